@@ -1,0 +1,1 @@
+"""Numeric tables, and the statistics that the methods take from them."""

@@ -1,0 +1,46 @@
+"""The plain values that pass into and out of one fit."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from lowrankdag.arrays import Floats
+
+# Called with the stage of the work and the share of that stage that is done, from 0 to 1.
+Progress: TypeAlias = Callable[[str, float], None]
+
+
+@dataclass
+class Budget:
+    """When a fit must stop, how many cores it may use, and where it reports."""
+
+    deadline: float = math.inf  # By the wall clock, which other processes share.
+    n_jobs: int = 1
+    progress: Progress | None = None
+
+    @property
+    def expired(self) -> bool:
+        return time.time() >= self.deadline
+
+    def report(self, stage: str, done: float) -> None:
+        if self.progress is not None:
+            self.progress(stage, min(max(done, 0.0), 1.0))
+
+    def share(self, fraction: float) -> "Budget":
+        """A silent budget for one core that ends when this fraction of the time left is gone."""
+        now = time.time()
+        return Budget(now + (self.deadline - now) * fraction)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The weights of a DAG, in the data's units, and how the method fared."""
+
+    weights: Floats
+    converged: bool
+    finished: bool = True  # False if the time limit cut the work short.
+    rank: int | None = None  # The width of U and V, if the weights were factorised.
+    notices: tuple[str, ...] = ()
+    candidates: tuple[dict[str, Any], ...] = field(default=())  # From rank selection.

@@ -1,0 +1,1 @@
+"""Graphs: the type, equivalence classes, the rank theorems and comparison."""

@@ -1,0 +1,101 @@
+"""The graph type, and orders and cycles in it."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Named nodes and a list of edges, so that 100,000 nodes need no square matrix.
+
+    Edge k runs from ``names[tails[k]]`` to ``names[heads[k]]``. Where ``directed[k]`` is
+    false its direction is open, and the pair is listed once. ``edge_weights`` is None for a
+    bare structure.
+    """
+
+    names: list[str]
+    tails: Ints
+    heads: Ints
+    directed: Bools
+    edge_weights: Floats | None = None
+
+    @classmethod
+    def from_matrix(cls, weights: ArrayLike, names: Sequence[str] | None = None) -> Self:
+        """The graph with an edge i → j wherever ``weights[i, j]`` is not zero."""
+        matrix = np.asarray(weights, dtype=float)
+        if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
+            raise InputError("A graph's matrix must be square and hold finite numbers.")
+        labels = [str(name) for name in (range(len(matrix)) if names is None else names)]
+        if not len(labels) == len(set(labels)) == len(matrix):
+            raise InputError(f"names must be {len(matrix)} different names, one for each row.")
+        tails, heads = np.nonzero(matrix)
+        return cls(labels, tails, heads, np.ones(len(tails), bool), matrix[tails, heads])
+
+    @classmethod
+    def from_edges(cls, edges: Iterable[tuple[str, str]], names: Iterable[str] = ()) -> Self:
+        """The graph of (source, target) pairs; ``names`` come first, and may be isolated."""
+        index = {name: i for i, name in enumerate(dict.fromkeys(map(str, names)))}
+        ends = [index.setdefault(str(end), len(index)) for i, j in edges for end in (i, j)]
+        pairs = list(dict.fromkeys(zip(ends[::2], ends[1::2], strict=True)))
+        tails, heads = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        return cls(list(index), tails, heads, np.ones(len(tails), bool))
+
+    @property
+    def weights(self) -> Floats:
+        """The d × d matrix whose entry [i, j] is the weight of i → j (1 in a bare structure)."""
+        matrix = np.zeros((len(self.names), len(self.names)))
+        matrix[self.tails, self.heads] = 1 if self.edge_weights is None else self.edge_weights
+        return matrix
+
+
+def pattern(size: int, tails: Ints, heads: Ints) -> sparse.csr_array:
+    """The sparse binary adjacency matrix of a list of edges."""
+    ends = tails.astype(np.int32), heads.astype(np.int32)  # SciPy's graph routines want 32 bits.
+    return sparse.csr_array((np.ones(len(tails), bool), ends), shape=(size, size))
+
+
+def heights(size: int, tails: Ints, heads: Ints) -> Ints | None:
+    """Each node's longest path forward (Definition 1), or None if the graph has a cycle."""
+    parents: list[list[int]] = [[] for _ in range(size)]
+    for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+        parents[head].append(tail)
+    children_left = np.bincount(tails, minlength=size).tolist()
+    height = [0] * size
+    settled = [node for node in range(size) if not children_left[node]]
+    for node in settled:
+        for parent in parents[node]:
+            height[parent] = max(height[parent], height[node] + 1)
+            children_left[parent] -= 1
+            if not children_left[parent]:
+                settled.append(parent)
+    return np.array(height, dtype=np.int64) if len(settled) == size else None
+
+
+def is_acyclic(matrix: Floats | Bools) -> bool:
+    return heights(len(matrix), *np.nonzero(matrix)) is not None
+
+
+def causal_order(matrix: Bools, priority: Floats) -> Ints:
+    """A DAG's nodes, parents first; where there is a choice, the lowest priority goes first."""
+    children: list[list[int]] = [[] for _ in matrix]
+    for tail, head in np.argwhere(matrix).tolist():
+        children[tail].append(head)
+    parents_left, key = matrix.sum(axis=0).tolist(), priority.tolist()
+    ready = sorted((key[node], node) for node, count in enumerate(parents_left) if not count)
+    order = []
+    while ready:
+        order.append(heapq.heappop(ready)[1])
+        for child in children[order[-1]]:
+            parents_left[child] -= 1
+            if not parents_left[child]:
+                heapq.heappush(ready, (key[child], child))
+    return np.array(order, dtype=np.int64)

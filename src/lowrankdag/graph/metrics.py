@@ -1,0 +1,84 @@
+"""How far an estimated graph is from the true one."""
+
+from dataclasses import dataclass
+
+from lowrankdag.errors import InputError, listing
+from lowrankdag.graph.core import Graph, heights
+from lowrankdag.graph.cpdag import cpdag
+
+Arrows = set[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Scores of an estimate. A rate whose denominator is zero is 0."""
+
+    shd: int  # Pairs joined differently: missing, extra, reversed, or directed in only one.
+    shd_cpdag: int | None  # The same between equivalence classes; None if a graph has a cycle.
+    tpr: float  # In tpr and fdr an undirected edge is right if the pair is adjacent.
+    fdr: float
+    precision: float  # In precision, recall and f1 an undirected edge is two arrows.
+    recall: float
+    f1: float
+    true_edges: int
+    estimated_edges: int
+    only_in_truth: tuple[str, ...]  # Nodes; the other graph is taken to have them isolated.
+    only_in_estimate: tuple[str, ...]
+
+
+def compare_graphs(truth: Graph, estimate: Graph) -> Comparison:
+    """Score ``estimate`` against ``truth``, matching nodes by name."""
+    true_names, estimated_names = set(truth.names), set(estimate.names)
+    if true_names and estimated_names and true_names.isdisjoint(estimated_names):
+        raise InputError(
+            f"The graphs have no name in common: the truth has {listing(truth.names, 3)}, "
+            f"the estimate {listing(estimate.names, 3)}."
+        )
+    true, estimated = _arrows(truth), _arrows(estimate)
+    shared = len(true & estimated)
+    true_edges, estimated_edges = len(truth.tails), len(estimate.tails)
+    both_acyclic = _is_acyclic(truth) and _is_acyclic(estimate)
+    return Comparison(
+        shd=_distance(true, estimated),
+        shd_cpdag=(
+            _distance(_arrows(cpdag(truth)), _arrows(cpdag(estimate))) if both_acyclic else None
+        ),
+        tpr=_rate(_edges_among(truth, estimated), true_edges),
+        fdr=_rate(estimated_edges - _edges_among(estimate, true), estimated_edges),
+        precision=_rate(shared, len(estimated)),
+        recall=_rate(shared, len(true)),
+        f1=_rate(2 * shared, len(true) + len(estimated)),
+        true_edges=true_edges,
+        estimated_edges=estimated_edges,
+        only_in_truth=tuple(name for name in truth.names if name not in estimated_names),
+        only_in_estimate=tuple(name for name in estimate.names if name not in true_names),
+    )
+
+
+def _arrows_by_edge(graph: Graph) -> list[Arrows]:
+    names = graph.names
+    return [
+        {(names[i], names[j])} if directed else {(names[i], names[j]), (names[j], names[i])}
+        for i, j, directed in zip(graph.tails, graph.heads, graph.directed, strict=True)
+    ]
+
+
+def _arrows(graph: Graph) -> Arrows:
+    return set().union(*_arrows_by_edge(graph))
+
+
+def _edges_among(graph: Graph, arrows: Arrows) -> int:
+    return sum(not arrows.isdisjoint(edge) for edge in _arrows_by_edge(graph))
+
+
+def _distance(first: Arrows, second: Arrows) -> int:
+    return len({frozenset(arrow) for arrow in first ^ second})
+
+
+def _is_acyclic(graph: Graph) -> bool:
+    tails, heads = graph.tails[graph.directed], graph.heads[graph.directed]
+    return heights(len(graph.names), tails, heads) is not None
+
+
+def _rate(part: int, whole: int) -> float:
+    return part / whole if whole else 0.0

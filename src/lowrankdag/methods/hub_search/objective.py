@@ -1,0 +1,85 @@
+"""What hub search minimises: misfit, a price for each weight, and the prior on the graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data.moments import Moments
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.families import EXPLAINED, Score
+from lowrankdag.methods.hub_search.prior import HubPrior
+
+MOST_PARENTS = 1000
+LEAST_EDGE_COST = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A DAG with its standing under the objective."""
+
+    edges: Bools
+    unexplained: Floats  # The share of each variable's variance that its parents leave.
+    prior: HubPrior
+    cost: float
+
+
+class Objective:
+    def __init__(
+        self, moments: Moments, constraints: Constraints, equal_noise: bool, flat: bool
+    ) -> None:
+        self.moments, self.constraints = moments, constraints
+        self.equal_noise, self.flat = equal_noise, flat
+        self.size, self.rows = len(moments.mean), float(moments.rows)
+        self.bic = max(np.log(self.rows), 2.0)
+
+        most = min(self.size - 1, int(self.rows) // 2, MOST_PARENTS)
+        most = max(most, int(constraints.required.sum(axis=0).max()), 1)
+        # With k parents fitted, chance gains are larger by n / (n − k); so must the price be.
+        freedom = np.maximum(self.rows - np.arange(most) - 2.5, 0.5)
+        self.size_cost = (self.bic + 2 * np.log(self.size)) * (self.rows / freedom - 1)
+
+    def judge(self, edges: Bools, unexplained: Floats) -> Candidate:
+        prior, parents = HubPrior(edges, self.flat), edges.sum(axis=0)
+        unexplained = np.maximum(unexplained, EXPLAINED)
+        if self.equal_noise:
+            misfit = self.size * np.log(self._noise_variance(unexplained))
+        else:
+            misfit = np.log(unexplained).sum()
+        weights = self.bic * parents.sum() + self._cost_of_sizes(edges).sum()
+        return Candidate(edges, unexplained, prior, self.rows * misfit + weights + prior.cost)
+
+    def opening_score(self, unexplained: Floats) -> Score:
+        """Prices for a search that knows no graph yet, and expects a few parents for each node."""
+        odds = np.full((self.size, self.size), 2 * np.log(max(self.size / 4, 1)))
+        return self._score(self.bic + odds, unexplained)
+
+    def score_near(
+        self, candidate: Candidate, weight_cost: float | None = None, blurred: bool = False
+    ) -> Score:
+        """Fixed prices that follow the objective around one graph, and split up by family."""
+        likeness = self.moments.correlation**2 if blurred else None
+        prices = (weight_cost or self.bic) + candidate.prior.edge_costs(likeness)
+        return self._score(prices, candidate.unexplained)
+
+    def family_costs(self, score: Score, edges: Bools, unexplained: Floats) -> Floats:
+        tails, heads = np.nonzero(edges)
+        misfit = score.scale * unexplained if self.equal_noise else np.log(unexplained)
+        prices = np.bincount(heads, score.edge_cost[heads, tails], self.size)
+        return self.rows * misfit + prices + self._cost_of_sizes(edges)
+
+    def _score(self, prices: Floats, unexplained: Floats) -> Score:
+        scale = np.zeros(self.size)
+        if self.equal_noise:
+            scale = self.moments.spread**2 / self._noise_variance(unexplained)
+        prices = np.where(self.constraints.allowed, np.maximum(prices, LEAST_EDGE_COST), np.inf)
+        # A required edge earns more than any move could gain by giving it up.
+        prices[self.constraints.required] = -self.rows * (1e3 + scale.sum())
+        edge_cost = np.ascontiguousarray(prices.T)
+        return Score(self.moments.correlation, self.rows, edge_cost, self.size_cost, scale)
+
+    def _noise_variance(self, unexplained: Floats) -> float:
+        return float(np.mean(unexplained * self.moments.spread**2))
+
+    def _cost_of_sizes(self, edges: Bools) -> Floats:
+        return np.concatenate([[0], np.cumsum(self.size_cost)])[edges.sum(axis=0)]

@@ -1,0 +1,131 @@
+"""The prior on graphs, learned from the graph in hand.
+
+By Theorem 2, low rank means that a few tails and heads cover the edges. So each node has a rate
+of edges as a tail, a, and as a head, b, and i → j is present with probability
+1 − (1 − a_i)(1 − b_j). The rates are drawn from two beta distributions whose shapes are fitted:
+very uneven if the graph has hubs, and all but constant if it has none.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import betaln, entr
+
+from lowrankdag.arrays import Bools, Floats, Ints
+
+SHAPES = np.geomspace(0.01, 300, 20)  # From a few hubs that hold every edge, to no hubs.
+TILTS = np.linspace(0, 4, 17)
+TILT_SPREAD = 2.0
+HUB_SIZES = (2, 8)  # A node counts as a hub from this many edges above the median, up to fully.
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """One side's beta distribution, with the edges that each node is credited with."""
+
+    credit: Floats
+    shape: float
+    exposure: float
+    log_evidence: float
+
+    @classmethod
+    def fit(cls, credit: Floats, shapes: Floats) -> Self:
+        others = len(credit) - 1
+        mean = max(credit.mean(), 0.05) / others
+        alpha = shapes[:, None]
+        beta = alpha * (1 - mean) / mean
+        evidence = (betaln(alpha + credit, beta + others - credit) - betaln(alpha, beta)).sum(1)
+        best = evidence.argmax()
+        return cls(credit, shapes[best], shapes[best] / mean + others - 1, evidence[best])
+
+    def rate(self, credit: Floats) -> Floats:
+        return (self.shape + np.maximum(credit, 0)) / self.exposure
+
+
+class HubPrior:
+    """The prior that best explains one graph. With ``flat``, all nodes share their rates."""
+
+    def __init__(self, edges: Bools, flat: bool = False) -> None:
+        self._tails, self._heads = tails, heads = np.nonzero(edges)
+        size, shapes = len(edges), SHAPES[-1:] * 1e3 if flat else SHAPES
+
+        # Each edge is shared out between its tail and its head, by their rates without it.
+        children, parents = np.bincount(tails)[tails] ** 2, np.bincount(heads)[heads] ** 2
+        share = children / (children + parents)
+        for step in range(16):
+            as_tail, as_head = np.bincount(tails, share, size), np.bincount(heads, 1 - share, size)
+            if step % 5 == 0:
+                out, into = _Rates.fit(as_tail, shapes), _Rates.fit(as_head, shapes)
+            a, b = out.rate(as_tail[tails] - share), into.rate(as_head[heads] - (1 - share))
+            share = a / (a + b)
+        self._without_itself = _either(a, b)
+        self._out, self._in = out.rate(as_tail), into.rate(as_head)
+
+        self._hubs, self._tilt, tilt_evidence = self._fit_hierarchy(edges)
+        sharing = (entr(share) + entr(1 - share)).sum()
+        self.cost = -2 * float(out.log_evidence + into.log_evidence + sharing + tilt_evidence)
+
+    def edge_costs(self, likeness: Floats | None = None) -> Floats:
+        """Twice the log odds against each edge i → j, given the rest of the graph.
+
+        With ``likeness``, a node borrows that share of a neighbour's rates. A hub and its near
+        copy then compete on equal terms for the hub's edges.
+        """
+        out, into = self._out.copy(), self._in.copy()
+        if likeness is not None:
+            for near, far in ((self._tails, self._heads), (self._heads, self._tails)):
+                np.maximum.at(out, near, likeness[near, far] * self._out[far])
+                np.maximum.at(into, near, likeness[near, far] * self._in[far])
+        probability = _either(out[:, None], into)
+        if likeness is None:
+            probability[self._tails, self._heads] = self._without_itself
+        log_odds = _log_odds(probability)
+        log_odds[np.ix_(self._hubs, self._hubs)] += self._tilt
+        return -2 * log_odds
+
+    def _fit_hierarchy(self, edges: Bools) -> tuple[Ints, Floats, float]:
+        """How much likelier an edge between hubs is when it runs down from the greater source.
+
+        One such edge can decide the direction of a whole star, and the data often barely do.
+        """
+        net = self._out - self._in
+        level = (net - np.median(net)) * len(edges)
+        hubness = np.interp(np.abs(level), HUB_SIZES, (0, 1))
+        hubs = np.flatnonzero(hubness)
+        level, hubness = level[hubs], hubness[hubs]
+        drop = (level[:, None] - level) / np.sqrt(np.abs(level)[:, None] + np.abs(level))
+        downhill = np.outer(hubness, hubness) * np.tanh(2 * drop)
+
+        log_odds = _log_odds(_either(self._out[hubs, None], self._in[hubs]))
+        observed = downhill[edges[np.ix_(hubs, hubs)]].sum()
+        best, highest = 0.0, 0.0
+        untilted = np.logaddexp(0, log_odds).sum()
+        for tilt in TILTS[1:]:
+            evidence = tilt * observed - np.logaddexp(0, log_odds + tilt * downhill).sum()
+            evidence += untilted - (tilt / TILT_SPREAD) ** 2 / 2
+            if evidence <= highest:  # It is concave in the tilt.
+                break
+            best, highest = tilt, evidence
+        return hubs, best * downhill, highest
+
+
+def weight_cost(worths: Floats, rows: float) -> float:
+    """The price of fitting a weight, given what each edge found adds to twice the log-likelihood.
+
+    BIC's log n supposes that true effects are as often weak as strong. If hardly any edge is
+    only a little above the noise, an edge at the noise level is less likely to be true.
+    """
+    low, high, pseudo_count = 4.5, 8.5, 0.5
+    weak = np.count_nonzero((worths > low**2) & (worths < high**2))
+    exposure = len(worths) * 2 * (high - low) / np.sqrt(2 * np.pi)
+    density = (weak + pseudo_count) / (exposure + pseudo_count * np.sqrt(rows))
+    return float(max(-2 * np.log(density), np.log(rows)))
+
+
+def _either(first: Floats, second: Floats) -> Floats:
+    return np.minimum(first + second - first * second, 0.99)
+
+
+def _log_odds(probability: Floats) -> Floats:
+    return np.log(probability / (1 - probability))

@@ -1,0 +1,1 @@
+"""Running a method's fit many times: in parallel, and to choose a rank."""
