@@ -1,10 +1,14 @@
 """The error raised for a user's mistake, and the checks and wording that many callers share."""
 
 import difflib
+import importlib
+import logging
 import math
 import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
+
+log = logging.getLogger("lowrankdag")
 
 
 class InputError(ValueError):
@@ -44,3 +48,14 @@ def listing(names: Iterable[str], most: int = 12) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """An optional library, or an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the {extra!r} extra. "
+            f'In the lowrankdag folder, run: pip install ".[{extra}]"'
+        ) from None

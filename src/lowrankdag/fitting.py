@@ -3,10 +3,10 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Bools, Floats
 
 # Called with the stage of the work and the share of that stage that is done, from 0 to 1.
 Progress: TypeAlias = Callable[[str, float], None]
@@ -19,6 +19,7 @@ class Budget:
     deadline: float = math.inf  # By the wall clock, which other processes share.
     n_jobs: int = 1
     progress: Progress | None = None
+    scheduler: str | None = None  # The address of a Dask scheduler.
 
     @property
     def expired(self) -> bool:
@@ -29,9 +30,21 @@ class Budget:
             self.progress(stage, min(max(done, 0.0), 1.0))
 
     def share(self, fraction: float) -> "Budget":
-        """A silent budget for one core that ends when this fraction of the time left is gone."""
+        """The same budget, but ending when this fraction of the time left is gone."""
         now = time.time()
-        return Budget(now + (self.deadline - now) * fraction)
+        return replace(self, deadline=now + (self.deadline - now) * fraction)
+
+    def for_one_task(self) -> "Budget":
+        """Silent, and on one core: the tasks themselves run in parallel."""
+        return Budget(self.deadline)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One way to hold the rank down; with neither field, the original method."""
+
+    rank: int | None = None
+    nuclear: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -42,5 +55,6 @@ class Fit:
     converged: bool
     finished: bool = True  # False if the time limit cut the work short.
     rank: int | None = None  # The width of U and V, if the weights were factorised.
+    undirected: Bools | None = None  # If the method itself leaves some edges open.
     notices: tuple[str, ...] = ()
-    candidates: tuple[dict[str, Any], ...] = field(default=())  # From rank selection.
+    candidates: tuple[dict[str, Any], ...] = ()  # From rank selection.

@@ -7,8 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from lowrankdag.arrays import Bools
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, suggestion
+from lowrankdag.graph.core import causal_order
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,13 @@ class Constraints:
         np.fill_diagonal(allowed, False)
         required = mask(knowledge.required)
         return cls(allowed & ~required.T, required)
+
+    def order_by(self, depth: Floats) -> Ints:
+        """Roots and early tiers first, then by depth (0 to 1); required edges point forward."""
+        one_way = self.allowed & ~self.allowed.T
+        # A lone forbidden edge says nothing about order; a whole group of them does.
+        lead = (one_way.sum(axis=1) - one_way.sum(axis=0)) / len(depth)
+        return causal_order(self.required, depth - 4 * lead)
 
     @property
     def highest_rank(self) -> int:

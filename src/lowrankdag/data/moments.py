@@ -35,6 +35,9 @@ class Moments:
         offset = total / rows
         return cls(rows, origin + offset, products / rows - np.outer(offset, offset))
 
+    def of_columns(self, columns: Ints) -> "Moments":
+        return Moments(self.rows, self.mean[columns], self.covariance[np.ix_(columns, columns)])
+
     @cached_property
     def spread(self) -> Floats:
         """Standard deviations; 1 for a column that is constant in these rows."""
@@ -66,17 +69,17 @@ class Moments:
         floor = LEAST_VARIANCE * self.spread**2
         return np.maximum(variance, floor) + ((self.mean - centre) @ residual) ** 2
 
-    def order_by_variance(self) -> tuple[Ints, Floats]:
+    def order_by_variance(self, given: Ints | None = None) -> tuple[Ints, Floats]:
         """Variables by least variance given those before them, and the Cholesky factor.
 
         With equal noise variances this is a causal order. Row k of the factor belongs to the
-        k-th variable of the order. A ridge makes up for too few rows.
+        k-th variable of the order, which can be ``given``. A ridge makes up for too few rows.
         """
         size, own = len(self.mean), self.spread**2
         ridge = own.min() * size / self.rows if self.rows < 1.2 * size + 2 else 0.0
         left, columns, order = own + ridge, np.zeros((size, size)), np.empty(size, np.int64)
         for k in range(size):
-            order[k] = pivot = int(np.argmin(left))
+            order[k] = pivot = int(np.argmin(left) if given is None else given[k])
             root = np.sqrt(max(left[pivot], LEAST_VARIANCE * own[pivot]))
             columns[k] = (self.covariance[pivot] - columns[:k, pivot] @ columns[:k]) / root
             columns[k, order[:k]], columns[k, pivot] = 0.0, root

@@ -4,11 +4,12 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import IO, Self
+from functools import cached_property, partial
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Floats
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
 
 BYTES_IN_MEMORY = 128 * 2**20
@@ -40,6 +41,15 @@ class RowStore:
             yield np.load(self._file)
 
 
+class Summary(NamedTuple):
+    """For each column, over the cells that are not missing."""
+
+    observed: Ints
+    lowest: Floats
+    highest: Floats
+    whole: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named numeric columns, with NaN for a missing cell, and what happened on the way in."""
@@ -54,8 +64,19 @@ class Table:
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
         return replace(self, blocks=lambda: map(function, self.blocks()))
 
+    def stored(self) -> Self:
+        """The same table, with costly mappings done once."""
+        store = RowStore()
+        for block in self.blocks():
+            store.append(block)
+        return replace(self, blocks=store)
+
     def noting(self, *notices: str) -> Self:
         return replace(self, notices=self.notices + notices)
+
+    def knowing(self, reasons: Mapping[str, str]) -> Self:
+        """The same table, with the reasons why these columns are not in it."""
+        return replace(self, set_aside={**self.set_aside, **reasons})
 
     def without(self, reasons: Mapping[str, str]) -> Self:
         """The table with these columns set aside, and one notice for each reason."""
@@ -66,9 +87,8 @@ class Table:
         for name, reason in reasons.items():
             grouped.setdefault(reason, []).append(name)
         return replace(
-            self.mapped(lambda block: block.take(kept, axis=1)),
+            self.mapped(lambda block: block.take(kept, axis=1)).knowing(reasons),
             names=tuple(self.names[j] for j in kept),
-            set_aside={**self.set_aside, **reasons},
         ).noting(
             *(
                 f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
@@ -84,6 +104,43 @@ class Table:
                 start += len(block)
 
         return replace(self, rows=int(chosen.sum()), blocks=blocks)
+
+    def in_order(self, order: Ints) -> Self:
+        names = tuple(self.names[j] for j in order)
+        return replace(self.mapped(lambda block: block.take(order, axis=1)), names=names)
+
+    def with_rows(self, values: Floats) -> Self:
+        """The same columns with these rows, held in memory."""
+        return replace(self, rows=len(values), blocks=partial(iter, [values]))
+
+    @cached_property
+    def summary(self) -> Summary:
+        width = len(self.names)
+        observed, whole = np.zeros(width, np.int64), np.ones(width, bool)
+        lowest, highest = np.full(width, np.inf), np.full(width, -np.inf)
+        for block in filter(len, self.blocks()):
+            observed += (~np.isnan(block)).sum(axis=0)
+            whole &= ~(np.abs(block - np.rint(block)) > 0).any(axis=0)
+            lowest = np.fmin(lowest, np.fmin.reduce(block))
+            highest = np.fmax(highest, np.fmax.reduce(block))
+        return Summary(observed, lowest, highest, whole)
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool((self.summary.observed < self.rows).any())
+
+    @property
+    def complete(self) -> Bools:
+        """Which rows have no missing cell."""
+        return np.concatenate([~np.isnan(block).any(axis=1) for block in self.blocks()])
+
+    def values(self) -> Floats:
+        return self.first_rows(self.rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the rows themselves: it cannot see our temporary file."""
+        blocks = partial(iter, list(self.blocks()))
+        return Table, (self.names, self.rows, blocks, self.input_names, self.set_aside)
 
     def first_rows(self, most: int) -> Floats:
         taken = []

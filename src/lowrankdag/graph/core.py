@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError
@@ -31,7 +32,10 @@ class Graph:
     @classmethod
     def from_matrix(cls, weights: ArrayLike, names: Sequence[str] | None = None) -> Self:
         """The graph with an edge i → j wherever ``weights[i, j]`` is not zero."""
-        matrix = np.asarray(weights, dtype=float)
+        try:
+            matrix = np.asarray(weights, dtype=float)
+        except (TypeError, ValueError):
+            matrix = np.array(np.nan)
         if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
             raise InputError("A graph's matrix must be square and hold finite numbers.")
         labels = [str(name) for name in (range(len(matrix)) if names is None else names)]
@@ -55,6 +59,19 @@ class Graph:
         matrix = np.zeros((len(self.names), len(self.names)))
         matrix[self.tails, self.heads] = 1 if self.edge_weights is None else self.edge_weights
         return matrix
+
+
+def in_order(graph: Graph, order: Ints) -> Graph:
+    """The same graph with node ``order[k]`` in place k, and its edges sorted."""
+    place = np.argsort(order)
+    edges = np.lexsort((place[graph.heads], place[graph.tails]))
+    return Graph(
+        [graph.names[j] for j in order],
+        place[graph.tails[edges]],
+        place[graph.heads[edges]],
+        graph.directed[edges],
+        None if graph.edge_weights is None else graph.edge_weights[edges],
+    )
 
 
 def pattern(size: int, tails: Ints, heads: Ints) -> sparse.csr_array:
@@ -99,3 +116,20 @@ def causal_order(matrix: Bools, priority: Floats) -> Ints:
             if not parents_left[child]:
                 heapq.heappush(ready, (key[child], child))
     return np.array(order, dtype=np.int64)
+
+
+def without_cycles(strength: Floats) -> Bools:
+    """The edges of positive strength, less the weakest of those on cycles until none is left."""
+    tails, heads = np.nonzero(strength > 0)
+    weakest_first = np.argsort(strength[tails, heads], kind="stable")
+    tails, heads = tails[weakest_first], heads[weakest_first]
+    kept = strength > 0
+    while len(tails):
+        adjacency = pattern(len(strength), tails, heads)
+        _, component = csgraph.connected_components(adjacency, connection="strong")
+        on_cycle = component[tails] == component[heads]
+        tails, heads = tails[on_cycle], heads[on_cycle]
+        removed = 1 + len(tails) // 200  # One at a time would take too long in a dense tangle.
+        kept[tails[:removed], heads[:removed]] = False
+        tails, heads = tails[removed:], heads[removed:]
+    return kept

@@ -1,0 +1,1 @@
+"""The causal discovery methods, and their registry."""

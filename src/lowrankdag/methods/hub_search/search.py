@@ -1,7 +1,7 @@
 """The search: rounds of independent trips from the best graph so far, merged after each round."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,13 +9,15 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.data.moments import Moments
 from lowrankdag.fitting import Budget
 from lowrankdag.graph.core import causal_order, is_acyclic, pattern
+from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.prior import weight_cost
-from lowrankdag.methods.hub_search.walker import Walker
-from lowrankdag.selection.parallel import run_all
+from lowrankdag.methods.hub_search.walker import Walker, prepare_kernels
+from lowrankdag.selection.parallel import in_threads
 
 # How far costs may rise before a node stops looking further along the order.
 WIDE_BARRIER, NARROW_BARRIER = 1000.0, 60.0
@@ -58,6 +60,24 @@ class Outcome:
     settled: bool  # No single node could be moved for a gain.
 
 
+def search(
+    moments: Moments,
+    constraints: Constraints,
+    equal_noise: bool,
+    flat: bool,
+    effort: float,
+    seed: int,
+    budget: Budget,
+    start: Bools | None = None,
+) -> Outcome:
+    prepare_kernels()
+    objective, own_budget = Objective(moments, constraints, equal_noise, flat), replace(budget)
+    try:
+        return Search(objective, effort, seed, own_budget).run(start)
+    finally:
+        own_budget.deadline = 0  # After Ctrl-C, this is what stops the other threads.
+
+
 class Search:
     def __init__(self, objective: Objective, effort: float, seed: int, budget: Budget) -> None:
         self.objective, self.seed, self.budget = objective, seed, budget
@@ -71,7 +91,7 @@ class Search:
         walker = Walker(score, rng, self.budget)
         self.budget.report("Searching", 0)
         if start is None:
-            walker.load(score, self._order_by(self.depth), self.objective.constraints.required)
+            walker.load(score, self.objective.constraints.order_by(self.depth), self.objective.constraints.required)
         else:
             walker.load(score, _random_order(start, rng), start & self.objective.constraints.allowed)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
@@ -98,7 +118,7 @@ class Search:
                 partial(self._restart if k % 2 else self._refine, best, score, (number, k))
                 for k in range(self.plan.trips)
             ]
-            found = list(run_all(trips, n_jobs, threads=True))
+            found = in_threads(trips, n_jobs)
             winner = min([best, *found], key=lambda candidate: candidate.cost)
             winner = min(winner, self._merge(winner, found), key=lambda candidate: candidate.cost)
             fruitless = fruitless + 1 if winner.cost > best.cost - REAL_GAIN else 0
@@ -119,7 +139,7 @@ class Search:
         rng = np.random.default_rng([self.seed, *trip])
         size, walker = self.objective.size, Walker(score, rng, self.budget)
         depth = self.depth if trip[1] % 4 == 1 else np.argsort(_random_order(best.edges, rng)) / size
-        order = self._order_by(depth + rng.normal(0, min(0.2, 40 / size), size))
+        order = self.objective.constraints.order_by(depth + rng.normal(0, min(0.2, 40 / size), size))
         blurred = self.objective.score_near(best, blurred=True)
         walker.load(blurred, order, self.objective.constraints.required)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
@@ -153,12 +173,6 @@ class Search:
 
     def _judge(self, walker: Walker) -> Candidate:
         return self.objective.judge(walker.edges, walker.unexplained)
-
-    def _order_by(self, depth: Floats) -> Ints:
-        """Roots and early tiers first, then by depth, with required edges pointing forward."""
-        constraints = self.objective.constraints
-        parents_ruled_out = (~constraints.allowed).sum(axis=0) / self.objective.size
-        return causal_order(constraints.required, depth - 100 * parents_ruled_out)
 
 
 def _guess_depths(objective: Objective) -> tuple[Floats, Floats]:

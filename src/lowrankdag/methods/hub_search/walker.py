@@ -1,6 +1,5 @@
 """Drives the kernels in short slices of work, so that time limits and Ctrl-C are heard."""
 
-import logging
 from collections.abc import Iterator
 from functools import cache
 
@@ -8,6 +7,7 @@ import numpy as np
 from numba.core import event
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.errors import log
 from lowrankdag.fitting import Budget
 from lowrankdag.methods.hub_search import moves
 from lowrankdag.methods.hub_search.families import Score, empty_families
@@ -91,7 +91,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not self.given:
             self.given = True
-            logging.getLogger("lowrankdag").warning(
+            log.warning(
                 "Compiling hub search for this machine. It happens once, in about half a minute."
             )
 

@@ -1,0 +1,1 @@
+"""The paper's experiments and ours; run them with ``python -m benchmarks``."""

@@ -1,0 +1,55 @@
+"""Runs one fit of another package: ``python peers.py NAME OPTIONS DATA.npy OUT.npz``.
+
+This file is run by the peers' own interpreter, so it imports nothing of lowrankdag. Every peer
+returns a matrix whose [i, j] is non-zero for i → j, and in both cells for an undirected edge.
+"""
+
+import json
+import sys
+import time
+from importlib.metadata import version
+
+import numpy as np
+
+
+def flop():
+    import flopsearch
+
+    def fit(data):
+        return flopsearch.flop(data, 2.0, restarts=20 if data.shape[1] <= 110 else 0)
+
+    return fit, "flopsearch"
+
+
+def dagma():
+    from dagma.linear import DagmaLinear
+
+    return lambda data: DagmaLinear("l2").fit(data, lambda1=0.02), "dagma"
+
+
+def gcastle_notears_low_rank(rank):
+    from castle.algorithms import NotearsLowRank
+
+    def fit(data):
+        model = NotearsLowRank()
+        model.learn(data, rank=rank)
+        return model.causal_matrix
+
+    return fit, "gcastle"
+
+
+PEERS = {peer.__name__: peer for peer in (flop, dagma, gcastle_notears_low_rank)}
+
+if __name__ == "__main__":
+    name, options, data_path, out_path = sys.argv[1:]
+    fit, package = PEERS[name](**json.loads(options))
+    data = np.load(data_path)
+    wall, cpu = time.perf_counter(), time.process_time()
+    matrix = fit(data)
+    np.savez(
+        out_path,
+        seconds=time.perf_counter() - wall,
+        cpu_seconds=time.process_time() - cpu,
+        matrix=np.asarray(matrix),
+        version=f"{package} {version(package)}",
+    )

@@ -1,0 +1,126 @@
+"""The functions that users call: read, fit, simulate, score."""
+
+import dataclasses
+import inspect
+import os
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from lowrankdag.data.table import Table
+from lowrankdag.errors import InputError, suggestion
+from lowrankdag.formats import saved
+from lowrankdag.formats.edge_lists import graph_from_rows
+from lowrankdag.formats.files import PathLike, naming, open_bytes, text_of
+from lowrankdag.formats.graphs_in import from_networkx, read_graph
+from lowrankdag.formats.rows import Row
+from lowrankdag.formats.tables import read_table
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.metrics import Comparison, compare_graphs
+from lowrankdag.graph.rank import RankBounds, bounds_on_rank
+from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
+from lowrankdag.result import Result, from_document
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GraphLike: TypeAlias = Any  # A Graph, a Result, a path, a NetworkX graph or a square matrix.
+
+TABLE_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
+
+
+def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
+    """Learn a causal graph from a path, a pandas or Polars frame, or an array.
+
+    ``options`` are those of the method's estimator (``rank``, ``noise``, ``knowledge``,
+    ``bootstrap``, ``seed``, ``n_jobs``, ``time_limit``, ...) and those of ``read_table``.
+    An option that the method does not use is an error.
+    """
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(
+            f"method must be one of {', '.join(METHODS)}, not {method!r}."
+            + suggestion(str(method), METHODS)
+        )
+    reading = {name: options.pop(name) for name in TABLE_OPTIONS if name in options}
+    for name in options:
+        if name not in _options_of(method):
+            users = ", ".join(other for other in METHODS if name in _options_of(other))
+            hint = suggestion(name, [*_options_of(method), *TABLE_OPTIONS])
+            raise InputError(
+                f"{method} does not use {name}." + (f" It is for {users}." if users else hint)
+            )
+    chosen = METHODS[method](**options)
+    chosen._check()  # Before a long file is read.
+    if isinstance(data, Table) and reading:
+        raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
+    return chosen._learn(data if isinstance(data, Table) else read_table(data, **reading))[0]
+
+
+def load(path: PathLike) -> Result:
+    """Open a result that was saved as JSON."""
+    notices: list[str] = []
+    with open_bytes(path) as stream, naming(path, notices):
+        return from_document(saved.from_text(text_of(stream, notices)))
+
+
+def rank_bounds(graph: GraphLike, *, undirected: bool = False) -> RankBounds:
+    """The range of ranks that a graph's weights can have, and its hubs (Theorems 1 to 4).
+
+    With ``undirected``, or if no edge has a direction, the graph is taken as a skeleton or a
+    moral graph, and only Theorem 4 applies. Among directed edges, an undirected one counts as
+    it is listed.
+    """
+    structure = as_graph(graph)
+    unoriented = len(structure.tails) > 0 and not structure.directed.any()
+    return bounds_on_rank(structure, undirected or unoriented)
+
+
+def compare(truth: GraphLike, estimate: GraphLike) -> Comparison:
+    """Score an estimate against the true graph, matching nodes by name."""
+    return compare_graphs(as_graph(truth), as_graph(estimate))
+
+
+def simulate_data(
+    graph: GraphLike,
+    samples: int,
+    *,
+    noise: str = "gaussian",
+    mechanism: str = "linear",
+    standardize: bool = False,
+    seed: int = 0,
+) -> tuple["pd.DataFrame", Result]:
+    """Rows drawn from a DAG, and the truth with the weights that hold in those rows' units.
+
+    Parameters
+    ----------
+    graph : a DAG. If it has no weights, they are drawn from ±[0.5, 2].
+    samples : the number of rows.
+    noise : standard "gaussian" or "exponential", or "unequal": Gaussian, of variance 0.5 to 2.
+    mechanism : "linear"; a Gaussian process of all parents ("gp") or of each ("gp-additive").
+    standardize : give every column mean 0 and variance 1.
+    seed : fixes the rows.
+    """
+    from lowrankdag.simulate.samples import draw_samples
+
+    data, truth = draw_samples(as_graph(graph), samples, noise, mechanism, standardize, seed)
+    options = {"noise": noise, "mechanism": mechanism, "standardize": bool(standardize)}
+    assumption = "This is the true graph of simulated data."
+    options |= {"seed": int(seed)}
+    return data, Result(truth, "simulation", options, assumption, True, True, int(samples))
+
+
+def as_graph(graph: GraphLike) -> Graph:
+    if isinstance(graph, Graph | Result):
+        return graph.graph if isinstance(graph, Result) else graph
+    if isinstance(graph, str | os.PathLike):
+        return read_graph(graph)
+    if hasattr(graph, "is_directed"):
+        return from_networkx(graph, [])
+    if hasattr(graph, "columns") and {"source", "target"} <= set(graph.columns):
+        rows = [list(graph.columns), *graph.to_numpy().tolist()]
+        return graph_from_rows(
+            (Row(f"row {k}", list(map(str, row))) for k, row in enumerate(rows)), []
+        )
+    return Graph.from_matrix(graph, getattr(graph, "columns", None))
+
+
+def _options_of(method: str) -> list[str]:
+    return [field.name for field in dataclasses.fields(METHODS[method])]

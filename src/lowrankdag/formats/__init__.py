@@ -1,0 +1,1 @@
+"""Tables, graphs and knowledge, into and out of files."""

@@ -1,0 +1,129 @@
+"""Writing a result's document in other tools' formats."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+from urllib.parse import quote
+
+from lowrankdag.errors import InputError
+from lowrankdag.formats import saved
+from lowrankdag.formats.cells import guard
+from lowrankdag.formats.saved import Document
+
+
+def edge_fields(document: Document) -> list[str]:
+    resampled = ["confidence", "direction_confidence", "weight_low", "weight_high"]
+    return ["source", "target", "weight", "directed", *resampled * bool(document["bootstrap"])]
+
+
+def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerows([guard(x) if isinstance(x, str) else x for x in row] for row in rows)
+    return text.getvalue()
+
+
+def edge_table(document: Document, separator: str = ",") -> str:
+    fields = edge_fields(document)
+    rows = ([edge[field] for field in fields] for edge in document["edges"])
+    return csv_text([fields, *rows], separator)
+
+
+def adjacency_table(document: Document) -> str:
+    graph = saved.graph_of(document)
+    matrix, tails, heads = graph.weights, graph.tails[~graph.directed], graph.heads[~graph.directed]
+    matrix[heads, tails] = matrix[tails, heads]
+    rows = zip(graph.names, matrix.tolist(), strict=True)
+    return csv_text([["", *graph.names], *([name, *(x or 0 for x in row)] for name, row in rows)])
+
+
+def to_networkx(document: Document) -> Any:
+    import networkx as nx
+
+    network = nx.DiGraph()
+    network.add_nodes_from(document["names"])
+    for edge in document["edges"]:
+        facts = {key: edge[key] for key in edge_fields(document)[2:] if edge[key] is not None}
+        network.add_edge(edge["source"], edge["target"], **facts)
+    return network
+
+
+def graphml(document: Document) -> str:
+    import networkx as nx
+
+    network = to_networkx(document)
+    for name in network:
+        if re.search(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", name):
+            raise InputError(f"GraphML cannot hold the control character in {name!r}.")
+        network.nodes[name]["label"] = name
+    content = io.BytesIO()
+    nx.write_graphml_xml(network, content, named_key_ids=True)
+    return content.getvalue().decode()
+
+
+def gml(document: Document) -> str:
+    import networkx as nx
+
+    return "\n".join(nx.generate_gml(to_networkx(document))) + "\n"
+
+
+def dot(document: Document) -> str:
+    lines = [f"  {_quoted(name)};" for name in document["names"]]
+    for edge in document["edges"]:
+        # Graphviz takes "weight" as a non-negative hint for the layout.
+        facts = {"effect": edge["weight"], "confidence": edge.get("confidence")}
+        facts |= {} if edge["directed"] else {"dir": "none"}
+        listed = ", ".join(f'{key}="{value}"' for key, value in facts.items() if value is not None)
+        ends = f"{_quoted(edge['source'])} -> {_quoted(edge['target'])}"
+        lines.append(f"  {ends} [{listed}];" if listed else f"  {ends};")
+    return "\n".join(["digraph {", *lines, "}\n"])
+
+
+def dagitty(document: Document) -> str:
+    def name(text: str) -> str:
+        return text if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", text) else _quoted(text)
+
+    edges = document["edges"]
+    lines = [name(node) for node in document["names"]] + [
+        f"{name(edge['source'])} {'->' if edge['directed'] else '--'} {name(edge['target'])}"
+        for edge in edges
+    ]
+    kind = "dag" if all(edge["directed"] for edge in edges) else "pdag"
+    return "\n".join([f"{kind} {{", *lines, "}\n"])
+
+
+def tetrad(document: Document) -> str:
+    def name(text: str) -> str:
+        """Tetrad splits at spaces, commas and semicolons, so they are written as in a URL."""
+        return re.sub(r"[\s;,]|%(?=[0-9A-Fa-f]{2})", lambda match: quote(match[0]), text)
+
+    lines = [
+        f"{k}. {name(edge['source'])} {'-->' if edge['directed'] else '---'} {name(edge['target'])}"
+        for k, edge in enumerate(document["edges"], 1)
+    ]
+    nodes = ";".join(map(name, document["names"]))
+    return "\n".join(["Graph Nodes:", nodes, "", "Graph Edges:", *lines, ""])
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+# By the end of the file's name; the first match counts.
+WRITERS: dict[str, Callable[[Document], str]] = {
+    ".json": saved.to_text,
+    ".adj.csv": adjacency_table,
+    ".adjacency.csv": adjacency_table,
+    ".csv": edge_table,
+    ".tsv": partial(edge_table, separator="\t"),
+    ".graphml": graphml,
+    ".gml": gml,
+    ".dot": dot,
+    ".gv": dot,
+    ".dagitty": dagitty,
+    ".tetrad": tetrad,
+    ".txt": tetrad,
+}

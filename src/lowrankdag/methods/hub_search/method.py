@@ -1,0 +1,94 @@
+"""Hub search as a method: its options, and the cap on the rank."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data import assumptions
+from lowrankdag.errors import InputError, check_choice, check_number
+from lowrankdag.fitting import Budget, Fit, Setting
+from lowrankdag.graph.rank import max_rank, minimum_cover
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.base import Method
+from lowrankdag.methods.models import NOISES, Linear, Mechanisms, Sample, linear_assumption
+from lowrankdag.methods.ranks import Rank, given_ranks
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class HubSearch(Method):
+    """A discrete search with a prior for graphs whose edges a few hubs cover.
+
+    Parameters
+    ----------
+    rank : "auto" learns how far to trust hubs; an integer also caps the maximum rank; a list
+        of caps is chosen among on held-out rows; "full" turns the prior off.
+    noise : "unequal" needs no particular units; "equal" orients every edge.
+    effort : how hard to search, as a multiple of the default for the problem's size.
+    """
+
+    rank: Rank = "auto"
+    noise: str = "unequal"
+    effort: float = 1.0
+
+    _name = "hub-search"
+    _most_columns = 10_000
+
+    @property
+    def _assumption(self) -> str:
+        return linear_assumption(self.noise)
+
+    @property
+    def _settles_directions(self) -> bool:
+        return self.noise == "equal"
+
+    @property
+    def _mechanisms(self) -> Mechanisms:
+        return Linear(self.noise == "equal")
+
+    def _check(self) -> None:
+        super()._check()
+        given_ranks(self.rank)
+        check_choice("noise", self.noise, NOISES)
+        check_number("effort", self.effort, strict=True)
+
+    def _settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
+        size, needed = len(constraints.allowed), max_rank(constraints.required)
+        settings = given_ranks(self.rank, size) or [Setting(rank=size)]
+        if (settings[0].rank or size) < needed:
+            raise InputError(f"rank is {settings[0].rank}, but the required edges have rank {needed}.")
+        return settings
+
+    def _fit(
+        self, sample: Sample, setting: Setting, budget: Budget, constraints: Constraints
+    ) -> Fit:
+        from lowrankdag.methods.hub_search.search import search  # Numba is slow to import.
+
+        options = self.noise == "equal", setting.rank is None, self.effort, self.seed, budget
+        outcome = search(sample, constraints, *options)
+        if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
+            # The root keeps a few very strong edges from outweighing a hub with many.
+            covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
+            within = replace(constraints, allowed=constraints.allowed & covered)
+            outcome = search(sample, within, *options, start=outcome.edges)
+        weights = self._mechanisms.weigh(sample, outcome.edges)
+        return Fit(weights, outcome.settled, finished=not budget.expired)
+
+    def _doubts(self, sample: Sample, fit: Fit) -> list[str]:
+        return assumptions.unit_notices(sample, fit.weights, True) if self.noise == "equal" else []
+
+
+def _best_cover(worths: Floats, required: Bools, size: int) -> Bools:
+    """Where edges may be if only ``size`` tails and heads are kept, taken greedily by worth."""
+    tails, heads = minimum_cover(sparse.csr_array(required))
+    covered = np.zeros_like(required)
+    covered[tails, :] = covered[:, heads] = True
+    for _ in range(size - len(tails) - len(heads)):
+        left = np.where(covered, 0, worths)
+        as_tail, as_head = left.sum(axis=1), left.sum(axis=0)
+        if as_tail.max() >= as_head.max():
+            covered[as_tail.argmax(), :] = True
+        else:
+            covered[:, as_head.argmax()] = True
+    return covered

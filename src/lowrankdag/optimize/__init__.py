@@ -1,0 +1,1 @@
+"""Continuous optimisation over weight matrices, shared by the gradient methods."""
