@@ -7,7 +7,7 @@ from lowrankdag.data.moments import Moments
 from lowrankdag.data.table import Table
 from lowrankdag.errors import counted, listing
 
-SAMPLE_ROWS = 3000
+SAMPLE_ROWS = 2000
 LEAST_ROWS = 50
 
 
@@ -28,7 +28,7 @@ def column_notices(table: Table, gaussian: bool) -> list[str]:
         )
     if table.rows >= LEAST_ROWS:
         z = _standardised(values)
-        skewed = (np.abs(np.mean(z**3, axis=0)) > 2.5) & ~two_valued
+        skewed = (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~two_valued
         if gaussian and skewed.any():
             notices.append(
                 f"Strongly skewed, where the method expects bell-shaped noise: "
@@ -51,7 +51,7 @@ def curvature_notices(table: Table, weights: Floats) -> list[str]:
     if len(values) < LEAST_ROWS or not len(tails):
         return []
     z, residuals = _standardised(values), _standardised(values - values @ weights)
-    bends = _standardised(z**2 - z * np.mean(z**3, axis=0))
+    bends = _standardised(z**2 - z * np.mean(z * z * z, axis=0))
     explained = (bends.T @ residuals / len(z))[tails, heads] ** 2
     curved = np.unique(heads[explained > 0.05 + 30 / len(z)])
     if len(curved) < 0.1 * len(np.unique(heads)):

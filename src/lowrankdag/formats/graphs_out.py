@@ -8,9 +8,13 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
+from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError
 from lowrankdag.formats import saved
 from lowrankdag.formats.cells import guard
+from lowrankdag.formats.files import PathLike, replacing
 from lowrankdag.formats.saved import Document
 
 
@@ -24,6 +28,13 @@ def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     writer.writerows([guard(x) if isinstance(x, str) else x for x in row] for row in rows)
     return text.getvalue()
+
+
+def write_data(path: PathLike, names: list[str], values: Floats) -> None:
+    """Ten digits keep the noise of a variable that its parents all but determine."""
+    with replacing(path) as stream:
+        stream.write(csv_text([names]).encode())
+        np.savetxt(stream, values, fmt="%.10g", delimiter=",")
 
 
 def edge_table(document: Document, separator: str = ",") -> str:

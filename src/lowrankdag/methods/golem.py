@@ -7,14 +7,14 @@ import numpy as np
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import check_number
 from lowrankdag.fitting import Budget
-from lowrankdag.methods.gradient import LinearGradientMethod
+from lowrankdag.methods.gradient import TOLERANCE, LinearGradientMethod
 from lowrankdag.methods.models import NOISES
 from lowrankdag.optimize.lbfgs import minimise
 from lowrankdag.optimize.objective import Objective
 
-L1_WEIGHTS = {"equal": 0.02, "unequal": 0.002}
+# The authors take 0.02 for equal noise, which shrinks to zero the edges from hubs to hubs.
+L1_WEIGHTS = {"equal": 0.005, "unequal": 0.002}
 ACYCLICITY_WEIGHT = 5.0
-TOLERANCE = 1e-5  # For each variable.
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -24,7 +24,7 @@ class Golem(LinearGradientMethod):
     Parameters
     ----------
     noise : "equal" or "unequal" variances. The unequal fit starts from the equal one.
-    l1 : the weight of the L1 penalty; by default 0.02 for equal noise and 0.002 for unequal.
+    l1 : the weight of the L1 penalty; by default 0.005 for equal noise and 0.002 for unequal.
     """
 
     l1: float | None = None

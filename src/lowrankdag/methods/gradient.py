@@ -24,6 +24,7 @@ from lowrankdag.optimize.pruning import threshold_and_refit, warm_start
 from lowrankdag.selection.parallel import run_all
 from lowrankdag.selection.validation import SELECTION_SHARE, record
 
+TOLERANCE = 1e-5  # Of the objective, for each variable.
 NUCLEAR_WEIGHTS = (0.01, 0.02, 0.05, 0.1, 0.2)
 
 
@@ -46,7 +47,7 @@ class LinearGradientMethod(Method):
     selection: str = "validation"
     start: str = "warm"
     threshold: float = 0.3
-    max_iter: int = 3000
+    max_iter: int = 1000
     noise: str = "equal"
 
     _noises: ClassVar[tuple[str, ...]]

@@ -7,14 +7,13 @@ import numpy as np
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import check_number
 from lowrankdag.fitting import Budget
-from lowrankdag.methods.gradient import LinearGradientMethod
+from lowrankdag.methods.gradient import TOLERANCE, LinearGradientMethod
 from lowrankdag.optimize.factors import Factors
 from lowrankdag.optimize.lagrangian import Schedule, drive_to_dag
 from lowrankdag.optimize.lbfgs import minimise
 from lowrankdag.optimize.objective import Objective
 
-WARM_RHO = 1e4  # At the paper's ρ = 1, the first solve would forget an acyclic start.
-TOLERANCE = 1e-4  # For each variable.
+WARM_RHO = 1e8  # At the paper's ρ = 1, the first solve would forget an acyclic start.
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

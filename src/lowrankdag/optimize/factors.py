@@ -7,6 +7,9 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 
+RIDGE = 0.1
+MOST_BLOCK_CELLS = 2 * 10**7
+
 
 @dataclass(frozen=True)
 class Curvature:
@@ -31,8 +34,11 @@ class FullMatrix:
         return weights.ravel().copy()
 
     def preconditioner(self, x: Floats, curvature: Curvature) -> Callable[[Floats], Floats]:
-        solve = _solver(curvature.covariance, np.diag(curvature.scales), curvature.entries)
-        return lambda vector: solve(self.matrix(vector)).ravel()
+        """The inverse of S, damped in the entries where the penalties are the stiffer."""
+        covariance = curvature.covariance
+        inverse = np.linalg.inv(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-3))
+        damping = 1 / np.sqrt(curvature.scales + curvature.entries * inverse.diagonal()[:, None])
+        return lambda vector: (damping * (inverse @ (damping * self.matrix(vector)))).ravel()
 
 
 @dataclass(frozen=True)
@@ -62,22 +68,22 @@ class Factors:
         return np.concatenate([u, v], axis=None)
 
     def preconditioner(self, x: Floats, curvature: Curvature) -> Callable[[Floats], Floats]:
+        """Inverts the Hessian's block for each row of U and of V; if too large, its diagonal."""
         u, v = self.split(x)
         covariance, scales, entries = curvature.covariance, curvature.scales, curvature.entries
-        solve_u = _solver(covariance, v.T * scales @ v, entries @ v**2)
-        solve_v = _solver(np.diag(scales), u.T @ covariance @ u, entries.T @ u**2)
+        by_row = entries + np.outer(covariance.diagonal(), scales)
+        shared = u.T @ covariance @ u
+        if self.size * self.rank**2 > MOST_BLOCK_CELLS:
+            diagonal = by_row @ v**2, entries.T @ u**2 + np.outer(scales, shared.diagonal())
+            return lambda vector: vector / (np.concatenate(diagonal, axis=None) + RIDGE)
 
-        def solve(vector: Floats) -> Floats:
-            by_u, by_v = self.split(vector)
-            return np.concatenate([solve_u(by_u), solve_v(by_v)], axis=None)
+        blocks = np.concatenate([by_row @ _row_products(v), entries.T @ _row_products(u)])
+        blocks = blocks.reshape(-1, self.rank, self.rank)
+        blocks[self.size :] += scales[:, None, None] * shared
+        ridges = RIDGE + 1e-13 * np.einsum("ikk->i", blocks)
+        inverses = np.linalg.inv(blocks + ridges[:, None, None] * np.eye(self.rank))
+        return lambda vector: (inverses @ vector.reshape(-1, self.rank, 1)).ravel()
 
-        return solve
 
-
-def _solver(left: Floats, right: Floats, entries: Floats) -> Callable[[Floats], Floats]:
-    """Roughly solves left · X · right + entries ∘ X = B for X."""
-    left = left + 1e-9 * np.diag(left.diagonal()) + 1e-3 * np.eye(len(left))
-    right = right + 1e-9 * np.diag(right.diagonal()) + 0.1 * np.eye(len(right))
-    left_inverse, right_inverse = np.linalg.inv(left), np.linalg.inv(right)
-    shrink = 1 / np.sqrt(1 + entries * np.outer(left_inverse.diagonal(), right_inverse.diagonal()))
-    return lambda b: shrink * (left_inverse @ (shrink * b) @ right_inverse)
+def _row_products(factor: Floats) -> Floats:
+    return (factor[:, :, None] * factor[:, None, :]).reshape(len(factor), -1)

@@ -12,6 +12,7 @@ from lowrankdag.methods.hub_search.prior import HubPrior
 
 MOST_PARENTS = 1000
 LEAST_EDGE_COST = 1.0
+ROOT_PRICE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,9 @@ class Objective:
         self.moments, self.constraints = moments, constraints
         self.equal_noise, self.flat = equal_noise, flat
         self.size, self.rows = len(moments.mean), float(moments.rows)
-        self.bic = max(np.log(self.rows), 2.0)
+        # BIC's log n. No model is exact, and from some 3,000 rows on it would buy edges that only
+        # patch the misfit; √n stops that, and still finds any true edge given enough rows.
+        self.bic = max(np.log(self.rows), ROOT_PRICE * np.sqrt(self.rows), 2.0)
 
         most = min(self.size - 1, int(self.rows) // 2, MOST_PARENTS)
         most = max(most, int(constraints.required.sum(axis=0).max()), 1)
@@ -55,11 +58,11 @@ class Objective:
         return self._score(self.bic + odds, unexplained)
 
     def score_near(
-        self, candidate: Candidate, weight_cost: float | None = None, blurred: bool = False
+        self, candidate: Candidate, weight_cost: float = 0.0, blurred: bool = False
     ) -> Score:
         """Fixed prices that follow the objective around one graph, and split up by family."""
         likeness = self.moments.correlation**2 if blurred else None
-        prices = (weight_cost or self.bic) + candidate.prior.edge_costs(likeness)
+        prices = max(weight_cost, self.bic) + candidate.prior.edge_costs(likeness)
         return self._score(prices, candidate.unexplained)
 
     def family_costs(self, score: Score, edges: Bools, unexplained: Floats) -> Floats:

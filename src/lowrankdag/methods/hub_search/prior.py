@@ -120,7 +120,7 @@ def weight_cost(worths: Floats, rows: float) -> float:
     weak = np.count_nonzero((worths > low**2) & (worths < high**2))
     exposure = len(worths) * 2 * (high - low) / np.sqrt(2 * np.pi)
     density = (weak + pseudo_count) / (exposure + pseudo_count * np.sqrt(rows))
-    return float(max(-2 * np.log(density), np.log(rows)))
+    return float(-2 * np.log(density))
 
 
 def _either(first: Floats, second: Floats) -> Floats:

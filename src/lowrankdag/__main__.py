@@ -1,0 +1,3 @@
+from lowrankdag.cli import main
+
+main()

@@ -1,0 +1,33 @@
+"""The ``lowrankdag`` command."""
+
+import os
+import sys
+
+INTERRUPTED, MISTAKE = 130, 2
+
+
+def main() -> None:
+    try:
+        _run()
+    except KeyboardInterrupt:  # It can come during the imports, too.
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run() -> None:
+    from lowrankdag.cli.app import app
+    from lowrankdag.errors import InputError
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="lowrankdag")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(MISTAKE)
+    except MemoryError:
+        print("Error: out of memory. Try fewer columns or fewer jobs.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,64 @@
+"""What goes to standard error: notices and progress."""
+
+import logging
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lowrankdag.errors import log
+from lowrankdag.fitting import Progress
+
+SECONDS_BETWEEN_LINES = 2.0
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """A name must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"Notice: {record.getMessage()}")
+
+
+@contextmanager
+def showing_notices() -> Iterator[None]:
+    handler = _Notices()
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def showing_progress(quiet: bool) -> Iterator[Progress | None]:
+    """A bar on a terminal; in a log, a line now and then."""
+    if quiet or not sys.stderr.isatty():
+        yield None if quiet else _Lines()
+        return
+    from rich import console, progress
+
+    columns = progress.TextColumn("{task.description}"), progress.BarColumn()
+    numbers = progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    terminal = console.Console(stderr=True, markup=False, highlight=False)
+    with progress.Progress(*columns, *numbers, console=terminal, transient=True) as bar:
+        task = bar.add_task("Reading", total=100)
+        yield lambda stage, done: bar.update(task, description=stage, completed=min(100 * done, 99))
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._start = self._last = time.monotonic()
+
+    def __call__(self, stage: str, done: float) -> None:
+        now = time.monotonic()
+        if now - self._last >= max(SECONDS_BETWEEN_LINES, (now - self._start) / 10):
+            self._last = now
+            say(f"{stage}: {done:.0%} after {now - self._start:.0f} s")

@@ -1,0 +1,92 @@
+"""The commands that work on graphs: rank, simulate and compare."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from lowrankdag.cli.console import printable, say, showing_notices
+from lowrankdag.errors import InputError, counted
+
+GRAPH = "A saved result, an edge list, an adjacency CSV, GraphML, GML, Tetrad text or BIF."
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def rank(
+    graph: Annotated[str, Argument(help=GRAPH)],
+    undirected: Annotated[
+        bool, Option("--undirected", help="The graph is a skeleton or a moral graph.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show the range of ranks that a graph allows, and its hubs."""
+    from lowrankdag import api
+    from lowrankdag.report.theory import describe_bounds
+
+    with showing_notices():
+        bounds = api.rank_bounds(graph, undirected=undirected)
+    _show(bounds, describe_bounds(bounds), as_json)
+
+
+def compare(
+    truth: Annotated[str, Argument(help=GRAPH)],
+    estimate: Annotated[str, Argument(help="The same formats. Nodes are matched by name.")],
+    as_json: AsJson = False,
+) -> None:
+    """Score an estimated graph against the true one."""
+    from lowrankdag import api
+    from lowrankdag.report.theory import describe_comparison
+
+    with showing_notices():
+        comparison = api.compare(truth, estimate)
+    _show(comparison, describe_comparison(comparison), as_json)
+
+
+def simulate(
+    output: Annotated[Path, Option("--output", "-o", help="A folder for data.csv and truth.json.")],
+    nodes: Annotated[int | None, Option(help="Nodes of a random graph.")] = None,
+    degree: Annotated[float | None, Option(help="Expected edges at a node, in and out.")] = None,
+    edges: Annotated[int | None, Option(help="The exact number, in place of --degree.")] = None,
+    rank: Annotated[int | None, Option(help="A graph of exactly this rank.")] = None,
+    power: Annotated[float | None, Option(help="A scale-free graph with this power.")] = None,
+    hubs: Annotated[str | None, Option(help="Scale-free hubs: in (default) or out.")] = None,
+    graph: Annotated[str | None, Option(help=f"In place of a random graph. {GRAPH}")] = None,
+    samples: Annotated[int, Option(help="Rows to draw.")] = 1000,
+    noise: Annotated[str, Option(help="gaussian, exponential or unequal.")] = "gaussian",
+    mechanism: Annotated[str, Option(help="linear, gp or gp-additive.")] = "linear",
+    standardize: Annotated[bool, Option("--standardize", help="Scale to variance 1.")] = False,
+    seed: Annotated[int, Option(help="Fixes the graph and the rows.")] = 0,
+) -> None:
+    """Draw data from a random DAG (Erdős–Rényi unless --rank or --power) or from a given one."""
+    from lowrankdag import api
+    from lowrankdag.formats.graphs_out import write_data
+    from lowrankdag.simulate.graphs import simulate_graph
+
+    shape: dict[str, Any] = {"edges": edges, "rank": rank, "power": power, "hubs": hubs}
+    given = [name for name, x in {"nodes": nodes, "degree": degree, **shape}.items() if x is not None]
+    if graph is not None and given:
+        raise InputError(f"--graph gives the whole graph, so --{given[0]} cannot apply.")
+    if graph is None and nodes is None:
+        raise InputError("Give --nodes and --degree for a random graph, or --graph.")
+    with showing_notices():
+        structure = graph if nodes is None else simulate_graph(nodes, degree, seed=seed, **shape)
+        data, truth = api.simulate_data(
+            structure, samples, noise=noise, mechanism=mechanism, standardize=standardize, seed=seed
+        )
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
+    write_data(output / "data.csv", truth.names, data.to_numpy())
+    truth.save(output / "truth.json")
+    say(
+        f"Wrote {output / 'data.csv'} ({counted(samples, 'simulated row')}) and "
+        f"{output / 'truth.json'} ({counted(len(truth.names), 'node')}, "
+        f"{counted(len(truth.graph.tails), 'edge')}, rank {truth.rank})."
+    )
+
+
+def _show(value: Any, lines: list[str], as_json: bool) -> None:
+    print(json.dumps(asdict(value), ensure_ascii=False) if as_json else printable("\n".join(lines)))
