@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lowrankdag.api import compare, learn, load, rank_bounds, simulate_data
     from lowrankdag.errors import InputError
-    from lowrankdag.estimators import Golem, HubSearch, Notears
+    from lowrankdag.estimators import Cam, DagGnn, DirectLingam, Ges, Golem, GranDag, HubSearch, IcaLingam, Listen, Mmhc, Notears, NotearsMlp, Pc
     from lowrankdag.formats.graphs_in import read_graph
     from lowrankdag.formats.tables import read_table
     from lowrankdag.graph.core import Graph
@@ -16,12 +16,22 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Cam",
+    "DagGnn",
+    "DirectLingam",
+    "Ges",
     "Golem",
+    "GranDag",
     "Graph",
     "HubSearch",
+    "IcaLingam",
     "InputError",
     "Knowledge",
+    "Listen",
+    "Mmhc",
     "Notears",
+    "NotearsMlp",
+    "Pc",
     "Result",
     "compare",
     "learn",

@@ -32,6 +32,11 @@ def check_number(option: str, value: Any, minimum: float = 0, *, strict: bool = 
         raise InputError(f"{option} must be a number {relation} {minimum:g}, not {value!r}.")
 
 
+def check_level(option: str, value: Any) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"{option} must be a number between 0 and 1, not {value!r}.")
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the known name nearest to a wrong one."""
     by_folded = {other.casefold(): other for other in known}

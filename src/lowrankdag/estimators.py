@@ -13,9 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from lowrankdag.data.table import Table
 from lowrankdag.errors import InputError, listing
 from lowrankdag.formats.tables import read_columns, read_table
-from lowrankdag.methods import golem, notears
+from lowrankdag.methods import registry
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.hub_search import method as hub_search
 from lowrankdag.selection.parallel import single_threaded_blas
 
 
@@ -75,13 +74,53 @@ class Estimator(Method, BaseEstimator):
         return tags
 
 
-class HubSearch(hub_search.HubSearch, Estimator):
+class HubSearch(registry.HubSearch, Estimator):
     pass
 
 
-class Notears(notears.Notears, Estimator):
+class Notears(registry.Notears, Estimator):
     pass
 
 
-class Golem(golem.Golem, Estimator):
+class Golem(registry.Golem, Estimator):
+    pass
+
+
+class GranDag(registry.GranDag, Estimator):
+    pass
+
+
+class NotearsMlp(registry.NotearsMlp, Estimator):
+    pass
+
+
+class DagGnn(registry.DagGnn, Estimator):
+    pass
+
+
+class Cam(registry.Cam, Estimator):
+    pass
+
+
+class Pc(registry.Pc, Estimator):
+    pass
+
+
+class Ges(registry.Ges, Estimator):
+    pass
+
+
+class Mmhc(registry.Mmhc, Estimator):
+    pass
+
+
+class Listen(registry.Listen, Estimator):
+    pass
+
+
+class DirectLingam(registry.DirectLingam, Estimator):
+    pass
+
+
+class IcaLingam(registry.IcaLingam, Estimator):
     pass

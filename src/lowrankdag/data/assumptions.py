@@ -9,6 +9,7 @@ from lowrankdag.errors import counted, listing
 
 SAMPLE_ROWS = 2000
 LEAST_ROWS = 50
+UNIT_FREE = "Hub search (hub-search, with unequal noise) does not depend on units."
 
 
 def column_notices(table: Table, gaussian: bool) -> list[str]:
@@ -62,20 +63,37 @@ def curvature_notices(table: Table, weights: Floats) -> list[str]:
     ]
 
 
-def unit_notices(moments: Moments, weights: Floats, equal_noise: bool) -> list[str]:
+def density_notices(weights: Floats) -> list[str]:
+    size = len(weights)
+    share = np.count_nonzero(weights) / (size * (size - 1) / 2)
+    if size < 10 or share < 0.45:
+        return []
+    return [
+        f"{share:.0%} of all pairs are joined. So dense a graph is often the mark of a hidden "
+        "common cause, such as time or batch."
+    ]
+
+
+def standardised_notices(moments: Moments, weights: Floats) -> list[str]:
     """For a method whose arrows follow the columns' scales."""
-    advice = "Hub search, with unequal noise, does not depend on units."
-    if moments.spread.max() < 1.02 * moments.spread.min() and weights.any():
-        return [
-            "The columns are standardised, which erases the variances that this method takes "
-            f"its arrows from: they may be artefacts. {advice}"
-        ]
+    if moments.spread.max() > 1.01 * moments.spread.min() or not weights.any():
+        return []
+    return [
+        "The columns are standardised, which erases the variances that this method takes "
+        f"its arrows from: they may be artefacts of units. {UNIT_FREE}"
+    ]
+
+
+def unit_notices(moments: Moments, weights: Floats, equal_noise: bool) -> list[str]:
+    """For a linear method whose arrows follow the columns' scales."""
+    if notices := standardised_notices(moments, weights):
+        return notices
     noise = moments.squared_errors(weights, moments.mean)
     low, high = np.quantile(noise, [0.05, 0.95], method="nearest")
     if high / low > (3 if equal_noise else 10) * np.exp(6 / np.sqrt(moments.rows)):
         return [
             f"The noise variances differ by a factor of {high / low:.2g}, so the arrows may "
-            f"reflect the columns' units, not causes. {advice}"
+            f"reflect the columns' units, not causes. {UNIT_FREE}"
         ]
     return []
 

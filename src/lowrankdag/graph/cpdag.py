@@ -66,3 +66,22 @@ def _apply_meek_rules(
                 if is_open(a, b) and is_compelled(a, b):
                     parents[b].add(a)
                     changed = True
+
+
+def extend_to_dag(directed: Bools, undirected: Bools) -> Bools:
+    """Give the open edges directions that make no cycle and, where possible, no new collider.
+
+    This is Dor and Tarsi's algorithm; ``directed`` is acyclic and ``undirected`` symmetric.
+    """
+    dag, left = directed.copy(), np.ones(len(directed), bool)
+    adjacent = directed | directed.T | undirected | np.eye(len(directed), dtype=bool)
+
+    def makes_no_collider(node: int) -> bool:
+        return bool(adjacent[np.ix_(undirected[node] & left, adjacent[node] & left)].all())
+
+    while left.any():
+        sinks = np.flatnonzero(left & ~directed[:, left].any(axis=1)).tolist()
+        sink = next(filter(makes_no_collider, sinks), sinks[0])
+        left[sink] = False
+        dag[:, sink] |= undirected[sink] & left
+    return dag

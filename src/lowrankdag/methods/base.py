@@ -198,6 +198,7 @@ class Method(ABC):
         elif not self._settles_directions:
             graph = cpdag(graph, known=~constraints.allowed[graph.heads, graph.tails])
         doubts = self._doubts(sample, fit) + self._mechanisms.doubts(ordered, fit.weights)
+        doubts += assumptions.density_notices(fit.weights)
         return Result(
             graph=in_order(graph, back),
             method=self._name,

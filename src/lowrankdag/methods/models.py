@@ -7,11 +7,13 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.data import assumptions
 from lowrankdag.data.missing import moments_of
 from lowrankdag.data.moments import LinearModel, Moments
+from lowrankdag.data.splines import AdditiveModel, Rows
 from lowrankdag.data.table import Table
 
 Sample: TypeAlias = Any  # Moments, or the rows themselves: whatever ``summarise`` gives.
 
 NOISES = ("equal", "unequal")
+NONLINEAR = "nonlinear effects with additive noise (a straight-line edge can point either way)"
 
 
 class Model(Protocol):
@@ -56,6 +58,51 @@ class Linear:
 
     def doubts(self, table: Table, weights: Floats) -> list[str]:
         return assumptions.curvature_notices(table, weights)
+
+
+@dataclass(frozen=True)
+class Additive:
+    """Smooth effects that add up, learned from complete rows."""
+
+    bell_shaped: bool = False
+
+    def without_gaps(self, table: Table) -> Table:
+        complete = table.only_rows(table.complete)
+        return complete.noting(f"Used only the {complete.rows:,} complete rows of {table.rows:,}.")
+
+    def summarise(self, table: Table, moments: Moments | None = None) -> Sample:
+        return Rows(table.values())
+
+    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+        return sample.strengths(edges)
+
+    def model(self, weights: Floats, sample: Sample) -> Model:
+        return AdditiveModel(sample, weights != 0)
+
+    def doubts(self, table: Table, weights: Floats) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True)
+class LinearOnRows(Additive):
+    """Linear effects, for a method that needs the rows themselves."""
+
+    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+        return sample.moments.regress(edges)
+
+    def model(self, weights: Floats, sample: Sample) -> Model:
+        return _ScoringRows(LINEAR.model(weights, sample.moments))
+
+    def doubts(self, table: Table, weights: Floats) -> list[str]:
+        return LINEAR.doubts(table, weights)
+
+
+@dataclass(frozen=True)
+class _ScoringRows:
+    model: Model
+
+    def log_likelihood(self, held_out: Rows) -> float:
+        return self.model.log_likelihood(held_out.moments)
 
 
 LINEAR = Linear()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
@@ -14,6 +15,7 @@ from lowrankdag.simulate.graphs import random_weights
 
 NOISES = ("gaussian", "exponential", "unequal")
 MECHANISMS = ("linear", "gp", "gp-additive")
+GRID_STEP = 0.1
 MOST_GP_SAMPLES = 20_000  # A draw factorises a samples × samples kernel.
 
 
@@ -65,6 +67,14 @@ def _draw_noise(noise: str, size: int, samples: int, rng: np.random.Generator) -
 
 def _draw_function(inputs: Floats, rng: np.random.Generator) -> Floats:
     """Values at ``inputs`` of one draw from a Gaussian process with an RBF kernel of width 1."""
+    if inputs.shape[1] == 1:
+        grid = np.arange(inputs.min() - GRID_STEP, inputs.max() + 2 * GRID_STEP, GRID_STEP)
+        if len(grid) < len(inputs):  # The draws are so smooth that a spline is right to 1e-5.
+            return CubicSpline(grid, _draw_exactly(grid[:, None], rng))(inputs[:, 0])
+    return _draw_exactly(inputs, rng)
+
+
+def _draw_exactly(inputs: Floats, rng: np.random.Generator) -> Floats:
     kernel = np.exp(-cdist(inputs, inputs, "sqeuclidean") / 2)
     # The kernel is numerically singular; a pivoted factor stops at its rank, and needs no jitter.
     factor, pivots, rank, _ = lapack.dpstrf(kernel.T, tol=1e-10, lower=True, overwrite_a=True)

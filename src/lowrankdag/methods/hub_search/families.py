@@ -31,7 +31,7 @@ TRIAL, MOVER = np.int64(-1), np.int64(-2)
 class Score(NamedTuple):
     """A family costs its misfit, plus its edges' costs, plus the cost of its size."""
 
-    correlation: Floats
+    correlation: Floats  # A stack: one matrix for all nodes, or one for each node's family.
     rows: float
     edge_cost: Floats  # [child, parent]; infinite where the edge is not allowed.
     size_cost: Floats  # [k] is the extra cost of a family's (k + 1)-th parent.
@@ -92,20 +92,20 @@ def has_parent(families: Families, row: int, parent: int) -> bool:
 
 
 @kernel
-def start_trial(score: Score, families: Families, node: int) -> None:
-    """Copy the node's family to TRIAL, the only row that can be changed."""
-    copy_family(families, node, TRIAL)
-    for k in range(families.size[node]):
-        _extend_factor(score, families, k, families.parents[node, k])
-    families.work[0] += families.size[node] ** 2 * (16 + families.size[node] // 4) + 200
+def start_trial(score: Score, families: Families, row: int, node: int) -> None:
+    """Copy the node's family in ``row`` to TRIAL, the only row that can be changed."""
+    copy_family(families, row, TRIAL)
+    for k in range(families.size[row]):
+        _extend_factor(score.correlation[_layer(score, node)], families, k, families.parents[row, k])
+    families.work[0] += families.size[row] ** 2 * (16 + families.size[row] // 4) + 200
 
 
 @kernel
 def build_trial(score: Score, families: Families, node: int, is_parent: Bools) -> None:
     """Make TRIAL from nothing, which sheds the rounding errors of earlier updates."""
     families.size[TRIAL] = 0
-    for i in range(len(score.correlation)):
-        families.covariance[TRIAL, i] = score.correlation[node, i]
+    for i in range(len(is_parent)):
+        families.covariance[TRIAL, i] = score.correlation[_layer(score, node), node, i]
         families.variance[TRIAL, i] = 1.0
     for i in range(len(is_parent)):
         if is_parent[i] and families.size[TRIAL] < len(score.size_cost):
@@ -219,7 +219,7 @@ def _drop_worst_parent(score: Score, families: Families, node: int) -> bool:
 @kernel
 def _add_parent(score: Score, families: Families, node: int, parent: int) -> None:
     size, weights = families.size[TRIAL], families.solution
-    variance = _extend_factor(score, families, size, parent)
+    variance = _extend_factor(score.correlation[_layer(score, node)], families, size, parent)
     _copy(families.factor[size, :size], weights)
     _solve_upper(families.factor, weights, size)
     # The new parent's residual on the old ones is the combination with these weights.
@@ -258,7 +258,8 @@ def _drop_parent(score: Score, families: Families, node: int, k: int) -> None:
 def _condition(score: Score, families: Families, node: int, precision: float) -> None:
     """Condition TRIAL on one combination of its parents, or undo that if ``precision`` < 0."""
     size, parents = families.size[TRIAL], families.parents[TRIAL]
-    weights, residual, correlation = families.solution, families.residual, score.correlation
+    weights, residual = families.solution, families.residual
+    correlation = score.correlation[_layer(score, node)]
     for i in range(len(residual)):
         residual[i] = 0.0
     for k in range(0, size - 3, 4):  # Four rows at a time spares loads and stores.
@@ -284,15 +285,20 @@ def _condition(score: Score, families: Families, node: int, precision: float) ->
 
 
 @kernel
-def _extend_factor(score: Score, families: Families, size: int, parent: int) -> float:
+def _extend_factor(correlation: Floats, families: Families, size: int, parent: int) -> float:
     """Write the factor's next row; return the parent's variance given those before it."""
     factor, row = families.factor, families.factor[size]
     for k in range(size):
-        correlation = score.correlation[parent, families.parents[TRIAL, k]]
-        row[k] = (correlation - _dot(factor[k], row, k)) / factor[k, k]
+        with_parent = correlation[parent, families.parents[TRIAL, k]]
+        row[k] = (with_parent - _dot(factor[k], row, k)) / factor[k, k]
     variance = max(1.0 - _dot(row, row, size), EXPLAINED)
     row[size] = math.sqrt(variance)
     return variance
+
+
+@kernel
+def _layer(score: Score, node: int) -> int:
+    return node if len(score.correlation) > 1 else 0
 
 
 @kernel

@@ -12,7 +12,7 @@ from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.graph.rank import max_rank, minimum_cover
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.models import NOISES, Linear, Mechanisms, Sample, linear_assumption
+from lowrankdag.methods.models import NOISES, NONLINEAR, Additive, Linear, Mechanisms, Sample, linear_assumption
 from lowrankdag.methods.ranks import Rank, given_ranks
 
 
@@ -25,32 +25,40 @@ class HubSearch(Method):
     rank : "auto" learns how far to trust hubs; an integer also caps the maximum rank; a list
         of caps is chosen among on held-out rows; "full" turns the prior off.
     noise : "unequal" needs no particular units; "equal" orients every edge.
+    mechanism : "linear", or "additive" for a sum of smooth functions of the parents.
     effort : how hard to search, as a multiple of the default for the problem's size.
     """
 
     rank: Rank = "auto"
     noise: str = "unequal"
+    mechanism: str = "linear"
     effort: float = 1.0
 
     _name = "hub-search"
-    _most_columns = 10_000
+
+    @property
+    def _most_columns(self) -> int:
+        return 10_000 if self.mechanism == "linear" else 300
 
     @property
     def _assumption(self) -> str:
-        return linear_assumption(self.noise)
+        return linear_assumption(self.noise) if self.mechanism == "linear" else NONLINEAR
 
     @property
     def _settles_directions(self) -> bool:
-        return self.noise == "equal"
+        return self.noise == "equal" or self.mechanism == "additive"
 
     @property
     def _mechanisms(self) -> Mechanisms:
-        return Linear(self.noise == "equal")
+        return Linear(self.noise == "equal") if self.mechanism == "linear" else Additive()
 
     def _check(self) -> None:
         super()._check()
         given_ranks(self.rank)
         check_choice("noise", self.noise, NOISES)
+        check_choice("mechanism", self.mechanism, ("linear", "additive"))
+        if self.mechanism == "additive" and self.noise == "equal":
+            raise InputError("mechanism additive orients edges by itself, and takes no equal noise.")
         check_number("effort", self.effort, strict=True)
 
     def _settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
@@ -63,15 +71,22 @@ class HubSearch(Method):
     def _fit(
         self, sample: Sample, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
-        from lowrankdag.methods.hub_search.search import search  # Numba is slow to import.
+        # Numba is slow to import.
+        from lowrankdag.methods.hub_search.additive import AdditiveObjective
+        from lowrankdag.methods.hub_search.objective import Objective
+        from lowrankdag.methods.hub_search.search import search
 
-        options = self.noise == "equal", setting.rank is None, self.effort, self.seed, budget
-        outcome = search(sample, constraints, *options)
+        def objective(within: Constraints) -> Objective:
+            if self.mechanism == "additive":
+                return AdditiveObjective(sample, within, flat=setting.rank is None)
+            return Objective(sample, within, self.noise == "equal", flat=setting.rank is None)
+
+        outcome = search(objective(constraints), self.effort, self.seed, budget)
         if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
             # The root keeps a few very strong edges from outweighing a hub with many.
             covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
             within = replace(constraints, allowed=constraints.allowed & covered)
-            outcome = search(sample, within, *options, start=outcome.edges)
+            outcome = search(objective(within), self.effort, self.seed, budget, outcome.edges)
         weights = self._mechanisms.weigh(sample, outcome.edges)
         return Fit(weights, outcome.settled, finished=not budget.expired)
 

@@ -67,7 +67,7 @@ def improve_families(
     for node in range(first, len(walk.order)):
         if families.work[0] >= until:
             return node
-        start_trial(score, families, node)
+        start_trial(score, families, node, node)
         refit_trial(score, families, node, walk.position, walk.position[node], 0.0)
         _adopt(families, walk, TRIAL, node)
         if bonus:
@@ -154,7 +154,7 @@ def _reinsert(score: Score, families: Families, walk: Walk, node: int, barrier: 
                 change += walk.passing_cost[node, other]
             if _is_affected(score, families, MOVER, node, other, step > 0):
                 if not trial_is_ours:
-                    start_trial(score, families, MOVER)
+                    start_trial(score, families, MOVER, node)
                 refit_trial(score, families, node, walk.position, place + (step > 0), 0.0)
                 change += families.cost[TRIAL] - families.cost[MOVER]
                 copy_family(families, TRIAL, MOVER)
@@ -171,7 +171,7 @@ def _reinsert(score: Score, families: Families, walk: Walk, node: int, barrier: 
 def _move(score: Score, families: Families, walk: Walk, node: int, target: int) -> None:
     home = walk.position[node]
     step = 1 if target > home else -1
-    start_trial(score, families, node)
+    start_trial(score, families, node, node)
     for place in range(home + step, target + step, step):
         if _is_affected(score, families, TRIAL, node, walk.order[place], step > 0):
             refit_trial(score, families, node, walk.position, place + (step > 0), 0.0)
@@ -202,7 +202,7 @@ def _refit_passed(score: Score, families: Families, walk: Walk, node: int, mover
     """Make TRIAL the node's family once ``mover`` is on its other side."""
     home, limit = walk.position[mover], walk.position[node]
     walk.position[mover] = -1 if home > limit else len(walk.order)
-    start_trial(score, families, node)
+    start_trial(score, families, node, node)
     refit_trial(score, families, node, walk.position, limit, 0.0)
     walk.position[mover] = home
     walk.passing_cost[mover, node] = families.cost[TRIAL] - families.cost[node]

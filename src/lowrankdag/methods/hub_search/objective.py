@@ -79,7 +79,7 @@ class Objective:
         # A required edge earns more than any move could gain by giving it up.
         prices[self.constraints.required] = -self.rows * (1e3 + scale.sum())
         edge_cost = np.ascontiguousarray(prices.T)
-        return Score(self.moments.correlation, self.rows, edge_cost, self.size_cost, scale)
+        return Score(self.moments.correlation[None], self.rows, edge_cost, self.size_cost, scale)
 
     def _noise_variance(self, unexplained: Floats) -> float:
         return float(np.mean(unexplained * self.moments.spread**2))

@@ -9,10 +9,8 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.data.moments import Moments
 from lowrankdag.fitting import Budget
 from lowrankdag.graph.core import causal_order, is_acyclic, pattern
-from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.prior import weight_cost
@@ -40,7 +38,7 @@ class Plan:
     @classmethod
     def of(cls, nodes: int, effort: float) -> "Plan":
         trips, patience, rounds = (
-            (2, 1, 3) if nodes <= 30 else (4, 2, 10) if nodes <= 400 else (4, 1, 4)
+            (2, 1, 3) if nodes <= 30 else (4, 2, 10) if nodes <= 150 else (4, 1, 4)
         )
         more = math.sqrt(effort)
         return cls(
@@ -48,7 +46,7 @@ class Plan:
             patience=math.ceil(patience * more),
             most_rounds=math.ceil(rounds * more),
             kicks=3 * nodes,
-            kick_work=min(1e4 * nodes**2, 5e9),
+            kick_work=min(1e4 * nodes**2, 2e6 * nodes),
             descent_work=max(1e5 * nodes**2, 1e9),
         )
 
@@ -61,17 +59,10 @@ class Outcome:
 
 
 def search(
-    moments: Moments,
-    constraints: Constraints,
-    equal_noise: bool,
-    flat: bool,
-    effort: float,
-    seed: int,
-    budget: Budget,
-    start: Bools | None = None,
+    objective: Objective, effort: float, seed: int, budget: Budget, start: Bools | None = None
 ) -> Outcome:
     prepare_kernels()
-    objective, own_budget = Objective(moments, constraints, equal_noise, flat), replace(budget)
+    own_budget = replace(budget)
     try:
         return Search(objective, effort, seed, own_budget).run(start)
     finally:

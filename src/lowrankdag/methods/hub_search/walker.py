@@ -19,7 +19,7 @@ class Walker:
     """One order and its families, under prices that can be changed."""
 
     def __init__(self, score: Score, rng: np.random.Generator, budget: Budget) -> None:
-        self._size = len(score.correlation)
+        self._size = len(score.scale)
         self._score, self._rng, self._budget = score, rng, budget
         self._families = empty_families(self._size, len(score.size_cost))
         self._walk = moves.empty_walk(self._size)
@@ -102,7 +102,7 @@ class _CompileNotice(event.Listener):
 @cache
 def prepare_kernels() -> None:
     """Load the kernels from Numba's cache by running each once, and speak up if they compile."""
-    score = Score(np.eye(2), 10.0, np.full((2, 2), np.inf), np.zeros(1), np.zeros(2))
+    score = Score(np.eye(2)[None], 10.0, np.full((2, 2), np.inf), np.zeros(1), np.zeros(2))
     walker = Walker(score, np.random.default_rng(0), Budget())
     with event.install_listener("numba:compile", _CompileNotice()):
         walker.load(score, np.arange(2), np.zeros((2, 2), bool))

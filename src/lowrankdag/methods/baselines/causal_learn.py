@@ -1,0 +1,139 @@
+"""PC, GES and the two LiNGAMs, from causal-learn."""
+
+import time
+import warnings
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data.splines import Rows
+from lowrankdag.errors import check_level, require
+from lowrankdag.fitting import Budget, Fit, Setting
+from lowrankdag.graph.cpdag import extend_to_dag
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.base import Method
+from lowrankdag.methods.models import LinearOnRows, linear_assumption
+from lowrankdag.optimize.pruning import to_dag
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Borrowed(Method):
+    """It needs the ``baselines`` extra, takes no knowledge, and has no partial result to give."""
+
+    _most_columns = 1000
+    _obeys_knowledge = False
+    _needs_more_rows_than_columns = True
+
+    @abstractmethod
+    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
+        """[i, j] for i → j, and both cells for an open edge; and whether the method converged."""
+
+    def _check(self) -> None:
+        super()._check()
+        require("causallearn", "baselines", self._name)
+
+    def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
+        budget.report(f"Running {self._name}", 0)
+        found = self._within(budget, sample.standardise(sample.values))
+        if found is None:
+            return Fit(np.zeros(constraints.allowed.shape), converged=False, finished=False)
+        arrows, converged = found
+        undirected = arrows & arrows.T
+        directed, notices = to_dag(np.abs(sample.moments.correlation) * (arrows & ~undirected), constraints)
+        weights = sample.moments.regress(extend_to_dag(directed, undirected))
+        return Fit(weights, converged, undirected=undirected, notices=notices)
+
+    def _within(self, budget: Budget, z: Floats) -> tuple[Bools, bool] | None:
+        if budget.deadline == np.inf:
+            return self._arrows(z)
+        from joblib.externals.loky import ProcessPoolExecutor  # Only a process can be stopped.
+
+        pool = ProcessPoolExecutor(1)
+        try:
+            return pool.submit(self._arrows, z).result(max(budget.deadline - time.time(), 0))
+        except TimeoutError:
+            return None
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Pc(Borrowed):
+    """The PC algorithm (Spirtes et al. 2000), order-independent, with Fisher's z test.
+
+    Parameters
+    ----------
+    alpha : the level of the independence tests.
+    """
+
+    alpha: float = 0.01
+
+    _name = "pc"
+    _assumption = linear_assumption("unequal")
+    _settles_directions = False
+    _mechanisms = LinearOnRows(bell_shaped=True)
+
+    def _check(self) -> None:
+        super()._check()
+        check_level("alpha", self.alpha)
+
+    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
+        from causallearn.search.ConstraintBased.PC import pc
+
+        return _from_marks(pc(z, self.alpha, "fisherz", show_progress=False).G.graph), True
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Ges(Borrowed):
+    """Greedy equivalence search (Chickering 2002), with BIC."""
+
+    _name = "ges"
+    _assumption = linear_assumption("unequal")
+    _settles_directions = False
+    _mechanisms = LinearOnRows(bell_shaped=True)
+
+    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
+        from causallearn.search.ScoreBased.GES import ges
+
+        return _from_marks(ges(z, "local_score_BIC")["G"].graph), True
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class DirectLingam(Borrowed):
+    """DirectLiNGAM (Shimizu et al. 2011)."""
+
+    _name = "direct-lingam"
+    _class_name = "DirectLiNGAM"
+    _assumption = "linear effects and noise that is not Gaussian"
+    _mechanisms = LinearOnRows()
+
+    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
+        from causallearn.search.FCMBased import lingam
+
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = getattr(lingam, self._class_name)(random_state=self.seed % 2**32).fit(z)
+        converged = not any("did not converge" in str(each.message) for each in caught or ())
+        return model.adjacency_matrix_.T != 0, converged  # There, [j, i] is the effect of i on j.
+
+    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
+        noise = Rows(sample.values - sample.values @ fit.weights)
+        z = noise.standardise(noise.values)
+        # Jarque and Bera's statistic, which is below 9.2 for 99% of Gaussian samples.
+        shape = np.mean(z**3, axis=0) ** 2 + (np.mean(z**4, axis=0) - 3) ** 2 / 4
+        gaussian = np.mean(len(z) * shape / 6 < 9.2) > 0.5
+        return ["The noise looks Gaussian, so this method's arrows are arbitrary."] * bool(gaussian)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class IcaLingam(DirectLingam):
+    """ICA-LiNGAM (Shimizu et al. 2006)."""
+
+    _name = "ica-lingam"
+    _class_name = "ICALiNGAM"
+
+
+def _from_marks(marks: np.ndarray) -> Bools:
+    """In causal-learn, [a, b] is the mark at a: −1 for a tail, 1 for an arrowhead."""
+    return (marks == -1) | ((marks == 1) & (marks.T == 1))

@@ -1,0 +1,54 @@
+"""Ghoshal and Honorio's method (2018): peel off sinks by the precision matrix's diagonal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lowrankdag.data import assumptions
+from lowrankdag.data.moments import Moments
+from lowrankdag.errors import check_number
+from lowrankdag.fitting import Budget, Fit, Setting
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.base import Method
+from lowrankdag.methods.models import Linear, linear_assumption
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Listen(Method):
+    """The form for many rows: the inverse covariance in place of CLIME, and exact updates.
+
+    Parameters
+    ----------
+    threshold : smaller weights, in the data's units, are not edges.
+    """
+
+    threshold: float = 0.3
+
+    _name = "listen"
+    _most_columns = 5000
+    _assumption = linear_assumption("equal")
+    _mechanisms = Linear(equal_noise=True)
+    _obeys_knowledge = False
+    _needs_more_rows_than_columns = True
+
+    def _check(self) -> None:
+        super()._check()
+        check_number("threshold", self.threshold)
+
+    def _fit(
+        self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
+    ) -> Fit:
+        size = len(sample.mean)
+        precision = np.linalg.inv(sample.correlation + 1e-14 * np.eye(size))
+        precision /= np.outer(sample.spread, sample.spread)
+        weights, left = np.zeros((size, size)), np.ones(size, bool)
+        while left.any() and not budget.expired:
+            budget.report("Removing sinks", 1 - left.mean())
+            sink = int(np.where(left, precision.diagonal(), np.inf).argmin())
+            left[sink] = False
+            weights[:, sink] = -precision[:, sink] / precision[sink, sink] * left
+            precision += np.outer(weights[:, sink], precision[sink])
+        return Fit(sample.regress(np.abs(weights) > self.threshold), True, not left.any())
+
+    def _doubts(self, sample: Moments, fit: Fit) -> list[str]:
+        return assumptions.unit_notices(sample, fit.weights, equal_noise=True)

@@ -1,0 +1,129 @@
+"""Max-min hill climbing (Tsamardinos et al. 2006), for Gaussian data."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+from scipy.special import stdtrit
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data.moments import LEAST_VARIANCE, Moments
+from lowrankdag.errors import check_level
+from lowrankdag.fitting import Budget, Fit, Setting
+from lowrankdag.graph.core import is_acyclic
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.base import Method
+from lowrankdag.methods.models import linear_assumption
+
+MOST_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
+LEAST_GAIN = 1e-6
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Mmhc(Method):
+    """Independence tests on up to three variables give a skeleton; BIC then orients it.
+
+    Parameters
+    ----------
+    alpha : the level of the tests.
+    """
+
+    alpha: float = 0.05
+
+    _name = "mmhc"
+    _most_columns = 2000
+    _assumption = linear_assumption("unequal")
+    _settles_directions = False
+
+    def _check(self) -> None:
+        super()._check()
+        check_level("alpha", self.alpha)
+
+    def _fit(
+        self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
+    ) -> Fit:
+        size, first_part = len(sample.mean), budget.share(0.8)
+        near = np.zeros((size, size), bool)
+        for target in range(size):
+            budget.report("Testing independence", target / size)
+            near[target, _neighbours(sample, target, self.alpha, first_part)] = True
+        finished = not first_part.expired
+        edges = _climb(sample, near & near.T & constraints.allowed, constraints.required, budget)
+        return Fit(sample.regress(edges), True, finished and not budget.expired)
+
+
+def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> list[int]:
+    """Max-min parents and children. Association is |t| over its critical value."""
+
+    def association(given: tuple[int, ...]) -> Floats:
+        freedom = moments.rows - len(given) - 2
+        if freedom < 1:
+            return np.zeros(len(moments.mean))
+        covariance, variance = _conditioned(moments.correlation, target, list(given))
+        square = np.minimum(covariance**2 / (variance * variance[target]), 1 - LEAST_VARIANCE)
+        strength = np.sqrt(freedom * square / (1 - square)) / stdtrit(freedom, 1 - alpha / 2)
+        strength[list(given)] = np.inf
+        return strength
+
+    # Members are tested along with the rest, so the backward phase needs no tests of its own.
+    weakest, chosen = association(()), list[int]()
+    while not budget.expired:
+        waiting = weakest.copy()
+        waiting[[target, *chosen]] = 0
+        if waiting.max() <= 1:
+            break
+        newest = int(waiting.argmax())
+        for size in range(MOST_CONDITIONS):
+            for others in combinations(chosen, size):
+                weakest = np.minimum(weakest, association((newest, *others)))
+        chosen.append(newest)
+    return [node for node in chosen if weakest[node] > 1]
+
+
+def _conditioned(correlation: Floats, target: int, given: list[int]) -> tuple[Floats, Floats]:
+    """Each variable's covariance with the target, and its variance, given some others."""
+    rows = correlation[given]
+    slopes = np.linalg.solve(rows[:, given] + LEAST_VARIANCE * np.eye(len(given)), rows)
+    variance = np.maximum(1 - (slopes * rows).sum(axis=0), LEAST_VARIANCE)
+    return correlation[target] - slopes[:, target] @ rows, variance
+
+
+def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) -> Bools:
+    """Make the best addition, deletion or reversal until none gains."""
+    edges = required.copy()
+
+    @cache
+    def score(child: int, parents: frozenset[int]) -> float:
+        variance = _conditioned(moments.correlation, child, sorted(parents))[1][child]
+        freedom = moments.rows - len(parents) - 1
+        if freedom < 2:
+            return -1e9 * len(parents)
+        misfit = moments.rows * np.log(variance / freedom) + freedom
+        return -float(misfit + len(parents) * np.log(moments.rows)) / 2
+
+    def toggling(child: int) -> Floats:
+        parents = frozenset(np.flatnonzero(edges[:, child]).tolist())
+        gains = np.full(len(edges), -np.inf)
+        for i in np.flatnonzero(allowed[:, child] & ~required[:, child]).tolist():
+            gains[i] = score(child, parents ^ {i}) - score(child, parents)
+        return gains
+
+    def best_move() -> list[tuple[int, int]]:
+        moves = np.stack([np.where(edges.T, -np.inf, gains), np.where(edges, gains + gains.T, -np.inf)])
+        useful = np.argwhere(moves > LEAST_GAIN)
+        # Rounding must not choose between the two directions of an edge, which tie.
+        for reverse, i, j in useful[np.argsort(-moves[tuple(useful.T)].round(6), kind="stable")]:
+            cells, trial = [(i, j), (j, i)][: 1 + reverse], edges.copy()
+            for cell in cells:
+                trial[cell] ^= True
+            if is_acyclic(trial):
+                return cells
+        return []
+
+    gains = np.column_stack([toggling(child) for child in range(len(edges))])
+    while not budget.expired and (cells := best_move()):
+        for tail, head in cells:
+            edges[tail, head] ^= True
+            gains[:, head] = toggling(head)
+    return edges

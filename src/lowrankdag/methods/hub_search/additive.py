@@ -1,0 +1,78 @@
+"""The objective over spline bases, in a form that the linear kernels can search.
+
+Around a given graph, each possible parent of a node is replaced by the one smooth function of it
+that would help that node most. The search is then linear in those functions, which are made
+anew, with the prices, whenever the graph in hand changes.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data.splines import FUNCTION_PRICE, RIDGE, Rows, Terms
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.families import Score
+from lowrankdag.methods.hub_search.objective import Candidate, Objective
+
+
+class AdditiveObjective(Objective):
+    def __init__(self, rows: Rows, constraints: Constraints, flat: bool) -> None:
+        super().__init__(rows.moments, constraints, equal_noise=False, flat=flat)
+        self._rows = rows
+        self._terms = lru_cache(4 * self.size)(rows.fit_smoothly)
+        self._view = lru_cache(2 * self.size)(self._view_from)
+
+    def judge(self, edges: Bools, unexplained: Floats) -> Candidate:
+        fits = [self._terms(*family) for family in _families(edges)]
+        candidate = super().judge(edges, np.array([fit.unexplained for fit in fits]))
+        bends = sum(len(fit.columns) for fit in fits) - edges.sum()
+        return replace(candidate, cost=candidate.cost + FUNCTION_PRICE * bends)
+
+    def opening_score(self, unexplained: Floats) -> Score:
+        return self._around(super().opening_score(unexplained), self.constraints.required)
+
+    def score_near(
+        self, candidate: Candidate, weight_cost: float = 0.0, blurred: bool = False
+    ) -> Score:
+        return self._around(super().score_near(candidate, weight_cost, blurred), candidate.edges)
+
+    def _around(self, score: Score, edges: Bools) -> Score:
+        correlations, bends = zip(*(self._view(*f) for f in _families(edges)), strict=True)
+        prices = score.edge_cost + FUNCTION_PRICE * np.array(bends)
+        return score._replace(correlation=np.array(correlations), edge_cost=prices)
+
+    def _view_from(self, child: int, parents: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The correlations of the child and its best functions, and how many bends each has."""
+        size, width, terms = self.size, self._rows.size, self._terms(child, parents)
+        shapes, bends = self._best_additions(child, terms)
+        shapes[[*parents, child]] = 0
+        shapes.ravel()[terms.columns] = terms.coefficients
+        bends[list(parents)] = np.bincount(terms.columns // width, minlength=size)[list(parents)] - 1
+        shapes[~shapes.any(axis=1), 0] = 1
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+        halfway = np.matmul(shapes[:, None, :], self._rows.gram.reshape(size, width, -1))
+        return (halfway.reshape(size, size, width) * shapes).sum(axis=2), bends
+
+    def _best_additions(self, child: int, terms: Terms) -> tuple[Floats, Floats]:
+        """For each variable, the coefficients that it would get as one more parent."""
+        gram, size, width = self._rows.gram, self.size, self._rows.size
+        overlap = gram[:, terms.columns]
+        residual = (gram[:, child * width] - overlap @ terms.coefficients).reshape(size, width, 1)
+        projected = (overlap @ terms.inverse).reshape(size, width, -1)
+        left = np.eye(width) - projected @ overlap.reshape(size, width, -1).transpose(0, 2, 1)
+        # Rounding can leave a parent's own block, which is zero, a little negative.
+        lowest = np.linalg.eigvalsh(left)[:, :1, None]
+        factor = np.linalg.cholesky(left + (RIDGE - 2 * np.minimum(lowest, 0)) * np.eye(width))
+        effects = np.linalg.solve(factor, residual)[:, :, 0]
+        freedom = max(self.rows - len(terms.columns) - 1, 1)
+        shares = np.minimum(np.cumsum(effects**2, axis=1) / terms.unexplained, 1 - RIDGE)
+        bends = np.argmax(-freedom * np.log1p(-shares) - FUNCTION_PRICE * np.arange(width), axis=1)
+        effects[np.arange(width) > bends[:, None]] = 0
+        shapes = np.linalg.solve(factor.transpose(0, 2, 1), effects[:, :, None])[:, :, 0]
+        return shapes, bends.astype(float)
+
+
+def _families(edges: Bools) -> list[tuple[int, tuple[int, ...]]]:
+    return [(j, tuple(np.flatnonzero(column).tolist())) for j, column in enumerate(edges.T)]

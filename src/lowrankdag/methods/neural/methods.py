@@ -1,0 +1,158 @@
+"""The neural methods' options and steps. JAX is imported only when one of them fits."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data import assumptions
+from lowrankdag.data.splines import Rows
+from lowrankdag.errors import InputError, check_integer, require
+from lowrankdag.fitting import Budget, Fit, Setting
+from lowrankdag.graph.rank import max_rank
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.cam import PrunedMethod
+from lowrankdag.methods.models import NONLINEAR
+from lowrankdag.methods.ranks import Nuclear, Rank, given_ranks, nuclear_weights, ranks_around
+from lowrankdag.optimize.pruning import to_dag, warm_start
+
+if TYPE_CHECKING:
+    from lowrankdag.methods.neural.networks import Network
+
+NEIGHBOUR_LEVEL = 0.01
+SAME_SCALE = f"{NONLINEAR}, and noises of about the same variance in the units given"
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class NeuralMethod(PrunedMethod):
+    """Networks trained under the acyclicity constraint. They need the ``neural`` extra.
+
+    Parameters
+    ----------
+    rank : "auto" chooses the low-rank setting on held-out rows; "full" is the original method.
+    max_iter : the most training steps in one fit.
+    """
+
+    rank: Rank = "auto"
+    max_iter: int = 100_000
+
+    @abstractmethod
+    def _network(self, setting: Setting) -> "Network": ...
+
+    def _inputs(self, rows: Rows) -> Floats:
+        """One unit for all columns, since least squares takes its directions from their scales."""
+        return (rows.values - rows.moments.mean) / rows.moments.spread.min()
+
+    def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
+        return allowed
+
+    def _check(self) -> None:
+        super()._check()
+        given_ranks(self.rank)
+        check_integer("max_iter", self.max_iter, 1)
+        for library in ("jax", "optax"):
+            require(library, "neural", self._name)
+
+    def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
+        from lowrankdag.methods.neural.trainer import Trainer
+
+        required = constraints.required
+        candidates = self._candidates(sample, constraints.allowed) | required
+        trainer = Trainer(
+            self._network(setting), self._inputs(sample), required, self.seed, self.max_iter, budget
+        )
+        strengths, converged = trainer.train(candidates, setting.nuclear)
+        edges, notices = to_dag(strengths, constraints)
+        weights = self._pruned(sample, edges, constraints)
+        return Fit(weights, converged, not budget.expired, setting.rank, notices=notices)
+
+    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
+        return assumptions.standardised_notices(sample.moments, fit.weights)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class NuclearMethod(NeuralMethod):
+    """Its low-rank form adds a nuclear norm.
+
+    Parameters
+    ----------
+    nuclear : the norm's weight, or a list to choose from, in place of ``rank="auto"``.
+    """
+
+    nuclear: Nuclear = None
+
+    _usual_weights: ClassVar[tuple[float, ...]]
+
+    def _check(self) -> None:
+        super()._check()
+        self._weights()
+
+    def _settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
+        return self._weights()
+
+    def _weights(self) -> list[Setting]:
+        ranks = given_ranks(self.rank)
+        if self.nuclear is not None or ranks is None:
+            weights = "auto" if self.nuclear is None else self.nuclear
+            return nuclear_weights(weights, self.rank, self._usual_weights)
+        if ranks != [Setting()]:
+            raise InputError(
+                f'{self._name} lowers the rank by a nuclear norm, so rank is "auto" or "full"; '
+                "give its weight as nuclear."
+            )
+        return ranks
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class GranDag(NuclearMethod):
+    """GraN-DAG (Lachapelle et al. 2020), with the paper's nuclear norm on the path products."""
+
+    _name = "grandag"
+    _usual_weights = (0.1, 0.3, 0.5, 0.8, 1, 2, 5)
+
+    def _network(self, setting: Setting) -> "Network":
+        from lowrankdag.methods.neural.networks import GranDagNetwork
+
+        return GranDagNetwork()
+
+    def _inputs(self, rows: Rows) -> Floats:
+        return rows.standardise(rows.values)
+
+    def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
+        return allowed & rows.neighbours(NEIGHBOUR_LEVEL)
+
+    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
+        return []
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class NotearsMlp(NuclearMethod):
+    """NOTEARS-MLP (Zheng et al. 2020), with a nuclear norm on the first layers' column norms."""
+
+    _name = "notears-mlp"
+    _usual_weights = (0.003, 0.01, 0.03, 0.1)
+    _assumption = SAME_SCALE
+
+    def _network(self, setting: Setting) -> "Network":
+        from lowrankdag.methods.neural.networks import MlpNetwork
+
+        return MlpNetwork()
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class DagGnn(NeuralMethod):
+    """DAG-GNN (Yu et al. 2019). An integer ``rank``, or a list, factorises its weights."""
+
+    _name = "dag-gnn"
+    _assumption = "linear effects after one transform of all columns, and noises of equal variance"
+
+    def _network(self, setting: Setting) -> "Network":
+        from lowrankdag.methods.neural.networks import GnnNetwork
+
+        return GnnNetwork(setting.rank)
+
+    def _settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
+        if given := given_ranks(self.rank, len(constraints.allowed)):
+            return given
+        pilot, _ = warm_start(sample.moments, 0.3, constraints)
+        return ranks_around(max_rank(pilot), constraints.highest_rank)
