@@ -27,6 +27,16 @@ def dagma():
     return lambda data: DagmaLinear("l2").fit(data, lambda1=0.02), "dagma"
 
 
+def boss():
+    import andrey
+
+    def fit(data):
+        marks = andrey.boss(data, lambda_value=2.0, seed=0).structure.to_numpy()
+        return marks == 1  # [i, j] is the mark at i, and 1 is a tail.
+
+    return fit, "andrey-core"
+
+
 def gcastle_notears_low_rank(rank):
     from castle.algorithms import NotearsLowRank
 
@@ -38,7 +48,7 @@ def gcastle_notears_low_rank(rank):
     return fit, "gcastle"
 
 
-PEERS = {peer.__name__: peer for peer in (flop, dagma, gcastle_notears_low_rank)}
+PEERS = {peer.__name__: peer for peer in (flop, dagma, boss, gcastle_notears_low_rank)}
 
 if __name__ == "__main__":
     name, options, data_path, out_path = sys.argv[1:]

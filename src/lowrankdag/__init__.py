@@ -6,7 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lowrankdag.api import compare, learn, load, rank_bounds, simulate_data
     from lowrankdag.errors import InputError
-    from lowrankdag.estimators import Cam, DagGnn, DirectLingam, Ges, Golem, GranDag, HubSearch, IcaLingam, Listen, Mmhc, Notears, NotearsMlp, Pc
+    from lowrankdag.estimators import (
+        Cam,
+        DagGnn,
+        DirectLingam,
+        Ges,
+        Golem,
+        GranDag,
+        HubSearch,
+        IcaLingam,
+        Listen,
+        Mmhc,
+        Notears,
+        NotearsMlp,
+        Pc,
+    )
     from lowrankdag.formats.graphs_in import read_graph
     from lowrankdag.formats.tables import read_table
     from lowrankdag.graph.core import Graph

@@ -17,7 +17,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PICTURES = (".png", ".svg", ".pdf")
-_STORED = ("method", "options", "assumption", "converged", "finished", "rows", "set_aside", "notices", "candidates")
+_STORED = (
+    "method",
+    "options",
+    "assumption",
+    "converged",
+    "finished",
+    "rows",
+    "set_aside",
+    "notices",
+    "candidates",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,17 +96,20 @@ class Result:
         """A smallest set of tails and heads that covers every edge; the busiest come first."""
         return list(dict.fromkeys(hub.name for hub in self._cover))
 
-    def save(self, path: PathLike) -> None:
-        """Write the format that the extension names. Only ``.json`` holds the whole result."""
+    def save(self, path: PathLike, *, title: str | None = None) -> None:
+        """Write the format that the extension names. Only ``.json`` holds the whole result.
+
+        ``title`` heads a page or a picture.
+        """
         ending, document = output_format(path), to_document(self)
         if ending == ".html":
             from lowrankdag.report.page import render
 
-            write_whole(path, render(document))
+            write_whole(path, render(document, title))
         elif ending in PICTURES:
             from lowrankdag.report.picture import picture
 
-            write_whole(path, picture(document, ending[1:]))
+            write_whole(path, picture(document, ending[1:], title))
         else:
             write_whole(path, graphs_out.WRITERS[ending](document))
 

@@ -53,6 +53,9 @@ def simulate(
     power: Annotated[float | None, Option(help="A scale-free graph with this power.")] = None,
     hubs: Annotated[str | None, Option(help="Scale-free hubs: in (default) or out.")] = None,
     graph: Annotated[str | None, Option(help=f"In place of a random graph. {GRAPH}")] = None,
+    example: Annotated[
+        bool, Option("--example", help="In place of a random graph, a made-up greenhouse.")
+    ] = False,
     samples: Annotated[int, Option(help="Rows to draw.")] = 1000,
     noise: Annotated[str, Option(help="gaussian, exponential or unequal.")] = "gaussian",
     mechanism: Annotated[str, Option(help="linear, gp or gp-additive.")] = "linear",
@@ -62,14 +65,15 @@ def simulate(
     """Draw data from a random DAG (Erdős–Rényi unless --rank or --power) or from a given one."""
     from lowrankdag import api
     from lowrankdag.formats.graphs_out import write_data
-    from lowrankdag.simulate.graphs import simulate_graph
+    from lowrankdag.simulate.graphs import EXAMPLE, simulate_graph
 
     shape: dict[str, Any] = {"edges": edges, "rank": rank, "power": power, "hubs": hubs}
-    given = [name for name, x in {"nodes": nodes, "degree": degree, **shape}.items() if x is not None]
-    if graph is not None and given:
-        raise InputError(f"--graph gives the whole graph, so --{given[0]} cannot apply.")
-    if graph is None and nodes is None:
-        raise InputError("Give --nodes and --degree for a random graph, or --graph.")
+    random = {"nodes": nodes, "degree": degree, **shape}
+    if sum([nodes is not None, graph is not None, example]) != 1:
+        raise InputError("Give one of --nodes (with --degree), --graph and --example.")
+    for name in (name for name, value in random.items() if nodes is None and value is not None):
+        raise InputError(f"--{name} is for a random graph, which needs --nodes.")
+    graph = str(EXAMPLE) if example else graph
     with showing_notices():
         structure = graph if nodes is None else simulate_graph(nodes, degree, seed=seed, **shape)
         data, truth = api.simulate_data(

@@ -17,6 +17,9 @@ def _text(help: str, metavar: str = "TEXT") -> Any:
     return Option(help=help, metavar=metavar, show_default=False)
 
 
+Title = Annotated[str | None, _text("The heading of a page or a picture.")]
+
+
 def learn(
     context: typer.Context,
     data: Annotated[str, Argument(help="CSV, TSV, text, xlsx, Parquet or npy; - for stdin.")],
@@ -31,6 +34,7 @@ def learn(
         ),
     ] = None,
     report: Annotated[Path | None, _text("Also write a page to look at.", "FILE.html")] = None,
+    title: Title = None,
     method: Annotated[
         str,
         Option(
@@ -50,10 +54,16 @@ def learn(
     n_jobs: Annotated[
         int | None, Option("--jobs", "--n-jobs", "-j", help="Cores to use (default all).")
     ] = None,
-    time_limit: Annotated[float | None, _text("Then stop with the best graph so far.", "SECONDS")] = None,
+    time_limit: Annotated[
+        float | None, _text("Then stop with the best graph so far.", "SECONDS")
+    ] = None,
     scheduler: Annotated[str | None, _text("A Dask scheduler to run fits on.", "ADDRESS")] = None,
-    effort: Annotated[float | None, _text("hub-search: how hard to search (default 1).", "X")] = None,
-    nuclear: Annotated[str | None, _text("Weight of the nuclear norm: 0.5, a list or auto.")] = None,
+    effort: Annotated[
+        float | None, _text("hub-search: how hard to search (default 1).", "X")
+    ] = None,
+    nuclear: Annotated[
+        str | None, _text("Weight of the nuclear norm: 0.5, a list or auto.")
+    ] = None,
     l1: Annotated[float | None, _text("notears, golem: weight of the L1 penalty.", "X")] = None,
     start: Annotated[str | None, _text("notears, golem: warm (default) or paper.")] = None,
     selection: Annotated[str | None, _text("notears, golem: validation or search.")] = None,
@@ -68,8 +78,12 @@ def learn(
     separator: Annotated[str | None, _text("One character, tab or space.")] = None,
     decimal: Annotated[str | None, _text("The decimal mark: . or ,")] = None,
     encoding: Annotated[str | None, _text("Such as utf-8 or cp1251.")] = None,
-    header: Annotated[bool | None, _text("Whether the first row holds names.", "")] = None,
-    skip_rows: Annotated[int | None, _text("Rows to skip first, not counting blank ones.", "N")] = None,
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether the first row holds names.")
+    ] = None,
+    skip_rows: Annotated[
+        int | None, _text("Rows to skip first, not counting blank ones.", "N")
+    ] = None,
     quiet: Annotated[bool, Option("--quiet", "-q", help="No progress and no summary.")] = False,
 ) -> None:
     """Learn a causal graph from a table."""
@@ -77,7 +91,7 @@ def learn(
     from lowrankdag.formats.graphs_out import edge_table
     from lowrankdag.result import to_document
 
-    own = ("data", "output", "report", "method", "quiet")
+    own = ("data", "output", "report", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
     for name, parse in _PARSERS.items():
         if name in options:
@@ -90,7 +104,7 @@ def learn(
     with showing_notices(), showing_progress(quiet) as progress:
         result = api.learn(data, method, progress=progress, **options)
     for target in targets:
-        result.save(target)
+        result.save(target, title=title)
     if not output:
         sys.stdout.write(edge_table(to_document(result)))
     if not quiet or not result.converged:
@@ -104,12 +118,13 @@ def report(
     output: Annotated[
         Path, Option("--output", "-o", help="The page (.html), or any format that learn writes.")
     ],
+    title: Title = None,
 ) -> None:
     """Write a saved result as a page, a picture or another tool's format."""
     from lowrankdag import api
 
     _check_targets([output], sources=[result])
-    api.load(result).save(output)
+    api.load(result).save(output, title=title)
     say(f"Wrote {output}.")
 
 

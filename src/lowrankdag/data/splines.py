@@ -132,16 +132,28 @@ class Rows:
         return kept
 
     def neighbours(self, level: float) -> Bools:
-        """[i, j] if i's term passes the F test when j is fitted on all the other variables.
+        """[i, j] if i's term in a fit of j passes the F test, both alone and among all others.
 
-        One inverse serves every j. With too few rows for such a fit, all pairs are neighbours.
+        The first test parts the parents of a hub; the second, the children of one.
         """
         rows, size = self.values.shape
-        if rows < 3 * size:
-            return np.ones((size, size), bool)
+        width = min(TESTED_FUNCTIONS, self.size)
+        alone = (self.gram[:, :: self.size].reshape(size, -1, size)[:, :width] ** 2).sum(axis=1)
+        sizes = np.minimum(self.functions, width)[:, None]
+        freedom = np.maximum(rows - sizes - 1, 1)
+        passes = (
+            fdtrc(sizes, freedom, alone / sizes / (np.maximum(1 - alone, RIDGE) / freedom)) < level
+        )
+        return passes & self._needed_among_all(level) if rows >= 3 * size else passes
+
+    def _needed_among_all(self, level: float) -> Bools:
+        """One inverse serves the fit of every variable on all the others."""
+        rows, size = self.values.shape
         width = min(rows // (3 * size), TESTED_FUNCTIONS, self.size)
         columns = (np.arange(size)[:, None] * self.size + np.arange(width)).ravel()
-        precision = np.linalg.inv(self.gram[np.ix_(columns, columns)]).reshape(size, width, size, width)
+        precision = np.linalg.inv(self.gram[np.ix_(columns, columns)]).reshape(
+            size, width, size, width
+        )
         own, sizes = np.einsum("iaib->iab", precision), np.minimum(self.functions, width)
         freedom, passes = rows - sizes.sum(), np.zeros((size, size), bool)
         for j in range(size):
@@ -193,7 +205,9 @@ class AdditiveModel:
         expanded = rows.expand(held_out.values)
         for child, spread in enumerate(rows.moments.spread):
             terms = rows.fit_smoothly(child, np.flatnonzero(self.edges[:, child]))
-            errors = expanded[:, child * rows.size] - expanded[:, terms.columns] @ terms.coefficients
+            errors = (
+                expanded[:, child * rows.size] - expanded[:, terms.columns] @ terms.coefficients
+            )
             variance = terms.unexplained
             total -= np.log(2 * np.pi * variance * spread**2) + np.mean(errors**2) / variance
         return float(total / 2)

@@ -46,7 +46,9 @@ def graph_from(edges: Iterable[Edge], names: Iterable[str], notices: list[str]) 
         notices.append(f"Counted {counted(repeats, 'repeated edge')} once.")
     graph, weights = Graph.from_edges(kept, nodes), [edge.weight for edge in kept.values()]
     if 0 < weights.count(None) < len(weights):
-        notices.append(f"Ignored the weights, since {counted(weights.count(None), 'edge')} lack one.")
+        notices.append(
+            f"Ignored the weights, since {counted(weights.count(None), 'edge')} lack one."
+        )
     return Graph(
         graph.names,
         graph.tails,
@@ -77,7 +79,9 @@ def graph_from_rows(rows: Iterator[Row], notices: list[str]) -> Graph:
     top, *below = itertools.chain(sample, (Row(p, list(map(tidy, cells))) for p, cells in rows))
     below = [row for row in below if not (row.cells[0].startswith("#") and _is_note(row, top))]
     while len(below) > 1 and _is_note(below[-1], top):
-        notices.append(f"Skipped {below[-1].place}, below the table: {below.pop().cells[0][:60]!r}.")
+        notices.append(
+            f"Skipped {below[-1].place}, below the table: {below.pop().cells[0][:60]!r}."
+        )
 
     if (matrix := _adjacency(top, below)) is not None:
         return matrix

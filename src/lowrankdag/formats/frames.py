@@ -26,7 +26,9 @@ def sliced(data: Any) -> Iterator[pd.DataFrame]:
     except ValueError as error:
         raise InputError(f"The data are not a table: {error}") from None
     if data.ndim != 2:
-        raise InputError(f"The data must be a table of rows and columns; its shape is {data.shape}.")
+        raise InputError(
+            f"The data must be a table of rows and columns; its shape is {data.shape}."
+        )
     step = block_rows(data.shape[1])
     for start in range(0, max(len(data), 1), step):
         if isinstance(data, pd.DataFrame):

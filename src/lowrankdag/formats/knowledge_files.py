@@ -72,13 +72,20 @@ def _from_tetrad(text: str, names: Sequence[str]) -> Knowledge:
             pairs = itertools.product(matching(words[0]), matching(words[1]))
             edges[section] += [(i, j) for i, j in pairs if i != j or words[0] == words[1] == i]
         else:
-            wanted = {None: f"one of {', '.join(SECTIONS)}", "addtemporal": "a tier's number and names"}
-            raise InputError(f"Line {number} should be {wanted.get(section, 'two names')}: {line!r}.")
+            wanted = {
+                None: f"one of {', '.join(SECTIONS)}",
+                "addtemporal": "a tier's number and names",
+            }
+            raise InputError(
+                f"Line {number} should be {wanted.get(section, 'two names')}: {line!r}."
+            )
 
     ordered = [tiers[number] for number in sorted(tiers)]
     for k, number in enumerate(sorted(tiers)):
         if "*" in marks[number]:  # No edge within the tier.
             edges["forbiddirect"] += itertools.permutations(ordered[k], 2)
         if "-" in marks[number]:  # Edges to the next tier only.
-            edges["forbiddirect"] += itertools.product(ordered[k], itertools.chain(*ordered[k + 2 :]))
+            edges["forbiddirect"] += itertools.product(
+                ordered[k], itertools.chain(*ordered[k + 2 :])
+            )
     return Knowledge(edges["forbiddirect"], edges["requiredirect"], ordered)

@@ -47,7 +47,9 @@ def from_text(text: str) -> Document:
 
 
 def edge_records(graph: Graph) -> list[dict[str, Any]]:
-    weights = [None] * len(graph.tails) if graph.edge_weights is None else graph.edge_weights.tolist()
+    weights = (
+        [None] * len(graph.tails) if graph.edge_weights is None else graph.edge_weights.tolist()
+    )
     return [
         {"source": graph.names[i], "target": graph.names[j], "weight": w, "directed": directed}
         for i, j, w, directed in zip(

@@ -15,7 +15,12 @@ from lowrankdag.formats.files import decode, open_bytes, peek
 from lowrankdag.formats.layout import find_table
 from lowrankdag.formats.rows import Row, delimited_rows, sheet_rows
 
-SIGNATURES = {b"PK\x03\x04": "xlsx", b"PAR1": "Parquet", b"\x93NUM": "npy", b"\xd0\xcf\x11\xe0": "xls"}
+SIGNATURES = {
+    b"PK\x03\x04": "xlsx",
+    b"PAR1": "Parquet",
+    b"\x93NUM": "npy",
+    b"\xd0\xcf\x11\xe0": "xls",
+}
 LAYOUT_OPTIONS = {
     "text": ("separator", "encoding", "header", "skip_rows"),
     "xlsx": ("sheet", "header", "skip_rows"),

@@ -180,7 +180,9 @@ class Method(ABC):
                 f"{self._name} needs more rows than columns, but a fit has {counted(rows, 'row')} "
                 f"for {len(table.names):,} columns. hub-search, notears and golem can cope."
             )
-        return table.noting(*assumptions.column_notices(table, self._mechanisms.bell_shaped)), moments
+        return table.noting(
+            *assumptions.column_notices(table, self._mechanisms.bell_shaped)
+        ), moments
 
     def _graph_of(self, table: Table, budget: Budget, moments: Moments | None = None) -> Result:
         """One whole fit, selection included. It is the same for any order of the columns."""
@@ -219,7 +221,9 @@ class Method(ABC):
         settings = self._settings(sample, constraints)
         if len(settings) == 1:
             if budget.scheduler is not None and not self.bootstrap:
-                raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
+                raise InputError(
+                    "scheduler runs rank candidates and bootstrap fits; here are none."
+                )
             return self._fit(sample, settings[0], budget, constraints)
         fit = partial(self._fit, constraints=constraints)
         learner = Learner(self._mechanisms.summarise, fit, self._held_out_score)

@@ -43,7 +43,9 @@ class Notears(LinearGradientMethod):
             objective = replace(objective, free=objective.free | np.eye(size, dtype=bool))
             x = np.tile(np.eye(size, parameters.rank).ravel(), 2) if x is None else x
 
-        def solve(state: tuple[Floats, bool], alpha: float, rho: float) -> tuple[tuple[Floats, bool], float]:
+        def solve(
+            state: tuple[Floats, bool], alpha: float, rho: float
+        ) -> tuple[tuple[Floats, bool], float]:
             penalised = replace(objective, alpha=alpha, rho=rho)
             x, _, solved = minimise(
                 penalised, state[0], self.max_iter, TOLERANCE * size, lambda _: budget.expired

@@ -75,7 +75,9 @@ class Evaluation:
 
     def preconditioner(self) -> Callable[[Floats], Floats]:
         objective = self._objective
-        curvature = Curvature(objective.covariance, self._scales, self._stiffness() * objective.free)
+        curvature = Curvature(
+            objective.covariance, self._scales, self._stiffness() * objective.free
+        )
         return objective.parameters.preconditioner(self._x, curvature)
 
     def _loss(self, residual: Floats) -> float:
@@ -84,7 +86,9 @@ class Evaluation:
         if self._objective.loss == "squares":
             self._scales = np.ones(len(errors))
             return errors.sum() / 2
-        variances = errors if self._objective.loss == "unequal" else np.full_like(errors, errors.mean())
+        variances = (
+            errors if self._objective.loss == "unequal" else np.full_like(errors, errors.mean())
+        )
         self._scales = 1 / variances
         self._factorised = lapack.dgetrf(residual)[:2]
         return np.log(variances).sum() / 2 - np.log(np.abs(self._factorised[0].diagonal())).sum()

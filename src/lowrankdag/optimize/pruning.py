@@ -30,7 +30,9 @@ def threshold_and_refit(
     return moments.regress(edges), notices
 
 
-def warm_start(moments: Moments, threshold: float, constraints: Constraints) -> tuple[Floats, float]:
+def warm_start(
+    moments: Moments, threshold: float, constraints: Constraints
+) -> tuple[Floats, float]:
     """Regress each variable on those of lower conditional variance, and prune.
 
     Also returns a typical noise variance.

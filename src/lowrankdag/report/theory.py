@@ -53,5 +53,7 @@ def describe_comparison(scores: Comparison) -> list[str]:
     ]
     for graph, names in (("truth", scores.only_in_truth), ("estimate", scores.only_in_estimate)):
         if names:
-            lines.append(f"Only in the {graph}, and taken as isolated in the other: {listing(names)}.")
+            lines.append(
+                f"Only in the {graph}, and taken as isolated in the other: {listing(names)}."
+            )
     return lines

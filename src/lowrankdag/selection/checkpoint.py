@@ -17,7 +17,13 @@ class Checkpoint:
     def __init__(self, path: PathLike | None, table: Table, result: Result) -> None:
         self._path = None if path is None else Path(path)
         graph = result.graph
-        run = [result.method, result.options, table.names, graph.tails.tolist(), graph.heads.tolist()]
+        run = [
+            result.method,
+            result.options,
+            table.names,
+            graph.tails.tolist(),
+            graph.heads.tolist(),
+        ]
         digest = hashlib.sha256(json.dumps(run).encode())
         for block in table.blocks() if path is not None else ():
             digest.update(block.tobytes())

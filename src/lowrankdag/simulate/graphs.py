@@ -1,5 +1,7 @@
 """Random DAGs: of a given rank, Erdős–Rényi, or scale-free."""
 
+from pathlib import Path
+
 import numpy as np
 
 from lowrankdag.arrays import Floats
@@ -7,6 +9,8 @@ from lowrankdag.errors import InputError, check_choice, check_integer, check_num
 from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.rank import max_rank
 from lowrankdag.simulate.low_rank import low_rank_edges
+
+EXAMPLE = Path(__file__).with_name("greenhouse.csv")  # Made up, for a first try.
 
 
 def simulate_graph(

@@ -41,7 +41,9 @@ class Borrowed(Method):
             return Fit(np.zeros(constraints.allowed.shape), converged=False, finished=False)
         arrows, converged = found
         undirected = arrows & arrows.T
-        directed, notices = to_dag(np.abs(sample.moments.correlation) * (arrows & ~undirected), constraints)
+        directed, notices = to_dag(
+            np.abs(sample.moments.correlation) * (arrows & ~undirected), constraints
+        )
         weights = sample.moments.regress(extend_to_dag(directed, undirected))
         return Fit(weights, converged, undirected=undirected, notices=notices)
 

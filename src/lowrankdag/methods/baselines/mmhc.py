@@ -110,7 +110,9 @@ def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) ->
         return gains
 
     def best_move() -> list[tuple[int, int]]:
-        moves = np.stack([np.where(edges.T, -np.inf, gains), np.where(edges, gains + gains.T, -np.inf)])
+        moves = np.stack(
+            [np.where(edges.T, -np.inf, gains), np.where(edges, gains + gains.T, -np.inf)]
+        )
         useful = np.argwhere(moves > LEAST_GAIN)
         # Rounding must not choose between the two directions of an edge, which tie.
         for reverse, i, j in useful[np.argsort(-moves[tuple(useful.T)].round(6), kind="stable")]:

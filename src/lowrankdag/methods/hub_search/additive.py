@@ -49,7 +49,9 @@ class AdditiveObjective(Objective):
         shapes, bends = self._best_additions(child, terms)
         shapes[[*parents, child]] = 0
         shapes.ravel()[terms.columns] = terms.coefficients
-        bends[list(parents)] = np.bincount(terms.columns // width, minlength=size)[list(parents)] - 1
+        bends[list(parents)] = (
+            np.bincount(terms.columns // width, minlength=size)[list(parents)] - 1
+        )
         shapes[~shapes.any(axis=1), 0] = 1
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
         halfway = np.matmul(shapes[:, None, :], self._rows.gram.reshape(size, width, -1))

@@ -96,7 +96,9 @@ def start_trial(score: Score, families: Families, row: int, node: int) -> None:
     """Copy the node's family in ``row`` to TRIAL, the only row that can be changed."""
     copy_family(families, row, TRIAL)
     for k in range(families.size[row]):
-        _extend_factor(score.correlation[_layer(score, node)], families, k, families.parents[row, k])
+        _extend_factor(
+            score.correlation[_layer(score, node)], families, k, families.parents[row, k]
+        )
     families.work[0] += families.size[row] ** 2 * (16 + families.size[row] // 4) + 200
 
 

@@ -12,7 +12,15 @@ from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.graph.rank import max_rank, minimum_cover
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.models import NOISES, NONLINEAR, Additive, Linear, Mechanisms, Sample, linear_assumption
+from lowrankdag.methods.models import (
+    NOISES,
+    NONLINEAR,
+    Additive,
+    Linear,
+    Mechanisms,
+    Sample,
+    linear_assumption,
+)
 from lowrankdag.methods.ranks import Rank, given_ranks
 
 
@@ -58,14 +66,18 @@ class HubSearch(Method):
         check_choice("noise", self.noise, NOISES)
         check_choice("mechanism", self.mechanism, ("linear", "additive"))
         if self.mechanism == "additive" and self.noise == "equal":
-            raise InputError("mechanism additive orients edges by itself, and takes no equal noise.")
+            raise InputError(
+                "mechanism additive orients edges by itself, and takes no equal noise."
+            )
         check_number("effort", self.effort, strict=True)
 
     def _settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
         size, needed = len(constraints.allowed), max_rank(constraints.required)
         settings = given_ranks(self.rank, size) or [Setting(rank=size)]
         if (settings[0].rank or size) < needed:
-            raise InputError(f"rank is {settings[0].rank}, but the required edges have rank {needed}.")
+            raise InputError(
+                f"rank is {settings[0].rank}, but the required edges have rank {needed}."
+            )
         return settings
 
     def _fit(

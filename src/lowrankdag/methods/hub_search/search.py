@@ -82,9 +82,15 @@ class Search:
         walker = Walker(score, rng, self.budget)
         self.budget.report("Searching", 0)
         if start is None:
-            walker.load(score, self.objective.constraints.order_by(self.depth), self.objective.constraints.required)
+            walker.load(
+                score,
+                self.objective.constraints.order_by(self.depth),
+                self.objective.constraints.required,
+            )
         else:
-            walker.load(score, _random_order(start, rng), start & self.objective.constraints.allowed)
+            walker.load(
+                score, _random_order(start, rng), start & self.objective.constraints.allowed
+            )
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
         best = self._rounds(self._judge(walker))
 
@@ -129,8 +135,12 @@ class Search:
         """Look far away: begin again from a shaken order, with only a rough idea of the hubs."""
         rng = np.random.default_rng([self.seed, *trip])
         size, walker = self.objective.size, Walker(score, rng, self.budget)
-        depth = self.depth if trip[1] % 4 == 1 else np.argsort(_random_order(best.edges, rng)) / size
-        order = self.objective.constraints.order_by(depth + rng.normal(0, min(0.2, 40 / size), size))
+        depth = (
+            self.depth if trip[1] % 4 == 1 else np.argsort(_random_order(best.edges, rng)) / size
+        )
+        order = self.objective.constraints.order_by(
+            depth + rng.normal(0, min(0.2, 40 / size), size)
+        )
         blurred = self.objective.score_near(best, blurred=True)
         walker.load(blurred, order, self.objective.constraints.required)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)

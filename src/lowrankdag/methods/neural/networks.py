@@ -41,8 +41,8 @@ class Network(Protocol):
 class GranDagNetwork:
     """For each variable, an MLP with two hidden layers for its mean, and a free noise level."""
 
-    schedule = Schedule(first_rho=1.0, rate=0.25, tolerance=1e-8, highest_rho=1e20)
-    step_sizes = (5e-3, 1e-3)
+    schedule = Schedule(first_rho=1.0, rate=0.1, tolerance=1e-8, highest_rho=1e20)
+    step_sizes = (1e-2, 3e-3)
     clamp = 1e-4
 
     def start(self, size: int, rng: np.random.Generator) -> Parameters:

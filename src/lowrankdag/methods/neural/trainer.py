@@ -18,7 +18,7 @@ from lowrankdag.optimize.lagrangian import drive_to_dag
 BATCH = 64
 RUN = 50  # Steps between SVDs, each of which costs as much as several steps.
 RUNS_BETWEEN_CHECKS = 2
-LEAST_GAIN = 1e-3  # Of the held-out objective, for each variable, from one check to the next.
+LEAST_GAIN = 5e-3  # Of the held-out objective, for each variable, from one check to the next.
 MOST_HELD_OUT = 600
 REQUIRED_STRENGTH = 0.05
 
@@ -40,7 +40,13 @@ class State(NamedTuple):
 
 class Trainer:
     def __init__(
-        self, network: Network, x: Floats, required: Bools, seed: int, most_steps: int, budget: Budget
+        self,
+        network: Network,
+        x: Floats,
+        required: Bools,
+        seed: int,
+        most_steps: int,
+        budget: Budget,
     ) -> None:
         self._network, self._budget, self._steps_left = network, budget, most_steps
         self._rng = np.random.default_rng([seed, 4])
@@ -76,7 +82,9 @@ class Trainer:
             following = state
             for _ in range(RUNS_BETWEEN_CHECKS):
                 rows = self._rng.integers(len(self._training), size=(RUN, BATCH))
-                following = run(self._network, following, self._training[rows], self._required, prices)
+                following = run(
+                    self._network, following, self._training[rows], self._required, prices
+                )
                 self._steps_left -= RUN
             value, cycles = self._check(following, prices)
             if not math.isfinite(value):

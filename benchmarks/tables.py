@@ -1,0 +1,96 @@
+"""An experiment's rows, as a Markdown table and a plot."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.experiments import Experiment
+from benchmarks.paper import FIGURES
+
+Rows = dict[tuple[str, str, int], dict]
+SCORE_NAMES = {"shd": "SHD", "shd_cpdag": "SHD between CPDAGs"}
+
+
+def read_rows(store: Path) -> Rows:
+    """The latest row of each fit."""
+    rows = {}
+    for line in store.read_text().splitlines() if store.exists() else ():
+        with suppress(ValueError):  # A kill may have cut the line short.
+            row = json.loads(line)
+            rows[row["problem"], row["contender"], row["seed"]] = row
+    return rows
+
+
+def markdown(header: list[str], lines: list[list[str]]) -> str:
+    rows = [header, ["---"] * len(header), *lines]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def write(folder: Path, name: str, experiment: Experiment, rows: Rows) -> None:
+    cells: dict[str, dict[str, list[dict]]] = {}
+    for job in experiment.jobs(False, None, 0):
+        if job.key in rows:
+            by_contender = cells.setdefault(job.problem.label, {})
+            if rows[job.key] not in by_contender.setdefault(job.contender.label, []):
+                by_contender[job.contender.label].append(rows[job.key])
+    if cells:
+        (folder / f"{name}.md").write_text(_table(experiment, cells), encoding="utf-8")
+        _plot(experiment, cells).savefig(folder / f"{name}.png", dpi=110)
+
+
+def _table(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
+    lines = []
+    for problem, by_contender in cells.items():
+        for k, (contender, fits) in enumerate(by_contender.items()):
+            paper = FIGURES.get((problem, contender), "")
+            figures = [_errors(fits, experiment.score), str(paper), str(len(fits)), _time(fits)]
+            lines.append([problem * (k == 0), contender, *figures])
+    header = ["problem", "method", SCORE_NAMES[experiment.score], "paper", "seeds", "CPU s (seeds)"]
+    used = [j for j in range(len(header)) if any(line[j] for line in lines)]
+    return markdown([header[j] for j in used], [[line[j] for j in used] for line in lines])
+
+
+def _scores(fits: list[dict], score: str) -> list[float]:
+    # A peer's cyclic graph has no CPDAG; its plain SHD stands in.
+    done = (fit for fit in fits if fit["status"] == "done")
+    return [fit["shd"] if fit[score] is None else fit[score] for fit in done]
+
+
+def _errors(fits: list[dict], score: str) -> str:
+    scores, parts = _scores(fits, score), []
+    if scores:
+        spread = f" ± {np.std(scores, ddof=1):.1f}" if len(scores) > 1 else ""
+        parts.append(f"{np.mean(scores):.1f}{spread}")
+    if late := [fit for fit in fits if fit["status"] == "timed out"]:
+        parts.append(f"{len(late)} timed out at {min(fit['time_limit'] for fit in late):.0f} s")
+    if failed := sum(fit["status"].startswith("failed") for fit in fits):
+        parts.append(f"{failed} failed")
+    return "; ".join(parts)
+
+
+def _time(fits: list[dict]) -> str:
+    times = [fit["cpu_seconds"] for fit in fits if fit["timed"] and fit["status"] == "done"]
+    return f"{np.mean(times):.3g} ({len(times)})" if times else ""
+
+
+def _plot(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> Figure:
+    figure = Figure((11, 2 + 0.45 * len(cells)), layout="constrained")
+    axes = figure.subplots()
+    contenders = dict.fromkeys(name for by_contender in cells.values() for name in by_contender)
+    for k, name in enumerate(contenders):
+        scores = [_scores(each.get(name, []), experiment.score) for each in cells.values()]
+        means = [np.mean(each) if each else np.nan for each in scores]
+        places = np.arange(len(cells)) + 0.6 * (k / len(contenders) - 0.5)
+        axes.plot(means, places, "os^Dv"[k % 5], label=name)
+    axes.set(
+        xscale="symlog", xlabel=f"mean {SCORE_NAMES[experiment.score]}", title=experiment.title
+    )
+    axes.set_xlim(left=-0.1)
+    axes.set_yticks(range(len(cells)), list(cells))
+    axes.invert_yaxis()
+    axes.grid(axis="x", alpha=0.3)
+    figure.legend(loc="outside right upper", fontsize="small")
+    return figure

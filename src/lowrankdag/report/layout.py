@@ -1,0 +1,91 @@
+"""Where to draw each node, and in which order to list them, so that the hubs show."""
+
+import numpy as np
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.formats.saved import Document
+from lowrankdag.graph.core import Graph, heights
+
+LAYERED_UP_TO = 30  # Nodes with edges.
+WIDTH = 1.5  # Of the picture, whose height is 1.
+
+
+def positions(graph: Graph) -> Floats:
+    """x from 0 to WIDTH and y from 0 to 1, downwards. Isolated nodes get rows at the foot."""
+    joined, ends = np.unique([graph.tails, graph.heads], return_inverse=True)
+    tails, heads = ends.reshape(2, -1)
+    places = np.zeros((len(graph.names), 2))
+    isolated = np.setdiff1d(np.arange(len(places)), joined)
+    across = max(6, int(np.sqrt(len(places)) * 2.2))
+    rows = -(-len(isolated) // across)
+    foot = min(rows * WIDTH / across * 0.5, 0.4) if len(joined) else 1
+    if len(joined):
+        arrange = _in_layers if len(joined) <= LAYERED_UP_TO else _by_forces
+        places[joined] = arrange(len(joined), tails, heads) * [WIDTH, 1 - foot]
+    row, column = np.divmod(np.arange(len(isolated)), across)
+    places[isolated, 0] = (column + 0.5) / min(across, max(len(isolated), 1)) * WIDTH
+    places[isolated, 1] = 1 - foot + (row + 1) / max(rows, 1) * foot
+    return places
+
+
+def hubs_first(document: Document, graph: Graph) -> Ints:
+    """Tail hubs, then head hubs, then the rest, grouped by the largest hub that they touch."""
+    index = {name: i for i, name in enumerate(graph.names)}
+    hubs = sorted(document["hubs"], key=lambda hub: hub["role"] == "head")
+    first = list(dict.fromkeys(index[hub["name"]] for hub in hubs))
+    place = np.full(len(index), len(index))
+    place[first] = np.arange(len(first))
+    nearest = np.full(len(index), len(index))
+    np.minimum.at(nearest, graph.tails, place[graph.heads])
+    np.minimum.at(nearest, graph.heads, place[graph.tails])
+    return np.lexsort((nearest, place))
+
+
+def roles(document: Document) -> list[str]:
+    """For each node: "tail" or "head" if it covers at least three edges, or else ""."""
+    role = {hub["name"]: hub["role"] for hub in reversed(document["hubs"]) if hub["edges"] >= 3}
+    return [role.get(name, "") for name in document["names"]]
+
+
+def _in_layers(size: int, tails: Ints, heads: Ints) -> Floats:
+    """Causes above effects; within a layer, each node is drawn towards its neighbours."""
+    depth = heights(size, heads, tails)
+    if depth is None:
+        return _by_forces(size, tails, heads)
+    adjacent = np.zeros((size, size))
+    adjacent[tails, heads] = adjacent[heads, tails] = 1
+    x = np.linspace(0, 1, size)
+    for _ in range(8):
+        for level in range(depth.max() + 1):
+            layer = np.flatnonzero(depth == level)
+            pull = adjacent[layer] @ x / adjacent[layer].sum(axis=1)
+            # Staggering the layers keeps long edges from running through nodes.
+            offset = 0.5 + 0.25 * np.sin(2.4 * level) / np.sqrt(len(layer))
+            x[layer[np.argsort(pull, kind="stable")]] = (np.arange(len(layer)) + offset) / len(
+                layer
+            )
+    return _stretched(np.column_stack([x, depth]))
+
+
+def _by_forces(size: int, tails: Ints, heads: Ints) -> Floats:
+    """Edges pull, and nodes repel by their degrees, so that each hub clears a space."""
+    degree = np.bincount(np.concatenate([tails, heads]), minlength=size)
+    mass = (1 + degree).astype(np.float32) ** 0.7
+    places = np.random.default_rng(0).normal(size=(size, 2)).astype(np.float32) * np.sqrt(size)
+    steps = int(np.clip(1.5e8 / size**2, 15, 300))
+    for stride in np.geomspace(np.sqrt(size), 0.05, steps):
+        squares = (places**2).sum(axis=1)
+        push = mass / np.maximum(squares[:, None] + squares - places @ (2 * places.T), 0.01)
+        np.fill_diagonal(push, 0)
+        force = mass[:, None] * (push.sum(axis=1)[:, None] * places - push @ places - 0.5 * places)
+        pull = places[heads] - places[tails]
+        np.add.at(force, tails, pull)
+        np.subtract.at(force, heads, pull)
+        length = np.linalg.norm(force, axis=1, keepdims=True) + 1e-9
+        places += (force / length * np.minimum(length / mass[:, None], stride)).astype(np.float32)
+    return _stretched(places)
+
+
+def _stretched(places: Floats) -> Floats:
+    span = np.ptp(places, axis=0)
+    return np.where(span > 0, (places - places.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
