@@ -8,6 +8,8 @@ import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
 
+import numpy as np
+
 log = logging.getLogger("lowrankdag")
 
 
@@ -57,6 +59,7 @@ def counted(number: int, noun: str) -> str:
 
 def require(module: str, extra: str, purpose: str) -> Any:
     """An optional library, or an error that says how to install it."""
+    state = np.random.get_state()  # noqa: NPY002  Importing JAX draws from the global generator.
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -64,3 +67,5 @@ def require(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs the {extra!r} extra. "
             f'In the lowrankdag folder, run: pip install ".[{extra}]"'
         ) from None
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

@@ -1,7 +1,7 @@
 """Turning blocks of columns, of text or of numbers, into a numeric table."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -28,10 +28,11 @@ LARGEST = 1e150  # Squares must not overflow.
 ZERO_WORDS = ("false", "no", "n", "f", "off", "-", "absent", "negative", "none", "low")
 
 Cells = Sequence[str] | Floats
+Place = Callable[[int], str]  # Names a row of a block, for messages.
 
 
 class Block(NamedTuple):
-    places: Sequence[str]  # Of the rows, for messages.
+    place: Place
     columns: Sequence[Cells]
 
 
@@ -44,15 +45,15 @@ class Column:
     levels: dict[str, int] = field(default_factory=dict)  # Text → code, while there are two.
     unusable: str | None = None
 
-    def read(self, cells: Cells, places: Sequence[str], decimal: str) -> Floats:
-        values = cells if isinstance(cells, np.ndarray) else self._parse(cells, places, decimal)
+    def read(self, cells: Cells, place: Place, decimal: str) -> Floats:
+        values = cells if isinstance(cells, np.ndarray) else self._parse(cells, place, decimal)
         if (too_large := np.abs(values) > LARGEST).any():
             k = int(too_large.argmax())
             fault = "infinite" if np.isinf(values[k]) else "too large to square"
-            raise InputError(f"The cell in column {self.name!r}, {places[k]}, is {fault}.")
+            raise InputError(f"The cell in column {self.name!r}, {place(k)}, is {fault}.")
         return values
 
-    def _parse(self, cells: Sequence[str], places: Sequence[str], decimal: str) -> Floats:
+    def _parse(self, cells: Sequence[str], place: Place, decimal: str) -> Floats:
         if self.unusable:
             return np.full(len(cells), np.nan)
         if self.numeric is not False and decimal == "." and "_" not in "".join(cells):
@@ -69,7 +70,7 @@ class Column:
         for cell, text in distinct.items():
             value = self._code(text) if self.numeric is False else _value(text, decimal)
             if value is None:
-                raise self._stray(text, places[cells.index(cell)], decimal)
+                raise self._stray(text, place(cells.index(cell)), decimal)
             meaning[cell] = value
         return np.array([meaning[cell] for cell in cells])
 
@@ -110,10 +111,10 @@ def assemble(
     columns, store, rows = [Column(unique[j]) for j in wanted], RowStore(), 0
     for block in blocks:
         cells = [block.columns[j] for j in wanted]
-        decimal = decimal or _decimal_mark(cells, block.places, columns, point_is_usual)
-        values = np.empty((len(block.places), len(columns)))
+        decimal = decimal or _decimal_mark(cells, block.place, columns, point_is_usual)
+        values = np.empty((len(cells[0]), len(columns)))
         for j, column in enumerate(columns):
-            values[:, j] = column.read(cells[j], block.places, decimal or ".")
+            values[:, j] = column.read(cells[j], block.place, decimal or ".")
         store.append(values)
         rows += len(values)
 
@@ -157,7 +158,7 @@ def _wanted(names: list[str], chosen: Sequence[str] | None, excluded: Sequence[s
 
 
 def _decimal_mark(
-    cells: Sequence[Cells], places: Sequence[str], columns: list[Column], point_is_usual: bool
+    cells: Sequence[Cells], place: Place, columns: list[Column], point_is_usual: bool
 ) -> str | None:
     """The mark that this block shows, or None if it has whole numbers only."""
     texts = {j: each for j, each in enumerate(cells) if not isinstance(each, np.ndarray)}
@@ -174,7 +175,7 @@ def _decimal_mark(
                 (j, k) for j in texts for k, cell in enumerate(texts[j]) if tidy(cell) == text
             )
             raise InputError(
-                f"Column {columns[j].name!r}, {places[k]}, has {text!r}: its mark could be a "
+                f"Column {columns[j].name!r}, {place(k)}, has {text!r}: its mark could be a "
                 "decimal or a thousands mark. Set decimal (--decimal . or --decimal ,)."
             )
     return "." if either else None

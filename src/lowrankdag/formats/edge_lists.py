@@ -155,7 +155,11 @@ def _adjacency(top: Row, below: list[Row]) -> Graph | None:
     size = len(below)
     lengths = {len(row.cells) for row in below}
     header = top.cells[-size:] if size else []
-    if lengths == {size + 1} and sorted(row.cells[0] for row in below) == sorted(header):
+    if (
+        size > 1
+        and lengths == {size + 1}
+        and sorted(row.cells[0] for row in below) == sorted(header)
+    ):
         by_name = {row.cells[0]: row for row in below}
         rows, skip = [by_name[name] for name in header], 1
     elif size < 2 or any(map(is_word, below[0].cells)):

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -34,7 +35,8 @@ def sliced(data: Any) -> Iterator[pd.DataFrame]:
         if isinstance(data, pd.DataFrame):
             yield data.iloc[start : start + step]
         else:
-            yield pd.DataFrame(data[start : start + step]).rename(index=start.__add__)
+            rows = data[start : start + step]
+            yield pd.DataFrame(rows, index=range(start, start + len(rows)))
 
 
 def stored(stream: IO[bytes], kind: str) -> Iterator[pd.DataFrame]:
@@ -97,10 +99,14 @@ def as_blocks(frames: Iterator[pd.DataFrame]) -> tuple[list[str], Iterator[Block
 
 
 def _block(frame: pd.DataFrame) -> Block:
-    places = [f"row {label}" for label in frame.index.tolist()]
+    place = partial(_row_label, frame.index)
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in frame.dtypes):
-        return Block(places, list(frame.to_numpy(float).T))
-    return Block(places, [_cells(column) for _, column in frame.items()])
+        return Block(place, list(frame.to_numpy(float).T))
+    return Block(place, [_cells(column) for _, column in frame.items()])
+
+
+def _row_label(index: pd.Index, row: int) -> str:
+    return f"row {index[row]}"
 
 
 def _cells(column: pd.Series) -> Cells:

@@ -1,6 +1,7 @@
 """Finding the table in a file's rows: past titles, under a header, above totals and notes."""
 
 import itertools
+import math
 import re
 import statistics
 from collections.abc import Iterable, Iterator
@@ -105,12 +106,16 @@ def _is_header(top: list[str], below: list[Row], place: str) -> bool:
 
     # Names may be numerals: 0, 1, 2, gene numbers, years, wavelengths.
     labels = list(numbers.values())
-    fractional = sum(sum(x % 1 != 0 for x in values[j]) > len(values[j]) * 0.8 for j in numbers)
+    # How likely a row of data would be to hold whole numbers only.
+    by_chance = math.prod(
+        (sum(x % 1 == 0 for x in values[j]) + 1) / (len(values[j]) + 1) for j in numbers
+    )
     whole = all(re.fullmatch(r"\d+", top[j]) for j in numbers) and len(set(labels)) == len(labels)
-    if whole and fractional >= max(2, len(labels) / 2):
+    if whole and by_chance < 0.002:
         return True
     steps = {round(b - a, 6) for a, b in itertools.pairwise(labels)}
-    if words or (len(labels) > 3 and len(steps) == 1 and steps != {0}):
+    evenly_spaced = len(labels) > 3 and len(steps) == 1 and steps != {0}
+    if words or evenly_spaced or (whole and by_chance < 0.02):
         raise InputError(
             f"Cannot tell whether {place} ({listing(top, 5)}) holds names or data. "
             "Set header (--header or --no-header)."

@@ -117,4 +117,4 @@ def _names(option: str, names: Any) -> list[str]:
 def _text_blocks(rows: Iterator[Row], width: int) -> Iterator[Block]:
     while block := list(itertools.islice(rows, block_rows(width))):
         places, cells = zip(*block, strict=True)
-        yield Block(places, list(zip(*cells, strict=True)))
+        yield Block(places.__getitem__, list(zip(*cells, strict=True)))

@@ -15,10 +15,10 @@ class Comparison:
 
     shd: int  # Pairs joined differently: missing, extra, reversed, or directed in only one.
     shd_cpdag: int | None  # The same between equivalence classes; None if a graph has a cycle.
-    tpr: float  # In tpr and fdr an undirected edge is right if the pair is adjacent.
+    tpr: float  # As in the paper, an undirected edge is right if the pair is adjacent.
     fdr: float
-    precision: float  # In precision, recall and f1 an undirected edge is two arrows.
-    recall: float
+    precision: float  # The share of estimated edges that are right.
+    recall: float  # Another name for tpr.
     f1: float
     true_edges: int
     estimated_edges: int
@@ -35,19 +35,21 @@ def compare_graphs(truth: Graph, estimate: Graph) -> Comparison:
             f"the estimate {listing(estimate.names, 3)}."
         )
     true, estimated = _arrows(truth), _arrows(estimate)
-    shared = len(true & estimated)
     true_edges, estimated_edges = len(truth.tails), len(estimate.tails)
+    right = _edges_among(estimate, true)
+    precision = _rate(right, estimated_edges)
+    recall = _rate(_edges_among(truth, estimated), true_edges)
     both_acyclic = _is_acyclic(truth) and _is_acyclic(estimate)
     return Comparison(
         shd=_distance(true, estimated),
         shd_cpdag=(
             _distance(_arrows(cpdag(truth)), _arrows(cpdag(estimate))) if both_acyclic else None
         ),
-        tpr=_rate(_edges_among(truth, estimated), true_edges),
-        fdr=_rate(estimated_edges - _edges_among(estimate, true), estimated_edges),
-        precision=_rate(shared, len(estimated)),
-        recall=_rate(shared, len(true)),
-        f1=_rate(2 * shared, len(true) + len(estimated)),
+        tpr=recall,
+        fdr=_rate(estimated_edges - right, estimated_edges),
+        precision=precision,
+        recall=recall,
+        f1=_rate(2 * precision * recall, precision + recall),
         true_edges=true_edges,
         estimated_edges=estimated_edges,
         only_in_truth=tuple(name for name in truth.names if name not in estimated_names),
@@ -80,5 +82,5 @@ def _is_acyclic(graph: Graph) -> bool:
     return heights(len(graph.names), tails, heads) is not None
 
 
-def _rate(part: int, whole: int) -> float:
+def _rate(part: float, whole: float) -> float:
     return part / whole if whole else 0.0

@@ -48,22 +48,35 @@ def roles(document: Document) -> list[str]:
 
 
 def _in_layers(size: int, tails: Ints, heads: Ints) -> Floats:
-    """Causes above effects; within a layer, each node is drawn towards its neighbours."""
+    """Causes above effects; nodes are then nudged sideways until edges run clear of them."""
     depth = heights(size, heads, tails)
     if depth is None:
         return _by_forces(size, tails, heads)
-    adjacent = np.zeros((size, size))
-    adjacent[tails, heads] = adjacent[heads, tails] = 1
-    x = np.linspace(0, 1, size)
-    for _ in range(8):
-        for level in range(depth.max() + 1):
-            layer = np.flatnonzero(depth == level)
-            pull = adjacent[layer] @ x / adjacent[layer].sum(axis=1)
-            # Staggering the layers keeps long edges from running through nodes.
-            offset = 0.5 + 0.25 * np.sin(2.4 * level) / np.sqrt(len(layer))
-            x[layer[np.argsort(pull, kind="stable")]] = (np.arange(len(layer)) + offset) / len(
-                layer
-            )
+    for root in np.flatnonzero(depth == 0):
+        depth[root] = depth[heads[tails == root]].min() - 1
+    rng, same_layer = np.random.default_rng(0), np.triu(depth[:, None] == depth, 1)
+    room = 1 / max(np.bincount(depth).max(), 4)
+    bystanders = (np.arange(size) != tails[:, None]) & (np.arange(size) != heads[:, None])
+
+    def untidiness(x: Floats) -> float:
+        places = x * WIDTH + 1j * depth / depth.max()
+        edges = places[heads] - places[tails]
+        seen = (places - places[tails, None]) / edges[:, None]  # Along the edge, and across it.
+        beside = bystanders & (seen.real > 0) & (seen.real < 1)
+        grazing = np.maximum(1 - np.abs(seen.imag * edges[:, None]) / 0.06, 0)[beside].sum()
+        crowding = np.maximum(1 - np.abs(x[:, None] - x) / room, 0)[same_layer].sum()
+        return float(np.abs(edges.real).sum() + 2 * grazing + 8 * crowding)
+
+    x = rng.random(size)
+    cost = untidiness(x)
+    for heat in np.geomspace(1, 0.01, 150 * size):
+        trial, (i, j) = x.copy(), rng.integers(size, size=2)
+        if depth[i] == depth[j] and i != j:
+            trial[[i, j]] = x[[j, i]]
+        else:
+            trial[i] = np.clip(x[i] + rng.normal(0, 0.05 + heat / 2), 0, 1)
+        if (trial_cost := untidiness(trial)) < cost + heat * rng.exponential():
+            x, cost = trial, trial_cost
     return _stretched(np.column_stack([x, depth]))
 
 

@@ -10,6 +10,7 @@ for (const edge of edges) {
   degree[edge.target] += 1;
 }
 const busiestFirst = names.map((_, node) => node).sort((a, b) => degree[b] - degree[a]);
+const hasCauses = new Set(edges.map((edge) => edge.target));
 const state = { selected: null, hovered: null, matches: null, kept: edges, shown: edges };
 const view = { zoom: 1, x: 0, y: 0 };
 const table = { key: null, ascending: true, rows: PAGE_ROWS };
@@ -45,10 +46,10 @@ function prepare(canvas) {
 function circles() {
   const { clientWidth, clientHeight } = byId("graph");
   const margin = names.length <= 40 ? 60 : 30;
-  const base = clamp(55 / Math.sqrt(names.length), 1.8, 10) * Math.sqrt(view.zoom);
+  const base = clamp(55 / Math.sqrt(names.length), 2.1, 10) * Math.sqrt(view.zoom);
   return places.map(([x, y], node) => ({
     x: view.x + view.zoom * (margin + (x / width) * (clientWidth - 2 * margin)),
-    y: view.y + view.zoom * (40 + y * (clientHeight - 65)),
+    y: view.y + view.zoom * (40 + y * (clientHeight - 80)),
     radius: base * (0.7 + (names.length > 40 ? 2.2 : 1) * Math.sqrt(degree[node] / (degree[busiestFirst[0]] || 1))),
   }));
 }
@@ -56,13 +57,11 @@ function circles() {
 function drawEdge(pen, edge, from, to, detailed) {
   pen.strokeStyle = pen.fillStyle = colourOf(edge);
   pen.setLineDash(edge.directed || !detailed ? [] : [6, 4]);
-  const bend = { x: (from.x + to.x) / 2 + (to.y - from.y) / 12, y: (from.y + to.y) / 2 - (to.x - from.x) / 12 };
-  const angle = Math.atan2(to.y - bend.y, to.x - bend.x);
+  const angle = Math.atan2(to.y - from.y, to.x - from.x);
   const back = (distance, turn = 0) => [to.x - distance * Math.cos(angle + turn), to.y - distance * Math.sin(angle + turn)];
   pen.beginPath();
   pen.moveTo(from.x, from.y);
-  if (detailed) pen.quadraticCurveTo(bend.x, bend.y, ...back(to.radius + 3));
-  else pen.lineTo(to.x, to.y);
+  pen.lineTo(...back(to.radius + 2));
   pen.stroke();
   if (edge.directed && detailed) {
     const size = 4 + 4 * pen.lineWidth;
@@ -81,9 +80,11 @@ function drawLabels(pen, at, nodes) {
   pen.textAlign = "center";
   for (const node of nodes) {
     const text = short(names[node], 28);
-    const box = { x: at[node].x, y: at[node].y - at[node].radius - 5, half: pen.measureText(text).width / 2 + 2 };
+    // Arrowheads arrive from above, so a label goes below a node that has any.
+    const offset = hasCauses.has(node) ? at[node].radius + 14 : -at[node].radius - 5;
+    const box = { x: at[node].x, y: at[node].y + offset, half: pen.measureText(text).width / 2 + 2 };
     const collides = (other) => Math.abs(other.x - box.x) < other.half + box.half && Math.abs(other.y - box.y) < 14;
-    if (taken.some(collides)) box.y += 2 * at[node].radius + 19;
+    if (taken.some(collides)) box.y += Math.sign(offset) * 14;
     if (taken.some(collides)) continue;
     taken.push(box);
     Object.assign(pen, { strokeStyle: "#fff", lineWidth: 4, lineJoin: "round", fillStyle: colours.ink });

@@ -82,7 +82,7 @@ def _selection_curve(document: Document) -> dict[str, Any] | None:
                 "x": (k + 0.5) / len(candidates),
                 "y": 1 - depth[k] / max(depth.max(), 1),
                 "tick": f"{each['nuclear']:g}" if by_weight else each["rank"],
-                "note": f"−{shortfall[k]:.2g}" if shortfall[k] else "best",
+                "note": f"−{shortfall[k]:.3g}" if shortfall[k] > 5e-4 else "0",
                 "chosen": each["chosen"],
             }
             for k, each in enumerate(candidates)

@@ -57,7 +57,6 @@ def draw(document: Document, axes: Any = None) -> Any:
                 places[j],
                 arrowstyle="-|>" if edge["directed"] else "-",
                 linestyle="-" if edge["directed"] else "--",
-                connectionstyle="arc3,rad=0.08",
                 shrinkA=radius[i],
                 shrinkB=radius[j] + 1,
                 mutation_scale=13 if size <= 40 else 8,
@@ -78,7 +77,7 @@ def draw(document: Document, axes: Any = None) -> Any:
         axes.annotate(
             graph.names[j],
             places[j],
-            (0, radius[j] + 3),
+            (0, -radius[j] - 11 if j in graph.heads else radius[j] + 4),  # Clear of arrowheads.
             textcoords="offset points",
             ha="center",
             fontsize=9,
@@ -88,7 +87,7 @@ def draw(document: Document, axes: Any = None) -> Any:
             bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
             zorder=4,
         )
-    axes.set(xlim=(-0.1, layout.WIDTH + 0.1), ylim=(1.05, -0.08))
+    axes.set(xlim=(-0.1, layout.WIDTH + 0.1), ylim=(1.09, -0.09))
     axes.set_axis_off()
     _add_legend(axes, undirected=not graph.directed.all() and len(colours) <= MOST_ARROWS)
     return axes.figure

@@ -38,7 +38,8 @@ def describe_hub(hub: dict) -> str:
 def _rank(document: Document) -> str:
     rank, highest = document["rank"], document["max_rank"]
     text = f"Rank {rank}" + ("." if rank == highest else f" (its edges allow up to {highest}).")
-    hubs = ", ".join(f"{hub['name']} ({describe_hub(hub)})" for hub in document["hubs"][:5])
+    largest = [hub for hub in document["hubs"][:5] if hub["edges"] > 1]
+    hubs = ", ".join(f"{hub['name']} ({describe_hub(hub)})" for hub in largest)
     return f"{text} Largest hubs: {hubs}." if hubs else text
 
 

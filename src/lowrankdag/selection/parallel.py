@@ -48,14 +48,15 @@ def single_threaded_blas() -> Iterator[None]:
                 _limit.close()
 
 
-def in_threads(tasks: Sequence[Callable[[], T]], n_jobs: int) -> list[T]:
+def in_threads(tasks: Sequence[Callable[[], T]], n_jobs: int) -> Iterator[T]:
     """The results of tasks that release the interpreter lock, in order."""
     workers = min(_cores(n_jobs), len(tasks))
     if workers <= 1:
-        return [task() for task in tasks]
+        yield from (task() for task in tasks)
+        return
     pool = ThreadPoolExecutor(workers)
     try:
-        return list(pool.map(lambda task: task(), tasks))
+        yield from pool.map(lambda task: task(), tasks)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -17,7 +17,7 @@ Sample = TypeVar("Sample")
 CROSS_VALIDATE_BELOW = 500  # Rows.
 FOLDS = 3  # So a single split holds out a third, as the paper does.
 SELECTION_SHARE = 0.7  # Of a time limit; the rest is for the winner's refit.
-TIE = 1e-9
+TIE = 2.0  # In the log-likelihood of all the held-out rows.
 
 
 class Learner(NamedTuple, Generic[Sample]):
@@ -50,7 +50,7 @@ def select(
         budget.report("Choosing the rank", len(outcomes) / len(trials))
 
     score, edges, converged, finished = np.reshape(outcomes, (len(settings), -1, 4)).mean(axis=1).T
-    best = int(np.argmax(score >= score.max() - TIE))
+    best = int(np.argmax(score >= score.max() - TIE * FOLDS / (len(folds) * table.rows)))
     fit = learner.fit(whole, settings[best], budget)
     candidates = tuple(
         record(setting, score[k], round(edges[k]), converged[k] == 1, k == best)

@@ -36,10 +36,12 @@ class Borrowed(Method):
 
     def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
         budget.report(f"Running {self._name}", 0)
-        found = self._within(budget, sample.standardise(sample.values))
+        varies = np.ptp(sample.values, axis=0) > 0  # In a resample, a column may not.
+        found = self._within(budget, sample.standardise(sample.values)[:, varies])
         if found is None:
             return Fit(np.zeros(constraints.allowed.shape), converged=False, finished=False)
-        arrows, converged = found
+        arrows = np.zeros_like(constraints.allowed)
+        arrows[np.ix_(varies, varies)], converged = found
         undirected = arrows & arrows.T
         directed, notices = to_dag(
             np.abs(sample.moments.correlation) * (arrows & ~undirected), constraints

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
+from zlib import crc32
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,6 +19,7 @@ from lowrankdag.methods.models import linear_assumption
 
 MOST_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
 LEAST_GAIN = 1e-6
+PATIENCE = 15  # Moves without a new best graph, as in the original.
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -90,7 +92,7 @@ def _conditioned(correlation: Floats, target: int, given: list[int]) -> tuple[Fl
 
 
 def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) -> Bools:
-    """Make the best addition, deletion or reversal until none gains."""
+    """Make the best addition, deletion or reversal that leads to a graph not seen before."""
     edges = required.copy()
 
     @cache
@@ -109,23 +111,29 @@ def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) ->
             gains[i] = score(child, parents ^ {i}) - score(child, parents)
         return gains
 
-    def best_move() -> list[tuple[int, int]]:
-        moves = np.stack(
-            [np.where(edges.T, -np.inf, gains), np.where(edges, gains + gains.T, -np.inf)]
-        )
-        useful = np.argwhere(moves > LEAST_GAIN)
+    def best_move() -> tuple[list[tuple[int, int]], float]:
+        reversals = np.where(edges, gains + gains.T, -np.inf)
+        moves = np.stack([np.where(edges.T, -np.inf, gains), reversals])
+        possible = np.argwhere(moves > -np.inf)
         # Rounding must not choose between the two directions of an edge, which tie.
-        for reverse, i, j in useful[np.argsort(-moves[tuple(useful.T)].round(6), kind="stable")]:
+        ranking = np.argsort(-moves[tuple(possible.T)].round(6), kind="stable")
+        for reverse, i, j in possible[ranking].tolist():
             cells, trial = [(i, j), (j, i)][: 1 + reverse], edges.copy()
             for cell in cells:
                 trial[cell] ^= True
-            if is_acyclic(trial):
-                return cells
-        return []
+            if crc32(trial.tobytes()) not in seen and is_acyclic(trial):
+                return cells, moves[reverse, i, j]
+        return [], 0.0
 
     gains = np.column_stack([toggling(child) for child in range(len(edges))])
-    while not budget.expired and (cells := best_move()):
+    best, above_best, fruitless, seen = edges.copy(), 0.0, 0, set()
+    while fruitless < PATIENCE and not budget.expired:
+        seen.add(crc32(edges.tobytes()))
+        cells, gain = best_move()
         for tail, head in cells:
             edges[tail, head] ^= True
             gains[:, head] = toggling(head)
-    return edges
+        above_best, fruitless = above_best + gain, fruitless + 1
+        if above_best > LEAST_GAIN:
+            best, above_best, fruitless = edges.copy(), 0.0, 0
+    return best

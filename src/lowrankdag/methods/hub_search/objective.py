@@ -1,6 +1,7 @@
 """What hub search minimises: misfit, a price for each weight, and the prior on the graph."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class Objective:
         # patch the misfit; √n stops that, and still finds any true edge given enough rows.
         self.bic = max(np.log(self.rows), ROOT_PRICE * np.sqrt(self.rows), 2.0)
 
+        self._prior = lru_cache(8)(self._fit_prior)  # Trips often come back to the same graph.
+
         most = min(self.size - 1, int(self.rows) // 2, MOST_PARENTS)
         most = max(most, int(constraints.required.sum(axis=0).max()), 1)
         # With k parents fitted, chance gains are larger by n / (n − k); so must the price be.
@@ -43,7 +46,7 @@ class Objective:
         self.size_cost = (self.bic + 2 * np.log(self.size)) * (self.rows / freedom - 1)
 
     def judge(self, edges: Bools, unexplained: Floats) -> Candidate:
-        prior, parents = HubPrior(edges, self.flat), edges.sum(axis=0)
+        prior, parents = self._prior(np.packbits(edges).tobytes()), edges.sum(axis=0)
         unexplained = np.maximum(unexplained, EXPLAINED)
         if self.equal_noise:
             misfit = self.size * np.log(self._noise_variance(unexplained))
@@ -70,6 +73,10 @@ class Objective:
         misfit = score.scale * unexplained if self.equal_noise else np.log(unexplained)
         prices = np.bincount(heads, score.edge_cost[heads, tails], self.size)
         return self.rows * misfit + prices + self._cost_of_sizes(edges)
+
+    def _fit_prior(self, packed_edges: bytes) -> HubPrior:
+        bits = np.unpackbits(np.frombuffer(packed_edges, np.uint8), count=self.size**2)
+        return HubPrior(bits.view(bool).reshape(self.size, self.size), self.flat)
 
     def _score(self, prices: Floats, unexplained: Floats) -> Score:
         scale = np.zeros(self.size)

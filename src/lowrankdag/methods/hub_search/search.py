@@ -45,8 +45,8 @@ class Plan:
             trips=2 * math.ceil(trips * more / 2),
             patience=math.ceil(patience * more),
             most_rounds=math.ceil(rounds * more),
-            kicks=3 * nodes,
-            kick_work=min(1e4 * nodes**2, 2e6 * nodes),
+            kicks=3 * max(nodes, 20),
+            kick_work=min(1e4 * max(nodes, 20) ** 2, 2e6 * nodes),
             descent_work=max(1e5 * nodes**2, 1e9),
         )
 
@@ -109,13 +109,18 @@ class Search:
         for number in range(1, self.plan.most_rounds + 1):
             if fruitless == self.plan.patience or self.budget.expired:
                 break
-            self.budget.report("Searching", number / (self.plan.most_rounds + 1))
             score = self.objective.score_near(best)
             trips = [
                 partial(self._restart if k % 2 else self._refine, best, score, (number, k))
                 for k in range(self.plan.trips)
             ]
-            found = in_threads(trips, n_jobs)
+            found = []
+            for candidate in in_threads(trips, n_jobs):
+                found.append(candidate)
+                rounds_done = number + len(found) / len(trips)
+                self.budget.report("Searching", rounds_done / (self.plan.most_rounds + 1))
+                if self.budget.expired:
+                    break
             winner = min([best, *found], key=lambda candidate: candidate.cost)
             winner = min(winner, self._merge(winner, found), key=lambda candidate: candidate.cost)
             fruitless = fruitless + 1 if winner.cost > best.cost - REAL_GAIN else 0

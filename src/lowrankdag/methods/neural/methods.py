@@ -144,7 +144,9 @@ class DagGnn(NeuralMethod):
     """DAG-GNN (Yu et al. 2019). An integer ``rank``, or a list, factorises its weights."""
 
     _name = "dag-gnn"
-    _assumption = "linear effects after one transform of all columns, and noises of equal variance"
+    _assumption = (
+        "linear effects after one shared transform, and equal variances in the units given"
+    )
 
     def _network(self, setting: Setting) -> "Network":
         from lowrankdag.methods.neural.networks import GnnNetwork

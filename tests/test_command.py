@@ -1,0 +1,120 @@
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import COLLIDER, COMMAND, draw, low_rank_problem, run
+
+import lowrankdag as lrd
+from lowrankdag import cli
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in a folder that has data.csv."""
+    monkeypatch.chdir(tmp_path)
+    draw(COLLIDER).to_csv("data.csv", index=False)
+
+    def call_with(line, *more):
+        monkeypatch.setattr(sys, "argv", ["lowrankdag", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call_with
+
+
+def test_simulate_learn_compare_rank_report(call, tmp_path):
+    assert call("simulate --nodes 20 --degree 4 --rank 3 --samples 2000 --seed 1 -o sim")[0] == 0
+    code, out, err = call("learn sim/data.csv --method notears --rank 2-4,full -j 1 -o g.json")
+    assert (code, out) == (0, "")
+    assert "Converged" in err
+    assert [each["rank"] for each in lrd.load("g.json").candidates] == [2, 3, 4, "full"]
+    assert json.loads(call("compare sim/truth.json g.json --json")[1])["shd"] == 0
+    assert json.loads(call("rank g.json --json")[1])["max_rank"] == 3
+    assert lrd.load("g.json").hubs[0] in call("rank g.json")[1]
+    assert call("report g.json -o g.html")[0] == 0
+    assert "Rank selection" in (tmp_path / "g.html").read_text("utf-8")
+
+
+def test_table_options_reach_the_reader(call):
+    assert call("learn data.csv --exclude a --no-header --skip-rows 1")[0] == 2
+    assert call("learn data.csv --columns 1,2 --no-header --skip-rows 1 -o g.json")[0] == 0
+    assert lrd.load("g.json").names == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("learn nowhere.csv", "nowhere.csv"),
+        ("learn data.csv --method notear", "nearest is 'notears'"),
+        ("learn data.csv --method pc --rank 2", "pc does not use rank"),
+        ("learn data.csv --rank 0", "rank must be"),
+        ("learn data.csv --rank 9", "only 3 variables"),
+        ("learn data.csv --time-limit -1", "time_limit"),
+        ("learn data.csv -o graph.doc", "must end in"),
+        ("learn data.csv -o nowhere/graph.json", "no folder"),
+        ("learn data.csv -o data.csv", "would be overwritten"),
+        ("learn data.csv --knowledge data.csv", "not TOML"),
+        ("report data.csv -o r.html", "not a saved result"),
+        ("simulate --nodes 20 --edges 190 --rank 3 -o sim", "54 edges"),
+        ("simulate -o sim", "--nodes"),
+        ("learn", "DATA"),
+    ],
+)
+def test_a_mistake_exits_2_with_a_message_and_writes_nothing(call, tmp_path, line, words):
+    code, out, err = call(line)
+    assert (code, out) == (2, "")
+    assert words.lower() in err.lower()
+    assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+def test_standard_input_gives_the_same_csv_under_any_hash_seed():
+    text = low_rank_problem(15, 2, 3, 100)[0].to_csv(index=False)
+    first, second = (
+        run("learn", "-", input=text, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"
+    )
+    assert first.stdout == second.stdout
+    assert list(pd.read_csv(io.StringIO(first.stdout))) == [
+        "source",
+        "target",
+        "weight",
+        "directed",
+    ]
+    assert "hub-search" in first.stderr
+
+
+def test_progress_shows_and_ctrl_c_exits_cleanly(tmp_path):
+    low_rank_problem(80, 8, rows=200)[0].to_csv(tmp_path / "data.csv", index=False)
+    command = [*COMMAND, "learn", "data.csv", "--effort", "10000", "-o", "graph.json"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert any("Searching" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+@pytest.mark.parametrize(
+    ("data", "truth", "least_tpr"),
+    [
+        ("sachs/sachs.2005.continuous.txt", "sachs/sachs.2005.ground.truth.graph.txt", 0.4),
+        ("light-tunnel/uniform_reference.csv", "light-tunnel/truth_varying.csv", 0.5),
+        ("syntren/data1.npy", "syntren/truth_1.csv", 0.1),
+        ("dream4/insilico_size100_1_multifactorial.tsv", "dream4/truth_1.csv", 0.1),
+    ],
+)
+def test_public_files_run_as_they_are(call, public_data, data, truth, least_tpr):
+    assert call("learn -o g.json", public_data / "real" / data)[0] == 0
+    scores = json.loads(call("compare --json", public_data / "real" / truth, "g.json")[1])
+    assert scores["tpr"] >= least_tpr

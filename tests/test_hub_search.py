@@ -1,0 +1,124 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import arrows, low_rank_problem, marked
+
+import lowrankdag as lrd
+from lowrankdag.data.moments import Moments
+from lowrankdag.fitting import Budget
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.methods.hub_search.walker import Walker
+
+
+def walked(data, equal_noise, seed):
+    moments, size = Moments.of([data.to_numpy()]), data.shape[1]
+    objective = Objective(moments, Constraints.of(lrd.Knowledge(), list(data)), equal_noise, True)
+    score, rng = objective.opening_score(1 / moments.spread**2), np.random.default_rng(seed)
+    walker = Walker(score, rng, Budget())
+    walker.load(score, rng.permutation(size), np.zeros((size, size), bool), bonus=6.0)
+    walker.descend(1000.0, np.inf)
+    walker.kick(200, 1000.0, np.inf)
+    return objective, score, walker
+
+
+def unexplained(data, child, parents):
+    x = data.to_numpy() - data.to_numpy().mean(axis=0)
+    fitted = x[:, parents] @ np.linalg.lstsq(x[:, parents], x[:, child])[0]
+    return np.var(x[:, child] - fitted) / np.var(x[:, child])
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.booleans())
+def test_thousands_of_rank_one_updates_agree_with_least_squares(seed, equal_noise):
+    data, _ = lrd.simulate_data(lrd.simulate_graph(15, 6, seed=seed), 300, seed=seed)
+    _, _, walker = walked(data, equal_noise, seed)
+    expected = [unexplained(data, j, np.flatnonzero(walker.edges[:, j])) for j in range(15)]
+    assert np.allclose(walker.unexplained, expected, rtol=1e-5)
+    assert not np.tril(walker.edges[np.ix_(walker.order, walker.order)]).any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_walk_reaches_the_best_of_all_dags(seed):
+    data, _ = lrd.simulate_data(lrd.simulate_graph(5, 2.5, seed=seed), 500, noise="unequal")
+    objective, score, walker = walked(data, False, seed)
+
+    def cost(child, parents):
+        prices = score.edge_cost[child, parents].sum() + score.size_cost[: len(parents)].sum()
+        return 500 * np.log(unexplained(data, child, parents)) + prices
+
+    subsets = [frozenset(s) for k in range(5) for s in itertools.combinations(range(5), k)]
+    costs = [{s: cost(j, sorted(s)) for s in subsets if j not in s} for j in range(5)]
+    best = min(
+        sum(min(c for s, c in costs[j].items() if s <= set(order[:k])) for k, j in enumerate(order))
+        for order in itertools.permutations(range(5))
+    )
+    found = objective.family_costs(score, walker.edges, walker.unexplained).sum()
+    assert found == pytest.approx(best, abs=0.05)
+
+
+def test_the_prior_removes_most_of_the_errors_where_there_are_hubs():
+    problems = [low_rank_problem(50, 5, 7, 150, seed, noise="unequal") for seed in range(3)]
+    errors = {
+        rank: sum(
+            lrd.compare(truth, lrd.learn(data, rank=rank)).shd_cpdag for data, truth in problems
+        )
+        for rank in ("auto", "full")
+    }
+    assert errors["auto"] < errors["full"] / 2
+
+
+def test_it_costs_nothing_where_there_are_none():
+    data, truth = lrd.simulate_data(lrd.simulate_graph(40, 4), 1000, noise="unequal")
+    assert lrd.compare(truth, lrd.learn(data)).shd_cpdag <= 1
+
+
+def test_equal_noise_orients_everything_and_reports_the_rank_and_the_hubs():
+    data, truth = low_rank_problem(rows=3000)
+    result = lrd.learn(data, noise="equal")
+    assert marked(result) == marked(truth)
+    assert (result.rank, result.hubs) == (3, truth.hubs)
+
+
+@pytest.mark.parametrize("cap", [1, 2, 4])
+def test_an_integer_rank_is_a_cap(cap):
+    data, _ = low_rank_problem(rank=4)
+    assert np.linalg.matrix_rank(lrd.learn(data, rank=cap).weights) == cap
+
+
+def test_a_cap_leaves_room_for_required_edges_or_says_why_not():
+    data, _ = low_rank_problem(rank=4)
+    knowledge = lrd.Knowledge(required=[("X1", "X2"), ("X3", "X4")])
+    result = lrd.learn(data, rank=3, knowledge=knowledge)
+    assert result.max_rank <= 3
+    assert set(knowledge.required) <= arrows(result)
+    with pytest.raises(lrd.InputError, match="required edges have rank 2"):
+        lrd.learn(data, rank=1, knowledge=knowledge)
+
+
+def test_jobs_units_and_column_order_change_nothing():
+    data, _ = low_rank_problem(60, 6, rows=120, noise="unequal")
+    one, two = (lrd.learn(data, n_jobs=jobs) for jobs in (1, 2))
+    assert np.array_equal(one.weights, two.weights)
+    assert marked(lrd.learn((data * np.geomspace(1e-6, 1e6, 60) + 5).iloc[:, ::-1])) == marked(one)
+
+
+def test_a_condition_number_of_a_billion():
+    data, truth = lrd.simulate_data(lrd.simulate_graph(50, 18, seed=3), 5000, standardize=True)
+    assert np.linalg.cond(data.corr()) > 1e9
+    result = lrd.learn(data)
+    assert not result.set_aside
+    assert lrd.compare(truth, result).f1 > 0.97
+
+
+@pytest.mark.parametrize("rows", [100, 5000])
+def test_pure_noise_gives_at_most_a_handful_of_edges(rows):
+    assert len(lrd.learn(np.random.default_rng(0).normal(size=(rows, 200))).edges) <= 5
+
+
+def test_fewer_rows_than_columns():
+    data, truth = low_rank_problem(80, 8, 3, rows=70)
+    assert lrd.compare(truth, lrd.learn(data)).f1 > 0.7

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from support import draw, low_rank_problem
+
+import lowrankdag as lrd
+from lowrankdag.data.missing import moments_of
+
+
+def test_em_reaches_the_closed_form_for_gaps_in_one_column():
+    data = draw({"xy": 1}, 500) + 100
+    data.loc[data.x > 100.3, "y"] = np.nan  # Complete rows alone would be biased.
+    seen = data.dropna()
+    slope, intercept = np.polyfit(seen.x, seen.y, 1)
+    noise = np.var(seen.y - slope * seen.x)
+    variance = data.x.var(ddof=0)
+    moments = moments_of(lrd.read_table(data))
+    assert moments.mean[1] == pytest.approx(intercept + slope * data.x.mean(), abs=0.03)
+    expected = [[variance, slope * variance], [slope * variance, noise + slope**2 * variance]]
+    assert moments.covariance == pytest.approx(np.array(expected), rel=0.04)
+
+
+def test_a_tenth_of_the_cells_missing_leaves_few_complete_rows_but_the_same_graph():
+    data, truth = low_rank_problem(40, 4, 4, 1500, noise="unequal")
+    data = data.mask(np.random.default_rng(0).random(data.shape) < 0.1)
+    assert len(data.dropna()) < 40
+    assert lrd.compare(truth, lrd.learn(data)).f1 > 0.9
