@@ -48,7 +48,20 @@ def gcastle_notears_low_rank(rank):
     return fit, "gcastle"
 
 
-PEERS = {peer.__name__: peer for peer in (flop, dagma, boss, gcastle_notears_low_rank)}
+def gcastle_grandag(steps):
+    from castle.algorithms import GraNDAG
+
+    def fit(data):
+        model = GraNDAG(data.shape[1], iterations=steps, normalize=True, jac_thresh=False)
+        model.learn(data)
+        return model.causal_matrix
+
+    return fit, "gcastle"
+
+
+PEERS = {
+    peer.__name__: peer for peer in (flop, dagma, boss, gcastle_notears_low_rank, gcastle_grandag)
+}
 
 if __name__ == "__main__":
     name, options, data_path, out_path = sys.argv[1:]

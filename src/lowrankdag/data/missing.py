@@ -32,7 +32,7 @@ def check_overlap(table: Table) -> None:
     if table.summary.observed[j] < LEAST_SHARED_ROWS:
         rows = counted(int(table.summary.observed[j]), "row")
         raise InputError(f"Column {table.names[j]!r} has values in only {rows}. Exclude it.")
-    i, j = np.unravel_index(np.argmin(shared), np.shape(shared))
+    i, j = divmod(int(np.argmin(shared)), len(table.names))
     raise InputError(
         f"Columns {table.names[i]!r} and {table.names[j]!r} are observed together in only "
         f"{counted(int(np.min(shared)), 'row')}; {LEAST_SHARED_ROWS} are needed. Exclude one."

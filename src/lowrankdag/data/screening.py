@@ -23,7 +23,7 @@ def without_labels(table: Table, keep: Collection[str]) -> Table:
     summary, reasons = table.summary, {}
     start = table.first_rows(1000)
     steps = np.diff(start, axis=0)
-    rising, falling = (steps >= 0).all(axis=0), (steps <= 0).all(axis=0)
+    sorted_by = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
     span = summary.highest - summary.lowest
     counter = (np.abs(steps) == 1).all(axis=0) & (span == table.rows - 1) & summary.whole
     flat = span <= 4 * np.spacing(np.abs(np.nan_to_num(summary.lowest, posinf=0)))
@@ -41,7 +41,7 @@ def without_labels(table: Table, keep: Collection[str]) -> Table:
             and (words.endswith("id") or len(np.unique(start[:, j])) == len(start))
         ):
             reasons[name] = "identifiers"
-        elif _DATE.fullmatch(words) or (_TIME.search(words) and (rising[j] or falling[j])):
+        elif _DATE.fullmatch(words) or (_TIME.search(words) and sorted_by[j]):
             reasons[name] = "dates"
     return table.without(reasons)
 

@@ -114,19 +114,19 @@ class Rows:
         full = self.fit(child, parents, sizes)
         noise = full.unexplained / max(len(self.values) - len(full.columns) - 1, 1)
         for k, parent in enumerate(parents):
-            gains = self._nested_gains(full, parent) / noise
+            gains = self._nested_gains(full, int(parent)) / noise
             sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PRICE))
         return self.fit(child, parents, sizes)
 
     def prune(self, edges: Bools, level: float) -> Bools:
         """CAM pruning: keep the parents whose terms pass an F test, in one pass."""
         kept = np.zeros_like(edges)
-        for child in np.flatnonzero(edges.any(axis=0)):
+        for child in np.flatnonzero(edges.any(axis=0)).tolist():
             parents = np.flatnonzero(edges[:, child])
             sizes = self.affordable(parents, TESTED_FUNCTIONS)
             terms = self.fit(child, parents, sizes)
             freedom = max(len(self.values) - len(terms.columns) - 1, 1)
-            gains = np.array([self._nested_gains(terms, parent).sum() for parent in parents])
+            gains = np.array([self._nested_gains(terms, i).sum() for i in parents.tolist()])
             statistics = gains / sizes / (terms.unexplained / freedom)
             kept[parents, child] = fdtrc(sizes, freedom, statistics) < level
         return kept
@@ -172,7 +172,7 @@ class Rows:
         For a straight line this is the slope, in the data's units.
         """
         weights, spread = np.zeros(edges.shape), self.moments.spread
-        for child in np.flatnonzero(edges.any(axis=0)):
+        for child in np.flatnonzero(edges.any(axis=0)).tolist():
             terms = self.fit_smoothly(child, np.flatnonzero(edges[:, child]))
             parents, lines = np.unique(terms.columns // self.size, return_index=True)
             size = np.sqrt(np.add.reduceat(terms.coefficients**2, lines))

@@ -85,7 +85,7 @@ def _add_greedily(rows: Rows, candidates: Bools, required: Bools, budget: Budget
         before, gains[:, child] = misfit(child, parents), -np.inf
         if len(parents) < most_parents and not budget.expired:
             for i in np.flatnonzero(candidates[:, child] & ~edges[:, child] & ~reaches[child]):
-                gains[i, child] = before - misfit(child, [*parents, i])
+                gains[i, child] = before - misfit(child, [*parents, int(i)])
 
     for tail, head in np.argwhere(required):
         add(tail, head)

@@ -130,7 +130,7 @@ class LinearGradientMethod(Method):
         best = searcher._fit(sample, Setting(), budget, replace(constraints, allowed=found))
         candidates = []
         for setting, fit in zip(settings, fits, strict=True):
-            edges = np.count_nonzero(fit.weights)
+            edges = int(np.count_nonzero(fit.weights))
             penalty = edges * np.log(sample.rows) / (2 * sample.rows)
             bic = self._held_out_score(fit, sample, sample) - penalty
             candidates.append(record(setting, bic, edges, fit.converged, chosen=False))

@@ -25,7 +25,8 @@ def given_ranks(rank: Any, size: int | None = None) -> list[Setting] | None:
         whole = isinstance(each, numbers.Integral) and not isinstance(each, bool)
         if not (whole and each >= 1) and not (isinstance(each, str) and each == "full"):
             raise InputError(
-                f'rank must be a whole number from 1, a list of them, "auto" or "full", not {each!r}.'
+                'rank must be a whole number from 1, a list of them, "auto" or "full", '
+                f"not {each!r}."
             )
         if whole and size is not None and each > size:
             raise InputError(f"rank is {each}, but there are only {size} variables.")

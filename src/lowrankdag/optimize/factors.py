@@ -19,6 +19,10 @@ class Curvature:
     scales: Floats
     entries: Floats
 
+    @property
+    def diagonal(self) -> Floats:
+        return self.entries + np.outer(self.covariance.diagonal(), self.scales)
+
 
 @dataclass(frozen=True)
 class FullMatrix:
@@ -34,11 +38,9 @@ class FullMatrix:
         return weights.ravel().copy()
 
     def preconditioner(self, x: Floats, curvature: Curvature) -> Callable[[Floats], Floats]:
-        """The inverse of S, damped in the entries where the penalties are the stiffer."""
-        covariance = curvature.covariance
-        inverse = np.linalg.inv(covariance + np.diag(1e-9 * covariance.diagonal() + 1e-3))
-        damping = 1 / np.sqrt(curvature.scales + curvature.entries * inverse.diagonal()[:, None])
-        return lambda vector: (damping * (inverse @ (damping * self.matrix(vector)))).ravel()
+        """Inverts the Hessian's diagonal."""
+        diagonal = curvature.diagonal.ravel() + RIDGE
+        return lambda vector: vector / diagonal
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Factors:
         """Inverts the Hessian's block for each row of U and of V; if too large, its diagonal."""
         u, v = self.split(x)
         covariance, scales, entries = curvature.covariance, curvature.scales, curvature.entries
-        by_row = entries + np.outer(covariance.diagonal(), scales)
+        by_row = curvature.diagonal
         shared = u.T @ covariance @ u
         if self.size * self.rank**2 > MOST_BLOCK_CELLS:
             diagonal = by_row @ v**2, entries.T @ u**2 + np.outer(scales, shared.diagonal())

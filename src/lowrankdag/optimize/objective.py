@@ -44,9 +44,9 @@ class Evaluation:
         self._objective, self._x = objective, x
         self._weights = weights = objective.weights(x)
         squares = weights * weights
-        strengths = squares.astype(objective.precision)
+        strengths: Floats = squares.astype(objective.precision)
         strengths[objective.required] += REQUIRED_WEIGHT**2
-        identity = np.eye(len(weights), dtype=objective.precision)
+        identity: Floats = np.eye(len(weights), dtype=objective.precision)
         self._paths = exponential_less_identity(strengths, identity)
         self.cycles = float(self._paths.trace(dtype=float))
         self.value = np.inf

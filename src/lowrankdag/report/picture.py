@@ -70,8 +70,8 @@ def draw(document: Document, axes: Any = None) -> Any:
         *places.T, (2 * radius) ** 2, fills, edgecolors=COLOURS["ink"], linewidths=0.4, zorder=3
     )
 
-    labelled = np.argsort(-degree, kind="stable")[:MOST_LABELS]
-    labelled = [j for j in labelled if size <= MOST_LABELS or roles[j]]
+    busiest = np.argsort(-degree, kind="stable")[:MOST_LABELS]
+    labelled = [j for j in busiest if size <= MOST_LABELS or roles[j]]
     fonts = _fonts("".join(graph.names[j] for j in labelled))
     for j in labelled:
         axes.annotate(

@@ -79,7 +79,7 @@ class Objective:
         return HubPrior(bits.view(bool).reshape(self.size, self.size), self.flat)
 
     def _score(self, prices: Floats, unexplained: Floats) -> Score:
-        scale = np.zeros(self.size)
+        scale: Floats = np.zeros(self.size)
         if self.equal_noise:
             scale = self.moments.spread**2 / self._noise_variance(unexplained)
         prices = np.where(self.constraints.allowed, np.maximum(prices, LEAST_EDGE_COST), np.inf)

@@ -22,24 +22,23 @@ HUB_SIZES = (2, 8)  # A node counts as a hub from this many edges above the medi
 
 @dataclass(frozen=True)
 class _Rates:
-    """One side's beta distribution, with the edges that each node is credited with."""
+    """One side's beta distribution, fitted to the edges that each node is credited with."""
 
-    credit: Floats
     shape: float
     exposure: float
     log_evidence: float
 
     @classmethod
-    def fit(cls, credit: Floats, shapes: Floats) -> Self:
+    def fit(cls, credit: Floats | Ints, shapes: Floats) -> Self:
         others = len(credit) - 1
         mean = max(credit.mean(), 0.05) / others
         alpha = shapes[:, None]
         beta = alpha * (1 - mean) / mean
         evidence = (betaln(alpha + credit, beta + others - credit) - betaln(alpha, beta)).sum(1)
         best = evidence.argmax()
-        return cls(credit, shapes[best], shapes[best] / mean + others - 1, evidence[best])
+        return cls(shapes[best], shapes[best] / mean + others - 1, evidence[best])
 
-    def rate(self, credit: Floats) -> Floats:
+    def rate(self, credit: Floats | Ints) -> Floats:
         return (self.shape + np.maximum(credit, 0)) / self.exposure
 
 

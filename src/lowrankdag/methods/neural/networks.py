@@ -1,7 +1,8 @@
 """The three networks. Each holds all its variables' weights in one tensor for each layer."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,30 +16,35 @@ Array: TypeAlias = Any
 HIDDEN = 10
 
 
-class Network(Protocol):
+class Network(ABC):
     """``mask[i, j]`` is 1 while variable i may be an input for variable j."""
 
     schedule: ClassVar[Schedule]
     step_sizes: ClassVar[tuple[float, float]]  # For the first solve, and for later ones.
     clamp: ClassVar[float]  # An edge whose entry in ``adjacency`` falls this low goes for good.
 
+    @abstractmethod
     def start(self, size: int, rng: np.random.Generator) -> Parameters: ...
 
+    @abstractmethod
     def loss(self, parameters: Parameters, mask: Array, x: Array) -> Array:
         """The mean over rows, summed over variables."""
 
+    @abstractmethod
     def weights(self, parameters: Parameters, mask: Array) -> Array:
         """The d × d matrix that should be of low rank."""
 
+    @abstractmethod
     def adjacency(self, weights: Array) -> Array:
         """The non-negative matrix that should be acyclic."""
 
+    @abstractmethod
     def strengths(self, parameters: Parameters, mask: Array, x: Array) -> Array:
         """Positive for each edge that is kept; the weakest go first to break a cycle."""
 
 
 @dataclass(frozen=True)
-class GranDagNetwork:
+class GranDagNetwork(Network):
     """For each variable, an MLP with two hidden layers for its mean, and a free noise level."""
 
     schedule = Schedule(first_rho=1.0, rate=0.1, tolerance=1e-8, highest_rho=1e20)
@@ -82,14 +88,11 @@ class GranDagNetwork:
         return _last_layer(parameters, hidden)
 
 
-class _SquaredAndThresholded:
+class _SquaredAndThresholded(Network):
     schedule = Schedule(tolerance=1e-5, highest_rho=1e16)
     step_sizes = (1e-2, 2e-3)
     clamp = 1e-6
     threshold = 0.3
-
-    def weights(self, parameters: Parameters, mask: Array) -> Array:
-        raise NotImplementedError
 
     def adjacency(self, weights: Array) -> Array:
         return weights**2

@@ -71,7 +71,7 @@ class Trainer:
         return np.asarray(strengths, float), converged
 
     def _solve(self, state: State, prices: Prices, patience: int) -> tuple[State, float]:
-        """Step until the objective on held-out rows stops falling; h is infinite if steps ran out."""
+        """Step until the held-out objective stops falling; h is infinite if steps ran out."""
         zeros = jax.tree.map(lambda array: np.zeros(array.shape, np.float32), state.parameters)
         state = state._replace(momentum=optax.ScaleByAdamState(np.int32(0), zeros, zeros))
         lowest, cycles = self._check(state, prices)
