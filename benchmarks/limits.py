@@ -102,7 +102,7 @@ def calibration(folder: Path, fits: int = 20) -> None:
     """True adjacencies among the pairs found in 90% of fits, for our scheme and the usual one."""
     for rows in (200, 1000):
         tallies = {"halves": Counter(), "with replacement": Counter()}
-        problems = low_rank(30, 6, rows=rows), Simulated("Erdős–Rényi", 30, 4, rows=rows)
+        problems = low_rank(30, 6, 5, rows=rows), Simulated("Erdős–Rényi", 30, 4, rows=rows)
         for problem, seed in itertools.product(problems, range(FIRST_SEED, FIRST_SEED + 3)):
             data, truth = unit_free(problem).draw(seed)
             seen = lrd.learn(data, bootstrap=fits, n_jobs=1).bootstrap.edges

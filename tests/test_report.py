@@ -45,7 +45,7 @@ def show(browser, tmp_path):
 
 @pytest.fixture(scope="module")
 def result():
-    data = draw(COLLIDER | {"cd": -2, "de": 0.06, "df": 1}).set_axis(NAMES, axis=1)
+    data = draw(COLLIDER | {"cd": -2, "de": 0.04, "df": 1}).set_axis(NAMES, axis=1)
     return lrd.learn(data.assign(**{"<u>k</u>": 1}), bootstrap=20, n_jobs=1)
 
 

@@ -62,6 +62,7 @@ SAME_TABLE = {
     "pandas' index": CLEAN.to_csv(),
     "trailing separators": TEXT.replace("\n", ",\n"),
     "totals": CLEAN.rename(index="s{}".format).to_csv() + "Total,1,2,3\n",
+    "units in cells": CLEAN.assign(b=CLEAN.b.map("{} mg".format)).to_csv(index=False, sep="\t"),
     "typographic minus": TEXT.replace("-", "−"),
 }
 
@@ -82,6 +83,8 @@ def test_another_way_of_saving_gives_the_same_table(tmp_path, form):
         (TEXT.replace("1.5", '"1.5'), "line 3"),
         ("a;b\n1,234;7\n5,678;9\n2,000;1\n", "'1,234'.*decimal or a thousands"),
         ("1,2,3,4\n7,3,9,1\n5,8,2,2\n", "names or data"),
+        (TEXT.encode().replace(b"b", b"\xff"), "stray byte"),
+        (TEXT.replace("Größe", "температура").encode("cp1251"), "which code page"),
         ("", "no table"),
         (b"\x89PNG\x00\x00\x01", "not text"),
     ],

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "nat", "null", "\\n", "missing", "?", "."}
@@ -58,6 +58,13 @@ def any_number(cell: str) -> float | None:
 
 def is_word(cell: str) -> bool:
     return cell.casefold() not in MISSING_AMONG_NUMBERS and any_number(cell) is None
+
+
+def shared_unit(cells: Collection[str]) -> str:
+    """The unit, as in "12 mg", if all the cells end in the same one after a space."""
+    values, _, units = zip(*(cell.rpartition(" ") for cell in cells), strict=True)
+    is_unit = len(set(units)) == 1 and all(any_number(value) is not None for value in values)
+    return f" {units[0]}" if is_unit else ""
 
 
 def is_date(cell: str) -> bool:

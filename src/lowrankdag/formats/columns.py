@@ -19,6 +19,7 @@ from lowrankdag.formats.cells import (
     is_date,
     is_word,
     number,
+    shared_unit,
     tidy,
 )
 
@@ -44,6 +45,7 @@ class Column:
     numeric: bool | None = None
     levels: dict[str, int] = field(default_factory=dict)  # Text → code, while there are two.
     unusable: str | None = None
+    unit: str = ""
 
     def read(self, cells: Cells, place: Place, decimal: str) -> Floats:
         values = cells if isinstance(cells, np.ndarray) else self._parse(cells, place, decimal)
@@ -62,6 +64,10 @@ class Column:
                 self.numeric = self.numeric or (True if np.isfinite(values).any() else None)
                 return values
         distinct = {cell: tidy(cell) for cell in cells}
+        if self.numeric is None and (texts := list(filter(is_word, distinct.values()))):
+            self.unit = shared_unit(texts) if len(texts) > len(distinct) / 2 else ""
+        if self.unit:
+            distinct = {cell: text.removesuffix(self.unit) for cell, text in distinct.items()}
         if self.numeric is None:
             words = sum(map(is_word, distinct.values()))
             numbers = sum(any_number(cell) is not None for cell in distinct.values())

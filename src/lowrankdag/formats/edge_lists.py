@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -42,6 +43,11 @@ def graph_from(edges: Iterable[Edge], names: Iterable[str], notices: list[str]) 
         repeats += same is not None
         if same is None and edge.weight != 0:
             kept[edge[:2]] = edge
+    spellings: dict[str, list[str]] = {}
+    for name in nodes:
+        spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
+        notices.append(f"Names that look alike are taken as different nodes: {listing(alike)}.")
     if repeats:
         notices.append(f"Counted {counted(repeats, 'repeated edge')} once.")
     graph, weights = Graph.from_edges(kept, nodes), [edge.weight for edge in kept.values()]
@@ -113,9 +119,11 @@ def _headings(cells: list[str]) -> dict[str, int]:
 
 
 def _is_note(row: Row, top: Row) -> bool:
-    lone = sum(map(bool, row.cells)) == 1
-    return (row.cells[0].startswith("#") and (lone or len(row.cells) != len(top.cells))) or (
-        lone and (" " in row.cells[0] or row.cells[0].lower().startswith("total"))
+    first, lone = row.cells[0], sum(map(bool, row.cells)) == 1
+    if first.startswith("#"):
+        return lone or len(row.cells) != len(top.cells)
+    return (lone and " " in first) or (
+        first.lower().startswith("total") and not any(row.cells[1:2])
     )
 
 

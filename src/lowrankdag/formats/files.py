@@ -26,6 +26,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+CODE_PAGES = ["cp932", "cp949", "cp950", "gbk", "koi8_r", *(f"cp{k}" for k in range(1250, 1258))]
 CHUNK = 2**20
 
 
@@ -151,7 +152,11 @@ def _guess_encoding(stream: IO[bytes], notices: list[str]) -> str:
             decoder.decode(chunk := following)
         decoder.decode(b"", final=True)
         return "utf-8"
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        decoded = chunk.decode(errors="replace")
+        if 0 < decoded.count("\ufffd") <= len(re.findall(r"[\x80-\u017f]", decoded)):
+            near = error.object[max(error.start - 15, 0) : error.end + 15].decode(errors="replace")
+            raise InputError(f"The file is UTF-8 but for a stray byte, in {near!r}.") from None
         encoding = _code_page(chunk)
         notices.append(
             f"The file is not UTF-8, and was read as {encoding}. "
@@ -167,7 +172,12 @@ def _code_page(sample: bytes) -> str:
 
     words = re.findall(rb"[\w ]*[\x80-\xff][\w \x80-\xff]*", sample)
     text = b" ".join(dict.fromkeys(words))
-    # Statistics say little about a few accents among Latin letters; there, Western is likeliest.
-    western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", text)
-    best = None if western else from_bytes(text).best()
-    return "cp1252" if western else best.encoding if best else "latin-1"
+    # Only accents among Latin letters can be trusted: names are too short for statistics.
+    if not re.search(rb"[\x80-\xff]{3}|[\x80-\xbf]{2}|[\x81\x8d\x8f\x90\x9d]", text):
+        return "cp1252"
+    best = from_bytes(text, cp_isolation=CODE_PAGES).best()
+    guess = f" (perhaps {best.encoding})" if best else ""
+    raise InputError(
+        f"The file is not UTF-8, and does not say which code page it is in{guess}. "
+        "Save it as UTF-8 or, for a table, set encoding."
+    )

@@ -34,6 +34,8 @@ def _from_toml(text: str) -> Knowledge:
     except tomllib.TOMLDecodeError as error:
         hint = " Use straight quotation marks." if re.search("[“”‘’]", text) else ""
         raise InputError(f"It is not valid TOML: {error}.{hint}") from None
+    if not content:
+        raise InputError("It states nothing.")
     keys = [field.name for field in dataclasses.fields(Knowledge)]
     for key in content:
         if key not in keys:

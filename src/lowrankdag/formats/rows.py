@@ -29,7 +29,9 @@ def delimited_rows(text: Iterable[str], separator: str | None) -> tuple[Iterator
     if start and (declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', start[0])):
         separator, start[0] = separator or declared[1], "\n"
     if separator is None:
-        separator = max(SEPARATORS, key=lambda candidate: _plausibility(start, candidate))
+        scores = {candidate: _plausibility(start, candidate) for candidate in SEPARATORS}
+        # Splitting at spaces splits at tabs too, so it can only seem to do better.
+        separator = "\t" if scores["\t"] > 0.9 else max(scores, key=scores.__getitem__)
     separator = SEPARATOR_NAMES.get(separator, separator)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"separator must be one character, tab or space, not {separator!r}.")
