@@ -20,7 +20,7 @@ S = TypeVar("S")
 Item = TypeVar("Item")
 T = TypeVar("T")
 
-PROCESSES_PAY_FROM = 6.0  # Seconds of work.
+PROCESSES_PAY_FROM = 15.0  # Seconds of work.
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()

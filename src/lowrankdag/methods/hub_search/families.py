@@ -5,22 +5,22 @@ and its covariance with the node given P, so the gain of any one more parent is 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
 
 from lowrankdag.arrays import Bools, Floats, Ints
 
-# No kernel allocates, so reference counts are left out: they would cost more than the sums.
-kernel = njit(  # type: ignore[call-overload]
-    cache=True,
-    nogil=True,
-    error_model="numpy",
-    fastmath={"reassoc", "contract", "arcp", "nsz"},
-    _nrt=False,
-    no_cfunc_wrapper=True,
-)
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "_nrt": False,  # No kernel allocates, and reference counts would cost more than the sums.
+    "no_cfunc_wrapper": True,
+}
+entry = njit(cache=True, **_OPTIONS)  # Called from Python.
+kernel = njit(no_cpython_wrapper=True, **_OPTIONS)  # Only from other kernels: quicker to compile.
 
 EXPLAINED = 1e-13  # A standardised variable with less variance left is rounding error.
 TOLERANCE = 1e-2  # Smaller changes in cost are ties.

@@ -13,6 +13,7 @@ from lowrankdag.methods.hub_search.families import (
     Score,
     build_trial,
     copy_family,
+    entry,
     gain,
     has_parent,
     kernel,
@@ -51,7 +52,7 @@ def empty_walk(nodes: int) -> Walk:
     )
 
 
-@kernel
+@entry
 def load_families(score: Score, families: Families, walk: Walk, is_parent: Bools) -> None:
     """Take over a graph; ``is_parent`` is indexed by child, then parent."""
     for node in range(len(walk.order)):
@@ -59,7 +60,7 @@ def load_families(score: Score, families: Families, walk: Walk, is_parent: Bools
         _adopt(families, walk, TRIAL, node)
 
 
-@kernel
+@entry
 def improve_families(
     score: Score, families: Families, walk: Walk, first: int, bonus: float, until: int
 ) -> int:
@@ -77,7 +78,7 @@ def improve_families(
     return len(walk.order)
 
 
-@kernel
+@entry
 def descend(
     score: Score, families: Families, walk: Walk, queue: Ints, barrier: float, until: int
 ) -> bool:
@@ -95,7 +96,7 @@ def descend(
     return True
 
 
-@kernel
+@entry
 def kick(
     score: Score,
     families: Families,
@@ -130,7 +131,7 @@ def kick(
     return len(draws)
 
 
-@kernel
+@entry
 def measure_worths(score: Score, families: Families, worths: Floats) -> None:
     for node in range(len(worths)):
         for k in range(families.size[node]):
