@@ -52,7 +52,7 @@ def gcastle_grandag(steps):
     from castle.algorithms import GraNDAG
 
     def fit(data):
-        model = GraNDAG(data.shape[1], iterations=steps, normalize=True, jac_thresh=False)
+        model = GraNDAG(input_dim=data.shape[1], iterations=steps, normalize=True, jac_thresh=False)
         model.learn(data)
         return model.causal_matrix
 

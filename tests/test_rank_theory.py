@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support import dags
 
 import lowrankdag as lrd
+from lowrankdag.graph.rank import _moral_bound_by_flow
 
 
 def generic_rank(pattern):
@@ -34,6 +35,7 @@ def test_height_and_the_undirected_bounds_agree_with_networkx(dag):
     moral = nx.to_numpy_array(nx.moral_graph(network), range(len(dag)))
     assert bounds.height == nx.dag_longest_path_length(network)
     assert bounds.moral_bound == generic_rank(moral)
+    assert not dag.any() or _moral_bound_by_flow(len(dag), *dag.nonzero()) == bounds.moral_bound
     assert (
         lrd.rank_bounds(nx.moral_graph(network), undirected=True).skeleton_bound
         == bounds.moral_bound

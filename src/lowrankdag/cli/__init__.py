@@ -1,5 +1,6 @@
 """The ``lowrankdag`` command."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,8 @@ INTERRUPTED, MISTAKE = 130, 2
 
 
 def main() -> None:
+    # Imports make millions of lasting objects, which the collector would search again and again.
+    gc.set_threshold(200_000, 50, 50)
     try:
         _run()
     except KeyboardInterrupt:  # It can come during the imports, too.
@@ -14,6 +17,8 @@ def main() -> None:
         sys.exit(INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        gc.freeze()  # And once more at exit.
 
 
 def _run() -> None:

@@ -30,7 +30,8 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def tidy(cell: str) -> str:
-    return cell.translate(_INVISIBLE).strip()
+    plain = cell.isascii() and "\x1a" not in cell
+    return (cell if plain else cell.translate(_INVISIBLE)).strip()
 
 
 def number(cell: str, decimal: str) -> float | None:
@@ -80,6 +81,8 @@ def decimal_votes(cells: Iterable[str]) -> tuple[int, int, list[str]]:
         commas += with_point is None and with_comma is not None
         if None not in (with_point, with_comma) and with_point != with_comma:
             either.append(cell)
+        if abs(points - commas) > 200:
+            break
     return points, commas, either
 
 

@@ -136,19 +136,21 @@ def _is_edge(top: Row, below: list[Row]) -> bool:
 
 
 def _edge(row: Row, columns: dict[str, int], width: int) -> Edge:
-    cells = row.cells + [""] * (width - len(row.cells))
-    given = {role: cells[j] for role, j in columns.items()}
-    if any(cells[width:]):
-        raise InputError(f"There are too many cells in {row.place}: {listing(row.cells, 6)}.")
-    for end in ("source", "target"):
-        if not given[end]:
-            raise InputError(f"The edge in {row.place} has no {end}: {listing(row.cells, 6)}.")
-    text = given.get("weight", "")
+    cells = row.cells
+    if len(cells) != width:
+        if any(cells[width:]):
+            raise InputError(f"There are too many cells in {row.place}: {listing(cells, 6)}.")
+        cells = cells + [""] * (width - len(cells))
+    source, target = cells[columns["source"]], cells[columns["target"]]
+    if not (source and target):
+        end = "target" if source else "source"
+        raise InputError(f"The edge in {row.place} has no {end}: {listing(row.cells, 6)}.")
+    text = cells[columns["weight"]] if "weight" in columns else ""
     weight = None if text.casefold() in MISSING else _finite(text, row)
-    kind = given.get("directed", "").casefold()
+    kind = cells[columns["directed"]].casefold() if "directed" in columns else ""
     if kind not in DIRECTED:
         raise InputError(f"directed must be true or false, but {row.place} has {kind!r}.")
-    return Edge(read_name(given["source"]), read_name(given["target"]), weight, DIRECTED[kind])
+    return Edge(read_name(source), read_name(target), weight, DIRECTED[kind])
 
 
 def _finite(text: str, row: Row) -> float:

@@ -9,6 +9,8 @@ from scipy.sparse import csgraph
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import Graph, heights, pattern
 
+MOST_MARRIAGES = 3 * 10**7
+
 
 @dataclass(frozen=True)
 class Hub:
@@ -126,13 +128,20 @@ def _upper_bounds(height: Ints, tails: Ints, heads: Ints) -> tuple[int, int, int
 
 
 def _moral_bound(size: int, tails: Ints, heads: Ints) -> int:
-    """Theorem 4: the maximum matching of the moral graph, found as a flow.
+    """Theorem 4: the maximum matching of the moral graph."""
+    if (np.bincount(heads) ** 2).sum() > MOST_MARRIAGES:
+        return _moral_bound_by_flow(size, tails, heads)
+    adjacency = pattern(size, tails, heads)
+    one_way = adjacency + sparse.triu(adjacency @ adjacency.T, 1)
+    return max_rank(one_way + one_way.T)
 
-    Marrying a hub's k parents would take k² edges. Two different parents differ in some bit of
-    their places in the family, so two relay nodes per bit join the same pairs with k log k.
+
+def _moral_bound_by_flow(size: int, tails: Ints, heads: Ints) -> int:
+    """Slower, but in little memory: marrying a hub's k parents would take k² edges.
+
+    Two different parents differ in some bit of their places in the family, so two relay nodes
+    for each bit join the same pairs with k log k edges.
     """
-    if not len(tails):
-        return 0
     by_head = np.argsort(heads, kind="stable")
     tails, heads = tails[by_head], heads[by_head]
     place = np.arange(len(heads)) - np.searchsorted(heads, heads)
