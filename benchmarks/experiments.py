@@ -24,6 +24,7 @@ class Experiment:
     title: str
     score: str
     blocks: tuple[Block, ...]
+    with_times: bool = False
 
     def jobs(self, quick: bool, most_seeds: int | None, time_limit: float) -> Iterator[Job]:
         for block in self.blocks:
@@ -130,6 +131,7 @@ EXPERIMENTS = {
                 (unit_free(Simulated("scale-free, out-hubs", 100, 8, rows=1000)),), (HUB, FLOP), 5
             ),
         ),
+        with_times=True,
     ),
     "gradient": Experiment(
         "The paper's linear methods against their peers",
@@ -141,6 +143,7 @@ EXPERIMENTS = {
             Block((low_rank(300),), FACTORISED, 5, False),
             Block((low_rank(800),), (GOLEM_LOW,), 3, False),
         ),
+        with_times=True,
     ),
     "ablation": Experiment(
         "Low rank against full rank, under each start",

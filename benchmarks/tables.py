@@ -37,11 +37,12 @@ def write(folder: Path, name: str, experiment: Experiment, rows: Rows) -> None:
             if rows[job.key] not in by_contender.setdefault(job.contender.label, []):
                 by_contender[job.contender.label].append(rows[job.key])
     if cells:
-        (folder / f"{name}.md").write_text(_table(experiment, cells), encoding="utf-8")
+        table = _with_times if experiment.with_times else _side_by_side
+        (folder / f"{name}.md").write_text(table(experiment, cells), encoding="utf-8")
         _plot(experiment, cells).savefig(folder / f"{name}.png", dpi=110)
 
 
-def _table(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
+def _with_times(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
     lines = []
     for problem, by_contender in cells.items():
         for k, (contender, fits) in enumerate(by_contender.items()):
@@ -51,6 +52,30 @@ def _table(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> s
     header = ["problem", "method", SCORE_NAMES[experiment.score], "paper", "seeds", "CPU s (seeds)"]
     used = [j for j in range(len(header)) if any(line[j] for line in lines)]
     return markdown([header[j] for j in used], [[line[j] for j in used] for line in lines])
+
+
+def _side_by_side(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
+    """Mean errors, with the paper's in brackets; the longer list runs down the page."""
+
+    def cell(problem: str, contender: str) -> str:
+        fits, paper = cells[problem].get(contender), FIGURES.get((problem, contender))
+        return _errors(fits, experiment.score) + f" [{paper}]" * bool(paper) if fits else ""
+
+    parts = [problem.split(", ") for problem in cells]
+    common = [part for part in parts[0] if all(part in other for other in parts)]
+    problems = [", ".join(part for part in own if part not in common) or "errors" for own in parts]
+    contenders = list(dict.fromkeys(name for each in cells.values() for name in each))
+    grid = np.array([[cell(problem, name) for problem in cells] for name in contenders], object)
+    down, across = contenders, problems
+    if len(problems) > len(contenders):
+        down, across, grid = problems, contenders, grid.T
+    counts = sorted({len(fits) for each in cells.values() for fits in each.values()})
+    seeds = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
+    caption = (
+        f"{SCORE_NAMES[experiment.score]}; {', '.join(common) or 'as listed'}; seeds: {seeds}."
+    )
+    lines = [[label, *row] for label, row in zip(down, grid, strict=True)]
+    return f"{caption}\n\n" + markdown(["", *across], lines)
 
 
 def _scores(fits: list[dict], score: str) -> list[float]:

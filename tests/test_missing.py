@@ -24,3 +24,10 @@ def test_a_tenth_of_the_cells_missing_leaves_few_complete_rows_but_the_same_grap
     data = data.mask(np.random.default_rng(0).random(data.shape) < 0.1)
     assert len(data.dropna()) < 40
     assert lrd.compare(truth, lrd.learn(data)).f1 > 0.9
+
+
+def test_a_column_that_is_mostly_missing_does_not_become_a_hub():
+    data, _ = lrd.simulate_data(lrd.simulate_graph(30, 3), 1000)
+    data["scarce"] = np.random.default_rng(0).normal(size=1000)
+    data.loc[50:, "scarce"] = np.nan
+    assert lrd.learn(data).to_networkx().degree["scarce"] == 0

@@ -66,6 +66,7 @@ def test_single_precision_sees_the_faintest_cycle_and_no_other(dag):
 def test_the_minimiser_does_as_well_as_scipy(parameters, block_cells, monkeypatch):
     monkeypatch.setattr(factors, "MOST_BLOCK_CELLS", block_cells)
     objective, x = objective_and_point(parameters, "squares", l1=0.05, alpha=0.1)
+    objective = replace(objective, free=np.ones_like(FREE))  # Masked factors can drift for ever.
     ours = minimise(objective, x, 2000, 1e-10, lambda _: False)
     peer = optimize.minimize(lambda x: min(objective(x).value, 1e9), ours.x, method="BFGS")
     assert ours.converged

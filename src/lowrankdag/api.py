@@ -9,7 +9,7 @@ from lowrankdag.data.table import Table
 from lowrankdag.errors import InputError, suggestion
 from lowrankdag.formats import saved
 from lowrankdag.formats.edge_lists import graph_from_rows
-from lowrankdag.formats.files import PathLike, naming, open_bytes, text_of
+from lowrankdag.formats.files import PathLike, extension, naming, open_bytes, text_of
 from lowrankdag.formats.graphs_in import from_networkx, read_graph
 from lowrankdag.formats.rows import Row
 from lowrankdag.formats.tables import read_table
@@ -64,13 +64,15 @@ def load(path: PathLike) -> Result:
 def rank_bounds(graph: GraphLike, *, undirected: bool = False) -> RankBounds:
     """The range of ranks that a graph's weights can have, and its hubs (Theorems 1 to 4).
 
-    With ``undirected``, or if no edge has a direction, the graph is taken as a skeleton or a
-    moral graph, and only Theorem 4 applies. Among directed edges, an undirected one counts as
-    it is listed.
+    With ``undirected``, or if it is not a result and no edge has a direction, the graph is taken
+    as a skeleton or a moral graph, and only Theorem 4 applies. Otherwise an undirected edge counts
+    as it is listed.
     """
     structure = as_graph(graph)
+    is_file = isinstance(graph, str | os.PathLike)
+    is_result = isinstance(graph, Result) or (is_file and extension(graph) == ".json")
     unoriented = len(structure.tails) > 0 and not structure.directed.any()
-    return bounds_on_rank(structure, undirected or unoriented)
+    return bounds_on_rank(structure, undirected or (unoriented and not is_result))
 
 
 def compare(truth: GraphLike, estimate: GraphLike) -> Comparison:

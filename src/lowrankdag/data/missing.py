@@ -13,6 +13,7 @@ from lowrankdag.errors import InputError, counted
 from lowrankdag.fitting import Budget
 
 LEAST_SHARED_ROWS = 5
+RIDGE_SHARE = 0.1
 MOST_STEPS = 200
 BATCH_CELLS = 2**20
 
@@ -54,13 +55,15 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
     squares = sum(np.nansum((block - centre) ** 2, axis=0) for block in table.blocks())
     spread = np.sqrt(np.where(squares > 0, squares / observed, 1))
     rows = sum(int((~np.isnan(block)).any(axis=1).sum()) for block in table.blocks())
-    # With few rows the likelihood is unbounded: a ridge keeps the filled-in cells honest.
-    ridge = 0.1 * size / rows if observed.mean() < 2 * size + 10 else 1e-12
+    # For a column with few values the likelihood is unbounded: a ridge keeps its noise from zero.
+    scarce = (observed < 2 * size + 10) & (observed < rows)
+    ridge = np.diag(np.where(scarce, np.minimum(size / observed, 1) * (1 - observed / rows), 0))
+    floor = (0.1 * size / rows if rows < 2 * size + 10 else 1e-12) * np.eye(size)
 
     mean, covariance = np.zeros(size), np.eye(size)
     residual = np.ones(size)
     for step in range(MOST_STEPS):
-        precision = _inverse(covariance + ridge * np.eye(size))
+        precision = _inverse(covariance + floor + ridge * RIDGE_SHARE)
         # Correlations settle long before the small variances that decide edges do.
         change = np.abs(np.log(residual * precision.diagonal())).max()
         if step > 1 and (change < 0.05 / np.sqrt(rows) or budget.expired):
@@ -77,7 +80,8 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
 
     # An edge is judged on two columns and their neighbours, so a gap costs more than one cell.
     effective = rows * np.mean(observed / rows) ** 4
-    return Moments(max(effective, 3), centre + mean * spread, covariance * np.outer(spread, spread))
+    covariance = covariance * np.outer(spread, spread)
+    return Moments(max(effective, 3), centre + mean * spread, covariance, observed / rows)
 
 
 def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:

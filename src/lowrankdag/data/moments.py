@@ -18,6 +18,7 @@ class Moments:
     rows: float  # With missing cells, the number of complete rows that would tell as much.
     mean: Floats
     covariance: Floats  # Divided by the number of rows, as in the likelihood.
+    observed: Floats | None = None  # With missing cells, the share of each column that is there.
 
     @classmethod
     def of(cls, blocks: Iterable[Floats]) -> Self:
@@ -36,7 +37,9 @@ class Moments:
         return cls(rows, origin + offset, products / rows - np.outer(offset, offset))
 
     def of_columns(self, columns: Ints) -> "Moments":
-        return Moments(self.rows, self.mean[columns], self.covariance[np.ix_(columns, columns)])
+        observed = None if self.observed is None else self.observed[columns]
+        covariance = self.covariance[np.ix_(columns, columns)]
+        return Moments(self.rows, self.mean[columns], covariance, observed)
 
     @cached_property
     def spread(self) -> Floats:

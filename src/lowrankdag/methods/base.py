@@ -139,6 +139,8 @@ class Method(ABC):
                 result = bootstrap.with_confidence(
                     result, refitter, table, self.bootstrap, checkpoint, budget
                 )
+            elif self.bootstrap:
+                result.notices.append("No time was left for the bootstrap.")
         _announce(result.notices)
         notices = [*table.notices, *result.notices]
         options = result.options | {"bootstrap": int(self.bootstrap)}

@@ -63,7 +63,10 @@ def with_confidence(
         notices.append(f"Only {len(replicates):,} of {count:,} resampled fits were done in time.")
     if unconverged := sum(not replicate["converged"] for replicate in replicates):
         notices.append(f"{unconverged:,} of the resampled fits did not converge.")
-    result = replace(result, finished=len(replicates) == count, notices=result.notices + notices)
+    finished, notices = len(replicates) == count, result.notices + notices
+    result = replace(
+        result, finished=finished, converged=result.converged and finished, notices=notices
+    )
     return _tally(result, replicates) if replicates else result
 
 

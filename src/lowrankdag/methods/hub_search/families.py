@@ -20,7 +20,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 entry = njit(cache=True, **_OPTIONS)  # Called from Python.
-kernel = njit(no_cpython_wrapper=True, **_OPTIONS)  # Only from other kernels: quicker to compile.
+# Called only from other kernels, so without the wrapper that takes longest to compile.
+kernel = njit(**_OPTIONS | {"no_cpython_wrapper": True})
 
 EXPLAINED = 1e-13  # A standardised variable with less variance left is rounding error.
 TOLERANCE = 1e-2  # Smaller changes in cost are ties.

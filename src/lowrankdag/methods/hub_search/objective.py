@@ -82,7 +82,12 @@ class Objective:
         scale: Floats = np.zeros(self.size)
         if self.equal_noise:
             scale = self.moments.spread**2 / self._noise_variance(unexplained)
-        prices = np.where(self.constraints.allowed, np.maximum(prices, LEAST_EDGE_COST), np.inf)
+        prices = np.maximum(prices, LEAST_EDGE_COST)
+        if (observed := self.moments.observed) is not None:
+            # The misfit counts every row, but an edge is seen only in those that have both ends.
+            scarcity = np.maximum(observed.mean() / observed, 1)
+            prices = prices * np.maximum.outer(scarcity, scarcity)
+        prices = np.where(self.constraints.allowed, prices, np.inf)
         # A required edge earns more than any move could gain by giving it up.
         prices[self.constraints.required] = -self.rows * (1e3 + scale.sum())
         edge_cost = np.ascontiguousarray(prices.T)
