@@ -320,9 +320,7 @@ def test_each_option_changes_the_computation_or_is_rejected(learn):
 
 EXEMPTIONS = {
     "check_array_api_input": "scikit-learn skips it unless SciPy is started in array API mode",
-    "check_dtype_object": "a stray object in a numeric column is a ValueError, not a TypeError",
-    "check_dataframe_column_names_consistency": "score matches columns by name, in any order",
-    "check_estimators_empty_data_messages": "the message says which columns are left, in our words",
+    "check_estimators_empty_data_messages": "the error for no columns is in our own words",
 }
 
 

@@ -109,10 +109,6 @@ class Table:
         names = tuple(self.names[j] for j in order)
         return replace(self.mapped(lambda block: block.take(order, axis=1)), names=names)
 
-    def with_rows(self, values: Floats) -> Self:
-        """The same columns with these rows, held in memory."""
-        return replace(self, rows=len(values), blocks=partial(iter, [values]))
-
     @cached_property
     def summary(self) -> Summary:
         width = len(self.names)

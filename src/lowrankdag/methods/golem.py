@@ -48,5 +48,5 @@ class Golem(LinearGradientMethod):
         for noise in dict.fromkeys(("equal", self.noise)):
             l1 = self.l1 if self.l1 is not None and noise == self.noise else L1_WEIGHTS[noise]
             stage = replace(objective, loss=noise, l1=l1, alpha=ACYCLICITY_WEIGHT)
-            x, _, converged = minimise(stage, x, self.max_iter, TOLERANCE * size, interrupt)
+            x, converged = minimise(stage, x, self.max_iter, TOLERANCE * size, interrupt)
         return objective.weights(x), converged

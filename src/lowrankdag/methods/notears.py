@@ -47,7 +47,7 @@ class Notears(LinearGradientMethod):
             state: tuple[Floats, bool], alpha: float, rho: float
         ) -> tuple[tuple[Floats, bool], float]:
             penalised = replace(objective, alpha=alpha, rho=rho)
-            x, _, solved = minimise(
+            x, solved = minimise(
                 penalised, state[0], self.max_iter, TOLERANCE * size, lambda _: budget.expired
             )
             return (x, solved), penalised(x).cycles

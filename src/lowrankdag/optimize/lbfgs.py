@@ -30,7 +30,6 @@ class Point(Protocol):
 
 class Minimum(NamedTuple):
     x: Floats
-    steps: int
     converged: bool
 
 
@@ -44,12 +43,12 @@ def minimise(
     """Stop when WINDOW steps gain less than ``tolerance``, or when ``interrupt(step)`` is true."""
     point = evaluate(x)
     if not np.isfinite(point.value):
-        return Minimum(x, 0, False)
+        return Minimum(x, False)
     gradient, values = point.gradient(), [point.value]
     history: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
     for step in range(most_steps):
         if interrupt(step):
-            return Minimum(x, step, False)
+            return Minimum(x, False)
         if step % REFRESH == 0:
             precondition = point.preconditioner()
         direction = -_inverse_hessian_times(gradient, history, precondition)
@@ -61,7 +60,7 @@ def minimise(
             excess = trial.value - point.value - length * slope
             length *= min(max(-slope * length / (2 * excess), 0.1), 0.5) if excess > 0 else 0.1
         else:  # No descent is left that rounding lets us see.
-            return Minimum(x, step, True)
+            return Minimum(x, True)
         point, previous = trial, gradient
         x, gradient = x + length * direction, point.gradient()
         moved, change = length * direction, gradient - previous
@@ -69,8 +68,8 @@ def minimise(
             history.append((moved, change, curvature))
         values.append(point.value)
         if step >= WINDOW and values[-WINDOW - 1] - point.value < tolerance:
-            return Minimum(x, step + 1, True)
-    return Minimum(x, most_steps, False)
+            return Minimum(x, True)
+    return Minimum(x, False)
 
 
 def _inverse_hessian_times(

@@ -1,0 +1,26 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import distributed
+
+
+def test_the_runner_records_a_timeout_resumes_and_runs_on_a_cluster(tmp_path):
+    def rows_after(*options):
+        command = [sys.executable, "-m", "benchmarks", "gaussian", "--only", "LISTEN", *options]
+        subprocess.run([*command, "--out", tmp_path], cwd=Path(__file__).parent.parent, check=True)
+        return [
+            json.loads(line) for line in (tmp_path / "fits.jsonl").read_text().split("\n") if line
+        ]
+
+    (row,) = rows_after("--time-limit", "0.001")
+    assert (row["status"], row["seed"]) == ("timed out", 1000)
+    assert "1 timed out" in (tmp_path / "gaussian.md").read_text("utf-8")
+
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "n_workers": 1}
+    with distributed.LocalCluster(**options, dashboard_address=None) as cluster:
+        _, again = rows_after("--scheduler", cluster.scheduler_address)
+    assert (again["status"], again["timed"]) == ("done", False)
+    assert "numpy" in again["versions"]
+    assert len(rows_after()) == 2
