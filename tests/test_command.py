@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from support import COLLIDER, COMMAND, draw, low_rank_problem, run
+from support import COLLIDER, draw, low_rank_problem, run
 
 import lowrankdag as lrd
 from lowrankdag import cli
@@ -90,13 +90,24 @@ def test_standard_input_gives_the_same_csv_under_any_hash_seed():
 
 def test_progress_shows_and_ctrl_c_exits_cleanly(tmp_path):
     low_rank_problem(80, 8, rows=200)[0].to_csv(tmp_path / "data.csv", index=False)
-    command = [*COMMAND, "learn", "data.csv", "--effort", "10000", "-o", "graph.json"]
+    # A shell starts background jobs with SIGINT ignored, and they pass that on.
+    code = "import signal as s, lowrankdag.cli as c; s.signal(2, s.default_int_handler); c.main()"
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        "learn",
+        "data.csv",
+        "--effort",
+        "10000",
+        "-o",
+        "graph.json",
+    ]
     with subprocess.Popen(
         command,
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert any("Searching" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)

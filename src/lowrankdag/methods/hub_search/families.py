@@ -19,9 +19,9 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # No kernel allocates, and reference counts would cost more than the sums.
     "no_cfunc_wrapper": True,
 }
-entry = njit(cache=True, **_OPTIONS)  # Called from Python.
+entry: Any = njit(cache=True, **_OPTIONS)  # Called from Python.
 # Called only from other kernels, so without the wrapper that takes longest to compile.
-kernel = njit(**_OPTIONS | {"no_cpython_wrapper": True})
+kernel: Any = njit(no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
 
 EXPLAINED = 1e-13  # A standardised variable with less variance left is rounding error.
 TOLERANCE = 1e-2  # Smaller changes in cost are ties.

@@ -110,7 +110,7 @@ class MlpNetwork(_SquaredAndThresholded):
 
     def start(self, size: int, rng: np.random.Generator) -> Parameters:
         return {
-            "first": rng.uniform(-1, 1, (size, HIDDEN, size)) / size,
+            "first": rng.uniform(-1, 1, (size, HIDDEN, size)) / np.sqrt(size),
             "last": rng.uniform(-1, 1, (size, HIDDEN)) / np.sqrt(HIDDEN),
             "first_bias": rng.uniform(-1, 1, (size, HIDDEN)),
             "last_bias": np.zeros(size),
