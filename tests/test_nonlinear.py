@@ -8,6 +8,7 @@ from scipy import stats
 from support import arrows, low_rank_problem, mentions
 
 import lowrankdag as lrd
+from lowrankdag.data.f_tests import _needed_among_all, prune
 from lowrankdag.data.splines import Rows
 from lowrankdag.methods.neural.networks import GranDagNetwork
 
@@ -101,7 +102,7 @@ def test_pruning_and_neighbour_selection_are_the_drop_one_term_f_test():
     edges = np.zeros((5, 5), bool)
     edges[1:, 0] = True
     for level, passes in ((p_value * 1.05, True), (p_value * 0.95, False)):
-        assert rows.prune(edges, level)[4, 0] == rows._needed_among_all(level)[4, 0] == passes
+        assert prune(rows, edges, level)[4, 0] == _needed_among_all(rows, level)[4, 0] == passes
 
 
 def test_the_strength_of_a_curve_is_its_spread_over_its_parents():

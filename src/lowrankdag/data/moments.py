@@ -41,6 +41,11 @@ class Moments:
         covariance = self.covariance[np.ix_(columns, columns)]
         return Moments(self.rows, self.mean[columns], covariance, observed)
 
+    @property
+    def too_few_rows(self) -> bool:
+        """Whether the covariance is singular, or so nearly that it needs a ridge."""
+        return self.rows < 1.2 * len(self.mean) + 2
+
     @cached_property
     def spread(self) -> Floats:
         """Standard deviations; 1 for a column that is constant in these rows."""
@@ -79,7 +84,7 @@ class Moments:
         k-th variable of the order, which can be ``given``. A ridge makes up for too few rows.
         """
         size, own = len(self.mean), self.spread**2
-        ridge = own.min() * size / self.rows if self.rows < 1.2 * size + 2 else 0.0
+        ridge = own.min() * size / self.rows if self.too_few_rows else 0.0
         left, columns, order = own + ridge, np.zeros((size, size)), np.empty(size, np.int64)
         for k in range(size):
             order[k] = pivot = int(np.argmin(left) if given is None else given[k])

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.special import fdtrc
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.data.moments import Moments
@@ -114,57 +113,9 @@ class Rows:
         full = self.fit(child, parents, sizes)
         noise = full.unexplained / max(len(self.values) - len(full.columns) - 1, 1)
         for k, parent in enumerate(parents):
-            gains = self._nested_gains(full, int(parent)) / noise
+            gains = self.nested_gains(full, int(parent)) / noise
             sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PRICE))
         return self.fit(child, parents, sizes)
-
-    def prune(self, edges: Bools, level: float) -> Bools:
-        """CAM pruning: keep the parents whose terms pass an F test, in one pass."""
-        kept = np.zeros_like(edges)
-        for child in np.flatnonzero(edges.any(axis=0)).tolist():
-            parents = np.flatnonzero(edges[:, child])
-            sizes = self.affordable(parents, TESTED_FUNCTIONS)
-            terms = self.fit(child, parents, sizes)
-            freedom = max(len(self.values) - len(terms.columns) - 1, 1)
-            gains = np.array([self._nested_gains(terms, i).sum() for i in parents.tolist()])
-            statistics = gains / sizes / (terms.unexplained / freedom)
-            kept[parents, child] = fdtrc(sizes, freedom, statistics) < level
-        return kept
-
-    def neighbours(self, level: float) -> Bools:
-        """[i, j] if i's term in a fit of j passes the F test, both alone and among all others.
-
-        The first test parts the parents of a hub; the second, the children of one.
-        """
-        rows, size = self.values.shape
-        width = min(TESTED_FUNCTIONS, self.size)
-        alone = (self.gram[:, :: self.size].reshape(size, -1, size)[:, :width] ** 2).sum(axis=1)
-        sizes = np.minimum(self.functions, width)[:, None]
-        freedom = np.maximum(rows - sizes - 1, 1)
-        passes = (
-            fdtrc(sizes, freedom, alone / sizes / (np.maximum(1 - alone, RIDGE) / freedom)) < level
-        )
-        return passes & self._needed_among_all(level) if rows >= 3 * size else passes
-
-    def _needed_among_all(self, level: float) -> Bools:
-        """One inverse serves the fit of every variable on all the others."""
-        rows, size = self.values.shape
-        width = min(rows // (3 * size), TESTED_FUNCTIONS, self.size)
-        columns = (np.arange(size)[:, None] * self.size + np.arange(width)).ravel()
-        precision = np.linalg.inv(self.gram[np.ix_(columns, columns)]).reshape(
-            size, width, size, width
-        )
-        own, sizes = np.einsum("iaib->iab", precision), np.minimum(self.functions, width)
-        freedom, passes = rows - sizes.sum(), np.zeros((size, size), bool)
-        for j in range(size):
-            others, left = np.arange(size) != j, np.linalg.inv(own[j])
-            cross = precision[others, :, j]
-            slopes = cross @ left
-            spread = own[others] - slopes @ cross.transpose(0, 2, 1)
-            gains = (slopes[:, :, :1] * np.linalg.solve(spread, slopes[:, :, :1])).sum(axis=(1, 2))
-            statistics = gains / sizes[others] / (left[0, 0] / freedom)
-            passes[others, j] = fdtrc(sizes[others], freedom, statistics) < level
-        return passes
 
     def strengths(self, edges: Bools) -> Floats:
         """Each term's standard deviation over its parent's, signed as its trend is.
@@ -180,16 +131,16 @@ class Rows:
             weights[parents, child] = signed * spread[child] / spread[parents]
         return weights
 
-    @cached_property
-    def _bases(self) -> list[_Basis]:
-        return [_Basis(column, self.size) for column in self.standardise(self.values).T]
-
-    def _nested_gains(self, terms: Terms, parent: int) -> Floats:
+    def nested_gains(self, terms: Terms, parent: int) -> Floats:
         """The variance that each of a parent's functions explains, beyond its smoother ones."""
         own = np.flatnonzero(terms.columns // self.size == parent)
         information = np.linalg.inv(terms.inverse[np.ix_(own, own)])
         information = (information + information.T) / 2 + RIDGE * np.eye(len(own))
         return (terms.coefficients[own] @ np.linalg.cholesky(information)) ** 2
+
+    @cached_property
+    def _bases(self) -> list[_Basis]:
+        return [_Basis(column, self.size) for column in self.standardise(self.values).T]
 
 
 @dataclass(frozen=True)

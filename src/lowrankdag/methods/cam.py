@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
+from lowrankdag.data import f_tests
 from lowrankdag.data.splines import TESTED_FUNCTIONS, Rows
 from lowrankdag.errors import check_level
 from lowrankdag.fitting import Budget, Fit, Setting
@@ -36,7 +37,7 @@ class PrunedMethod(Method):
         check_level("alpha", self.alpha)
 
     def _pruned(self, rows: Rows, edges: Bools, constraints: Constraints) -> Floats:
-        return rows.strengths(rows.prune(edges, self.alpha) | constraints.required)
+        return rows.strengths(f_tests.prune(rows, edges, self.alpha) | constraints.required)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

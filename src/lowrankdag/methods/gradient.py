@@ -12,15 +12,14 @@ from lowrankdag.data.moments import Moments
 from lowrankdag.data.table import Table
 from lowrankdag.errors import InputError, check_choice, check_integer, check_number
 from lowrankdag.fitting import Budget, Fit, Setting
-from lowrankdag.graph.rank import max_rank
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.hub_search.method import HubSearch
 from lowrankdag.methods.models import Linear, Mechanisms, linear_assumption
-from lowrankdag.methods.ranks import Nuclear, Rank, given_ranks, nuclear_weights, ranks_around
+from lowrankdag.methods.ranks import Nuclear, Rank, factor_widths, given_ranks, nuclear_weights
 from lowrankdag.optimize.factors import Factors, FullMatrix
 from lowrankdag.optimize.objective import Objective
-from lowrankdag.optimize.pruning import threshold_and_refit, warm_start
+from lowrankdag.optimize.pruning import THRESHOLD, threshold_and_refit, warm_start
 from lowrankdag.selection.parallel import run_all
 from lowrankdag.selection.validation import SELECTION_SHARE, record
 
@@ -46,7 +45,7 @@ class LinearGradientMethod(Method):
     nuclear: Nuclear = None
     selection: str = "validation"
     start: str = "warm"
-    threshold: float = 0.3
+    threshold: float = THRESHOLD
     max_iter: int = 1000
     noise: str = "equal"
 
@@ -84,10 +83,7 @@ class LinearGradientMethod(Method):
     def _settings(self, sample: Moments, constraints: Constraints) -> list[Setting]:
         if self.nuclear is not None:
             return nuclear_weights(self.nuclear, self.rank, NUCLEAR_WEIGHTS)
-        if given := given_ranks(self.rank, len(sample.mean)):
-            return given
-        pilot, _ = warm_start(sample, self.threshold, constraints)
-        return ranks_around(max_rank(pilot), constraints.highest_rank)
+        return factor_widths(self.rank, sample, self.threshold, constraints)
 
     def _fit(
         self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
@@ -97,7 +93,7 @@ class LinearGradientMethod(Method):
         parameters = FullMatrix(size) if setting.rank is None else Factors(size, setting.rank)
         # One common unit, so that penalties and tolerances mean the same for any data.
         covariance = sample.covariance / noise_variance
-        if sample.rows < 1.2 * size + 2:
+        if sample.too_few_rows:
             covariance = covariance + np.eye(size) * size / sample.rows
         objective = Objective(
             covariance,

@@ -61,8 +61,8 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Additive:
-    """Smooth effects that add up, learned from complete rows."""
+class _OnRows:
+    """For methods that need the rows themselves, and so take only the complete ones."""
 
     bell_shaped: bool = False
 
@@ -72,6 +72,10 @@ class Additive:
 
     def summarise(self, table: Table, moments: Moments | None = None) -> Sample:
         return Rows(table.values())
+
+
+class Additive(_OnRows):
+    """Smooth effects that add up."""
 
     def weigh(self, sample: Sample, edges: Bools) -> Floats:
         return sample.strengths(edges)
@@ -83,9 +87,8 @@ class Additive:
         return []
 
 
-@dataclass(frozen=True)
-class LinearOnRows(Additive):
-    """Linear effects, for a method that needs the rows themselves."""
+class LinearOnRows(_OnRows):
+    """Linear effects, for a method that looks beyond the covariance."""
 
     def weigh(self, sample: Sample, edges: Bools) -> Floats:
         return sample.moments.regress(edges)

@@ -6,8 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lowrankdag.data.moments import Moments
 from lowrankdag.errors import InputError, check_number
 from lowrankdag.fitting import Setting
+from lowrankdag.graph.rank import max_rank
+from lowrankdag.knowledge import Constraints
+from lowrankdag.optimize.pruning import warm_start
 
 Rank: TypeAlias = int | str | Sequence[int | str]
 Nuclear: TypeAlias = float | str | Sequence[float] | None
@@ -32,6 +36,16 @@ def given_ranks(rank: Any, size: int | None = None) -> list[Setting] | None:
             raise InputError(f"rank is {each}, but there are only {size} variables.")
     ranks = sorted({int(each) for each in listed if each != "full"})
     return [Setting(each) for each in ranks] + [Setting()] * ("full" in listed)
+
+
+def factor_widths(
+    rank: Any, moments: Moments, threshold: float, constraints: Constraints
+) -> list[Setting]:
+    """The user's ranks or, for "auto", those around the maximum rank of the warm start."""
+    if given := given_ranks(rank, len(moments.mean)):
+        return given
+    pilot, _ = warm_start(moments, threshold, constraints)
+    return ranks_around(max_rank(pilot), constraints.highest_rank)
 
 
 def ranks_around(guess: int, highest: int) -> list[Setting]:

@@ -9,6 +9,7 @@ from lowrankdag.errors import counted
 from lowrankdag.graph.core import without_cycles
 from lowrankdag.knowledge import Constraints
 
+THRESHOLD = 0.3  # The paper's: smaller weights are not edges.
 CHANCE_LEVEL = 2.0  # Standard errors.
 
 

@@ -11,6 +11,7 @@ from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.models import Linear, linear_assumption
+from lowrankdag.optimize.pruning import THRESHOLD
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -22,7 +23,7 @@ class Listen(Method):
     threshold : smaller weights, in the data's units, are not edges.
     """
 
-    threshold: float = 0.3
+    threshold: float = THRESHOLD
 
     _name = "listen"
     _most_columns = 5000

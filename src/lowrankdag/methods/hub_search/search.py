@@ -189,7 +189,7 @@ def _guess_depths(objective: Objective) -> tuple[Floats, Floats]:
         place = np.argsort(order)
         return place / size, (factor.diagonal()[place] / moments.spread) ** 2
     # Effects tend to be better explained by all the other variables than their causes are.
-    ridge = 0.1 * size / objective.rows if objective.rows < 1.2 * size + 2 else 1e-12
+    ridge = 0.1 * size / moments.rows if moments.too_few_rows else 1e-12
     factor, _ = lapack.dpotrf(moments.correlation + ridge * np.eye(size))
     inflation = lapack.dpotri(factor)[0].diagonal()
     return np.argsort(np.argsort(inflation.astype(np.float32), kind="stable")) / size, np.ones(size)

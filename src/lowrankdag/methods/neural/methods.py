@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data import assumptions
+from lowrankdag.data import assumptions, f_tests
 from lowrankdag.data.splines import Rows
 from lowrankdag.errors import InputError, check_integer, require
 from lowrankdag.fitting import Budget, Fit, Setting
-from lowrankdag.graph.rank import max_rank
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.cam import PrunedMethod
 from lowrankdag.methods.models import NONLINEAR
-from lowrankdag.methods.ranks import Nuclear, Rank, given_ranks, nuclear_weights, ranks_around
-from lowrankdag.optimize.pruning import to_dag, warm_start
+from lowrankdag.methods.ranks import Nuclear, Rank, factor_widths, given_ranks, nuclear_weights
+from lowrankdag.optimize.pruning import THRESHOLD, to_dag
 
 if TYPE_CHECKING:
     from lowrankdag.methods.neural.networks import Network
@@ -119,7 +118,7 @@ class GranDag(NuclearMethod):
         return rows.standardise(rows.values)
 
     def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
-        return allowed & rows.neighbours(NEIGHBOUR_LEVEL)
+        return allowed & f_tests.neighbours(rows, NEIGHBOUR_LEVEL)
 
     def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
         return []
@@ -154,7 +153,4 @@ class DagGnn(NeuralMethod):
         return GnnNetwork(setting.rank)
 
     def _settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
-        if given := given_ranks(self.rank, len(constraints.allowed)):
-            return given
-        pilot, _ = warm_start(sample.moments, 0.3, constraints)
-        return ranks_around(max_rank(pilot), constraints.highest_rank)
+        return factor_widths(self.rank, sample.moments, THRESHOLD, constraints)

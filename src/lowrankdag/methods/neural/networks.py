@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lowrankdag.optimize.lagrangian import Schedule
+from lowrankdag.optimize.pruning import THRESHOLD
 
 Parameters: TypeAlias = dict[str, Any]
 Array: TypeAlias = Any
@@ -92,14 +93,13 @@ class _SquaredAndThresholded(Network):
     schedule = Schedule(tolerance=1e-5, highest_rho=1e16)
     step_sizes = (1e-2, 2e-3)
     clamp = 1e-6
-    threshold = 0.3
 
     def adjacency(self, weights: Array) -> Array:
         return weights**2
 
     def strengths(self, parameters: Parameters, mask: Array, x: Array) -> Array:
         magnitudes = jnp.abs(self.weights(parameters, mask))
-        return magnitudes * (magnitudes > self.threshold)
+        return magnitudes * (magnitudes > THRESHOLD)
 
 
 @dataclass(frozen=True)
