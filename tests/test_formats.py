@@ -46,6 +46,14 @@ def test_no_cell_is_a_formula(result, tmp_path, ending):
     assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
 
 
+@pytest.mark.parametrize("name", ["a\r=1+1", "a\n=1+1"])
+def test_a_line_break_in_a_name_starts_no_row(tmp_path, name):
+    _, truth = lrd.simulate_data(lrd.Graph.from_edges([(name, "b")]), 10)
+    truth.save(path := tmp_path / "graph.csv")
+    with path.open(encoding="utf-8", newline="") as file:
+        assert [row[0] for row in csv.reader(file)] == ["source", name]
+
+
 @pytest.mark.parametrize(("ending", "read"), [(".graphml", nx.read_graphml), (".gml", nx.read_gml)])
 def test_networkx_reads_the_exports(result, tmp_path, ending, read):
     result.save(path := tmp_path / f"graph{ending}")

@@ -24,10 +24,14 @@ def edge_fields(document: Document) -> list[str]:
 
 
 def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerows([guard(x) if isinstance(x, str) else x for x in row] for row in rows)
-    return text.getvalue()
+    def line(row: Iterable[Any]) -> str:
+        # The writer quotes only the line breaks that are in its own line end, which is \r\n.
+        text = io.StringIO()
+        cells = [guard(cell) if isinstance(cell, str) else cell for cell in row]
+        csv.writer(text, delimiter=separator).writerow(cells)
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    return "".join(map(line, rows))
 
 
 def write_data(path: PathLike, names: list[str], values: Floats) -> None:
