@@ -59,6 +59,7 @@ def test_table_options_reach_the_reader(call):
         ("learn data.csv -o graph.doc", "must end in"),
         ("learn data.csv -o nowhere/graph.json", "no folder"),
         ("learn data.csv -o data.csv", "would be overwritten"),
+        ("learn data.csv -o graph.json --title T", "--title"),
         ("learn data.csv --knowledge data.csv", "not TOML"),
         ("report data.csv -o r.html", "not a saved result"),
         ("simulate --nodes 20 --edges 190 --rank 3 -o sim", "54 edges"),

@@ -97,7 +97,7 @@ def learn(
         if name in options:
             options[name] = parse(options[name])
     targets = [*(output or ()), *([_page(report)] if report else ())]
-    _check_targets(targets, sources=[data, knowledge])
+    _check_targets(targets, title, sources=[data, knowledge])
     if bootstrap and targets and not checkpoint:
         options["checkpoint"] = f"{targets[0]}.checkpoint"
 
@@ -123,7 +123,7 @@ def report(
     """Write a saved result as a page, a picture or another tool's format."""
     from lowrankdag import api
 
-    _check_targets([output], sources=[result])
+    _check_targets([output], title, sources=[result])
     api.load(result).save(output, title=title)
     say(f"Wrote {output}.")
 
@@ -134,11 +134,13 @@ def _page(path: Path) -> Path:
     return path
 
 
-def _check_targets(targets: list[Path], sources: list[Any]) -> None:
-    from lowrankdag.result import output_format
+def _check_targets(targets: list[Path], title: str | None, sources: list[Any]) -> None:
+    from lowrankdag.result import PICTURES, output_format
 
+    endings = {output_format(target) for target in targets}
+    if title is not None and endings.isdisjoint({".html", *PICTURES}):
+        raise InputError("--title heads a page or a picture, but none is to be written.")
     for target in targets:
-        output_format(target)
         if any(source and Path(source).resolve() == target.resolve() for source in sources):
             raise InputError(f"{target} is an input, and would be overwritten.")
 
