@@ -24,6 +24,12 @@ def test_lingam_orients_a_chain_against_the_order_of_its_variances(method):
     assert mentions(lrd.learn(draw(COLLIDER), method), "looks Gaussian")
 
 
+def test_ica_lingam_finds_hubs_in_standardised_data():
+    graph = lrd.simulate_graph(25, 4, rank=3)
+    data, truth = lrd.simulate_data(graph, 3000, noise="exponential", standardize=True)
+    assert lrd.compare(truth, lrd.learn(data, "ica-lingam")).shd <= 3
+
+
 def test_listen_recovers_a_dense_graph_with_equal_variances():
     data, truth = lrd.simulate_data(lrd.simulate_graph(12, 5), 20_000)
     assert arrows(lrd.learn(data, "listen")) == arrows(truth)

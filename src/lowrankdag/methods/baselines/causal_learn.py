@@ -105,21 +105,21 @@ class Ges(Borrowed):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class DirectLingam(Borrowed):
-    """DirectLiNGAM (Shimizu et al. 2011)."""
+class Lingam(Borrowed):
+    """It orients every edge, provided that the noise is not Gaussian."""
 
-    _name = "direct-lingam"
-    _class_name = "DirectLiNGAM"
     _assumption = "linear effects and noise that is not Gaussian"
     _mechanisms = LinearOnRows()
 
-    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
-        from causallearn.search.FCMBased import lingam
+    @abstractmethod
+    def _effects(self, z: Floats, seed: int) -> Floats:
+        """As causal-learn has them: [j, i] is the effect of i on j."""
 
+    def _arrows(self, z: Floats) -> tuple[Bools, bool]:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            model = getattr(lingam, self._class_name)(random_state=self.seed % 2**32).fit(z)
+            effects = self._effects(z, self.seed % 2**32)
         converged = not any("did not converge" in str(each.message) for each in caught or ())
-        return model.adjacency_matrix_.T != 0, converged  # There, [j, i] is the effect of i on j.
+        return effects.T != 0, converged
 
     def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
         noise = Rows(sample.values - sample.values @ fit.weights)
@@ -131,11 +131,33 @@ class DirectLingam(Borrowed):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class IcaLingam(DirectLingam):
-    """ICA-LiNGAM (Shimizu et al. 2006)."""
+class DirectLingam(Lingam):
+    """DirectLiNGAM (Shimizu et al. 2011)."""
+
+    _name = "direct-lingam"
+
+    def _effects(self, z: Floats, seed: int) -> Floats:
+        from causallearn.search.FCMBased.lingam import DirectLiNGAM
+
+        return DirectLiNGAM(random_state=seed).fit(z).adjacency_matrix_
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class IcaLingam(Lingam):
+    """ICA-LiNGAM (Shimizu et al. 2006), on columns in units of their own noise."""
 
     _name = "ica-lingam"
-    _class_name = "ICALiNGAM"
+
+    def _effects(self, z: Floats, seed: int) -> Floats:
+        from causallearn.search.FCMBased.lingam import ICALiNGAM
+        from scipy.optimize import linear_sum_assignment
+        from sklearn.decomposition import FastICA
+
+        # It takes its order from the sizes of the effects, which standardising distorts. A first
+        # ICA finds each column's noise; matching by the largest product is free of units.
+        unmixing = np.abs(FastICA(max_iter=1000, random_state=seed).fit(z).components_) + 1e-12
+        columns, sources = linear_sum_assignment(np.log(unmixing.T), maximize=True)
+        return ICALiNGAM(random_state=seed).fit(z * unmixing[sources, columns]).adjacency_matrix_
 
 
 def _from_marks(marks: np.ndarray) -> Bools:
