@@ -62,13 +62,14 @@ HUB_ADDITIVE = ours("additive hub search", "hub-search", mechanism="additive")
 NOTEARS_LOW = ours("NOTEARS-low-rank", "notears", rank=TRUE_RANK)
 NOTEARS_AUTO = ours("NOTEARS-low-rank, auto", "notears")
 NOTEARS = ours("NOTEARS", "notears", rank="full")
-NOTEARS_L1 = ours("NOTEARS-L1", "notears", rank="full", l1=0.1)
+NOTEARS_L1 = tuple(ours(f"NOTEARS-L1, {l1}", "notears", rank="full", l1=l1) for l1 in (0.01, 0.1))
 GOLEM_LOW = ours("GOLEM-low-rank", "golem", rank=TRUE_RANK)
 GOLEM = ours("GOLEM", "golem", rank="full")
 GOLEM_LOW_UNEQUAL = ours("GOLEM-low-rank, unequal", "golem", rank=TRUE_RANK, noise="unequal")
 GOLEM_UNEQUAL = ours("GOLEM, unequal", "golem", rank="full", noise="unequal")
 GRANDAG = ours("GraN-DAG", "grandag", rank="full")
 GRANDAG_LOW = ours("GraN-DAG-low-rank, validation", "grandag")
+GRANDAG_AT = tuple(ours(f"GraN-DAG-low-rank, {w}", "grandag", nuclear=w) for w in (0.3, 0.5, 1))
 CAM = ours("CAM", "cam")
 MLP = ours("NOTEARS-MLP", "notears-mlp", rank="full")
 MLP_LOW = ours("NOTEARS-MLP-low-rank", "notears-mlp", nuclear=0.03)
@@ -79,7 +80,10 @@ MMHC, LISTEN = ours("MMHC", "mmhc"), ours("LISTEN", "listen")
 DIRECT_LINGAM, ICA_LINGAM = ours("DirectLiNGAM", "direct-lingam"), ours("ICA-LiNGAM", "ica-lingam")
 EMPTY, BY_VARIANCE = ours("empty graph", "empty"), ours("sort by variance", "sort by variance")
 FLOP, DAGMA = Contender("FLOP", peer="flop"), Contender("DAGMA", peer="dagma")
-BOSS = Contender("BOSS", peer="boss")
+BOSS = Contender("BOSS", {"method": "boss", "lambda_value": 2.0, "seed": 0}, "andrey")
+# causal-learn's PC and GES, which are lowrankdag's, are too slow for 100 nodes with hubs.
+FAST_PC = Contender("PC, andrey-core", {"method": "pc", "alpha": 0.01}, "andrey")
+FAST_GES = Contender("GES, andrey-core", {"method": "ges", "lambda_value": 2.0}, "andrey")
 GCASTLE = Contender("gCastle NotearsLowRank", {"rank": TRUE_RANK}, "gcastle_notears_low_rank")
 
 
@@ -165,9 +169,11 @@ EXPERIMENTS = {
         "Rank-specified graphs, Gaussian noise",
         "shd",
         (
-            Block(by_degree(100), (*GRADIENT, HUB_EQUAL, NOTEARS_L1, LISTEN, MMHC)),
+            Block(by_degree(100), (*GRADIENT, HUB_EQUAL, *NOTEARS_L1, LISTEN, MMHC)),
+            Block(by_degree(100), (FAST_PC, FAST_GES)),
             Block(by_degree(100), (PC, GES), quick=False),
             Block(by_degree(300), (*GRADIENT, HUB_EQUAL, LISTEN), quick=False),
+            Block(by_degree(300), (FAST_PC, FAST_GES), quick=False),
         ),
     ),
     "exponential": Experiment(
@@ -233,9 +239,11 @@ EXPERIMENTS = {
         "shd",
         (
             Block(
-                (Simulated("arth150"),), (*notears_at(36, 40, 44), NOTEARS, NOTEARS_L1), quick=False
+                (Simulated("arth150"),),
+                (*notears_at(36, 40, 44), NOTEARS, *NOTEARS_L1),
+                quick=False,
             ),
-            Block((Simulated("pathfinder"),), (*notears_at(27, 31, 35), NOTEARS, NOTEARS_L1)),
+            Block((Simulated("pathfinder"),), (*notears_at(27, 31, 35), NOTEARS, *NOTEARS_L1)),
         ),
     ),
     "nonlinear": Experiment(
@@ -244,6 +252,7 @@ EXPERIMENTS = {
         (
             Block(nonlinear(*DEGREES), (HUB_ADDITIVE, CAM, GRANDAG, EMPTY)),
             Block(nonlinear(*DEGREES), (GRANDAG_LOW,), quick=False),
+            Block(nonlinear(*DEGREES)[-1:], GRANDAG_AT, quick=False),
             Block(nonlinear(*DEGREES), (MLP, MLP_LOW, GNN, GNN_LOW)),
             Block(
                 NONLINEAR_WITHOUT_HUBS,

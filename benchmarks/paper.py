@@ -2,13 +2,15 @@
 
 from benchmarks import experiments as e
 
+_GES = 158.1, 304.8, 426.9, 534.8, 532.5, 917.6, 1281.6, 1613.8
+_PC = 52.1, 187.2, 346.7, 491.1, 181.4, 531.7, 995.8, 1420.5
 _AT_100_AND_300 = {
     e.NOTEARS_LOW: (1.3, 4.3, 9.8, 14.5, 6.4, 14.6, 32.6, 88.0),
     e.GOLEM_LOW: (0.4, 2.3, 5.5, 21.6, 1.6, 4.4, 74.9, 105.1),
     e.NOTEARS: (9.8, 26.2, 48.6, 58.7, 26.6, 72.2, 133.8, 186.5),
     e.GOLEM: (2.9, 38.5, 114.3, 185.5, 7.9, 87.3, 293.2, 628.5),
-    e.GES: (158.1, 304.8, 426.9, 534.8),
-    e.PC: (52.1, 187.2, 346.7, 491.1),
+    **dict.fromkeys((e.GES, e.FAST_GES), _GES),
+    **dict.fromkeys((e.PC, e.FAST_PC), _PC),
     e.MMHC: (37.6, 152.6, 308.3, 447.0),
     e.LISTEN: (1.3, 40.3, 155.7, 307.3, 15.4, 317.9, 832.5, 1235.4),
 }
@@ -29,6 +31,7 @@ _TABLES = (
     (e.by_degree(100, noise="unequal"), _UNEQUAL),
     ((e.low_rank(800),), {e.GOLEM_LOW: (284.2,), e.GOLEM: (3698.9,)}),
     (e.nonlinear(*e.DEGREES), _NONLINEAR),
+    (e.nonlinear(8)[-1:], dict(zip(e.GRANDAG_AT, [(87.1,), (83.9,), (83.2,)], strict=True))),
     (e.NONLINEAR_WITHOUT_HUBS, {e.GRANDAG: (3.4, 44.2), e.GRANDAG_LOW: (2.2, 48.2)}),
 )
 

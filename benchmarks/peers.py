@@ -27,11 +27,11 @@ def dagma():
     return lambda data: DagmaLinear("l2").fit(data, lambda1=0.02), "dagma"
 
 
-def boss():
+def andrey(method, **options):
     import andrey
 
     def fit(data):
-        marks = andrey.boss(data, lambda_value=2.0, seed=0).structure.to_numpy()
+        marks = getattr(andrey, method)(data, **options).structure.to_numpy()
         return marks == 1  # [i, j] is the mark at i, and 1 is a tail.
 
     return fit, "andrey-core"
@@ -60,7 +60,7 @@ def gcastle_grandag(steps):
 
 
 PEERS = {
-    peer.__name__: peer for peer in (flop, dagma, boss, gcastle_notears_low_rank, gcastle_grandag)
+    peer.__name__: peer for peer in (flop, dagma, andrey, gcastle_notears_low_rank, gcastle_grandag)
 }
 
 if __name__ == "__main__":
