@@ -5,6 +5,7 @@ import pytest
 from support import low_rank_problem, mentions
 
 import lowrankdag as lrd
+from lowrankdag.methods import notears
 from lowrankdag.methods.ranks import ranks_around
 from lowrankdag.selection import parallel
 
@@ -28,6 +29,16 @@ def test_a_low_rank_graph_is_recovered_with_its_weights(method, options):
     assert result.converged
     assert lrd.compare(truth, result).shd <= 1
     assert np.median(np.abs(result.weights - truth.weights)[truth.weights != 0]) < 0.03
+
+
+def test_from_the_papers_start_the_run_of_lower_loss_is_kept(monkeypatch):
+    data, truth = low_rank_problem(20, 3, 4, 3000, seed=1)
+
+    def errors(*first_rhos):
+        monkeypatch.setattr(notears, "COLD_RHOS", first_rhos)
+        return lrd.compare(truth, lrd.learn(data, "notears", rank=3, start="paper")).shd
+
+    assert errors(1e14) > errors(1.0) == errors(1.0, 1e14) == errors(1e14, 1.0)
 
 
 def test_golem_with_unequal_noise_finds_the_equivalence_class():

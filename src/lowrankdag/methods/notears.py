@@ -10,10 +10,12 @@ from lowrankdag.fitting import Budget
 from lowrankdag.methods.gradient import TOLERANCE, LinearGradientMethod
 from lowrankdag.optimize.factors import Factors
 from lowrankdag.optimize.lagrangian import Schedule, drive_to_dag
-from lowrankdag.optimize.lbfgs import minimise
+from lowrankdag.optimize.lbfgs import Minimum, minimise
 from lowrankdag.optimize.objective import Objective
 
-WARM_RHO = 1e8  # At the paper's ρ = 1, the first solve would forget an acyclic start.
+WARM_RHO = 1e8  # At ρ = 1, the first solve would forget an acyclic start.
+# From the paper's start a third of runs end with a hub's edge reversed; which runs depends on ρ.
+COLD_RHOS = (1.0, 1e3)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -36,22 +38,22 @@ class Notears(LinearGradientMethod):
 
     def _solve(self, objective: Objective, x: Floats | None, budget: Budget) -> tuple[Floats, bool]:
         size, parameters = len(objective.free), objective.parameters
-        schedule = Schedule(first_rho=1.0 if x is None else WARM_RHO)
+        first_rhos = COLD_RHOS if x is None else (WARM_RHO,)
         objective = replace(objective, loss="squares", l1=self.l1)
         if isinstance(parameters, Factors):
             # As in the paper, it is h that clears the diagonal of UVᵀ.
             objective = replace(objective, free=objective.free | np.eye(size, dtype=bool))
             x = np.tile(np.eye(size, parameters.rank).ravel(), 2) if x is None else x
 
-        def solve(
-            state: tuple[Floats, bool], alpha: float, rho: float
-        ) -> tuple[tuple[Floats, bool], float]:
+        def solve(last: Minimum, alpha: float, rho: float) -> tuple[Minimum, float]:
             penalised = replace(objective, alpha=alpha, rho=rho)
-            x, solved = minimise(
-                penalised, state[0], self.max_iter, TOLERANCE * size, lambda _: budget.expired
+            found = minimise(
+                penalised, last.x, self.max_iter, TOLERANCE * size, lambda _: budget.expired
             )
-            return (x, solved), penalised(x).cycles
+            return found, penalised(found.x).cycles
 
-        start = np.zeros(size * size) if x is None else x
-        (x, solved), acyclic = drive_to_dag(solve, (start, False), schedule, budget)
-        return objective.weights(x), solved and acyclic
+        start = Minimum(np.zeros(size * size) if x is None else x, converged=False)
+        runs = [drive_to_dag(solve, start, Schedule(first_rho=rho), budget) for rho in first_rhos]
+        acyclic = [last for last, reached in runs if reached]  # Cycles would lower the loss.
+        best = min(acyclic, key=lambda last: objective(last.x).value, default=runs[0][0])
+        return objective.weights(best.x), best.converged and bool(acyclic)
