@@ -1,6 +1,7 @@
 """An experiment's rows, as a Markdown table and a plot."""
 
 import json
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.experiments import Experiment
 from benchmarks.paper import FIGURES
+from lowrankdag.errors import counted
 
 Rows = dict[tuple[str, str, int], dict]
+Cells = dict[str, dict[str, list[dict]]]  # The rows of each problem and contender.
 SCORE_NAMES = {"shd": "SHD", "shd_cpdag": "SHD between CPDAGs"}
 
 
@@ -30,19 +33,26 @@ def markdown(header: list[str], lines: list[list[str]]) -> str:
 
 
 def write(folder: Path, name: str, experiment: Experiment, rows: Rows) -> None:
-    cells: dict[str, dict[str, list[dict]]] = {}
-    for job in experiment.jobs(False, None, 0):
-        if job.key in rows:
-            by_contender = cells.setdefault(job.problem.label, {})
-            if rows[job.key] not in by_contender.setdefault(job.contender.label, []):
-                by_contender[job.contender.label].append(rows[job.key])
-    if cells:
-        table = _with_times if experiment.with_times else _side_by_side
-        (folder / f"{name}.md").write_text(table(experiment, cells), encoding="utf-8")
+    if cells := _cells(experiment, rows):
+        (folder / f"{name}.md").write_text(table(experiment, rows), encoding="utf-8")
         _plot(experiment, cells).savefig(folder / f"{name}.png", dpi=110)
 
 
-def _with_times(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
+def table(experiment: Experiment, rows: Rows) -> str:
+    layout = _with_times if experiment.with_times else _side_by_side
+    return layout(experiment, _cells(experiment, rows))
+
+
+def _cells(experiment: Experiment, rows: Rows) -> Cells:
+    cells: Cells = {}
+    for key in dict.fromkeys(job.key for job in experiment.jobs(False, None, 0)):
+        if key in rows:
+            problem, contender, _ = key
+            cells.setdefault(problem, {}).setdefault(contender, []).append(rows[key])
+    return cells
+
+
+def _with_times(experiment: Experiment, cells: Cells) -> str:
     lines = []
     for problem, by_contender in cells.items():
         for k, (contender, fits) in enumerate(by_contender.items()):
@@ -54,12 +64,17 @@ def _with_times(experiment: Experiment, cells: dict[str, dict[str, list[dict]]])
     return markdown([header[j] for j in used], [[line[j] for j in used] for line in lines])
 
 
-def _side_by_side(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> str:
+def _side_by_side(experiment: Experiment, cells: Cells) -> str:
     """Mean errors, with the paper's in brackets; the longer list runs down the page."""
+    counts = Counter(len(fits) for each in cells.values() for fits in each.values())
+    usual = max(counts, key=lambda seeds: (counts[seeds], seeds))
 
     def cell(problem: str, contender: str) -> str:
         fits, paper = cells[problem].get(contender), FIGURES.get((problem, contender))
-        return _errors(fits, experiment.score) + f" [{paper}]" * bool(paper) if fits else ""
+        if not fits:
+            return ""
+        seeds = f" ({len(fits)})" * (len(fits) != usual)
+        return _errors(fits, experiment.score) + seeds + f" [{paper}]" * bool(paper)
 
     parts = [problem.split(", ") for problem in cells]
     common = [part for part in parts[0] if all(part in other for other in parts)]
@@ -69,13 +84,10 @@ def _side_by_side(experiment: Experiment, cells: dict[str, dict[str, list[dict]]
     down, across = contenders, problems
     if len(problems) > len(contenders):
         down, across, grid = problems, contenders, grid.T
-    counts = sorted({len(fits) for each in cells.values() for fits in each.values()})
-    seeds = " to ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
-    caption = (
-        f"{SCORE_NAMES[experiment.score]}; {', '.join(common) or 'as listed'}; seeds: {seeds}."
-    )
+    seeds = counted(usual, "seed") + ", or as in round brackets" * (len(counts) > 1)
+    caption = "; ".join(filter(None, [SCORE_NAMES[experiment.score], ", ".join(common), seeds]))
     lines = [[label, *row] for label, row in zip(down, grid, strict=True)]
-    return f"{caption}\n\n" + markdown(["", *across], lines)
+    return f"{caption}.\n\n" + markdown(["", *across], lines)
 
 
 def _scores(fits: list[dict], score: str) -> list[float]:
@@ -101,7 +113,7 @@ def _time(fits: list[dict]) -> str:
     return f"{np.mean(times):.3g} ({len(times)})" if times else ""
 
 
-def _plot(experiment: Experiment, cells: dict[str, dict[str, list[dict]]]) -> Figure:
+def _plot(experiment: Experiment, cells: Cells) -> Figure:
     figure = Figure((11, 2 + 0.45 * len(cells)), layout="constrained")
     axes = figure.subplots()
     contenders = dict.fromkeys(name for by_contender in cells.values() for name in by_contender)
