@@ -4,12 +4,24 @@ import sys
 from pathlib import Path
 
 import distributed
+import pytest
+
+from benchmarks import tables
+from benchmarks.experiments import EXPERIMENTS
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_the_manual_shows_the_published_rows(name):
+    rows = tables.read_rows(ROOT / "benchmarks/published.jsonl")
+    assert tables.table(EXPERIMENTS[name], rows) in (ROOT / "docs/benchmarks.md").read_text("utf-8")
 
 
 def test_the_runner_records_a_timeout_resumes_and_runs_on_a_cluster(tmp_path):
     def rows_after(*options):
         command = [sys.executable, "-m", "benchmarks", "gaussian", "--only", "LISTEN", *options]
-        subprocess.run([*command, "--out", tmp_path], cwd=Path(__file__).parent.parent, check=True)
+        subprocess.run([*command, "--out", tmp_path], cwd=ROOT, check=True)
         return [
             json.loads(line) for line in (tmp_path / "fits.jsonl").read_text().split("\n") if line
         ]

@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if heading:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert heading in [text.lower().replace(" ", "-") for text in headings]
+            assert heading in [text.lower().replace(" ", "-").replace("'", "") for text in headings]
 
 
 def test_the_reference_names_every_export_and_option():
