@@ -33,17 +33,17 @@ def markdown(header: list[str], lines: list[list[str]]) -> str:
 
 
 def write(folder: Path, name: str, experiment: Experiment, rows: Rows) -> None:
-    if cells := _cells(experiment, rows):
-        (folder / f"{name}.md").write_text(table(experiment, rows), encoding="utf-8")
+    if cells := cells_of(experiment, rows):
+        (folder / f"{name}.md").write_text(table(experiment, cells), encoding="utf-8")
         _plot(experiment, cells).savefig(folder / f"{name}.png", dpi=110)
 
 
-def table(experiment: Experiment, rows: Rows) -> str:
+def table(experiment: Experiment, cells: Cells) -> str:
     layout = _with_times if experiment.with_times else _side_by_side
-    return layout(experiment, _cells(experiment, rows))
+    return layout(experiment, cells)
 
 
-def _cells(experiment: Experiment, rows: Rows) -> Cells:
+def cells_of(experiment: Experiment, rows: Rows) -> Cells:
     cells: Cells = {}
     for key in dict.fromkeys(job.key for job in experiment.jobs(False, None, 0)):
         if key in rows:

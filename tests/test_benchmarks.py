@@ -15,7 +15,8 @@ ROOT = Path(__file__).parent.parent
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_manual_shows_the_published_rows(name):
     rows = tables.read_rows(ROOT / "benchmarks/published.jsonl")
-    assert tables.table(EXPERIMENTS[name], rows) in (ROOT / "docs/benchmarks.md").read_text("utf-8")
+    table = tables.table(EXPERIMENTS[name], tables.cells_of(EXPERIMENTS[name], rows))
+    assert table in (ROOT / "docs/benchmarks.md").read_text("utf-8")
 
 
 def test_the_runner_records_a_timeout_resumes_and_runs_on_a_cluster(tmp_path):
