@@ -14,7 +14,7 @@ from lowrankdag.optimize.lbfgs import Minimum, minimise
 from lowrankdag.optimize.objective import Objective
 
 WARM_RHO = 1e8  # At ρ = 1, the first solve would forget an acyclic start.
-# From the paper's start a third of runs end with a hub's edge reversed; which runs depends on ρ.
+# From the paper's start a third of runs end in a poor local minimum; which runs depends on ρ.
 COLD_RHOS = (1.0, 1e3)
 
 
