@@ -136,9 +136,9 @@ def grandag(folder: Path) -> None:
     )
     _command("additive hub search", "learn", folder / "data.npy", "--mechanism", "additive")
 
-    from lowrankdag.fitting import Budget
     from lowrankdag.methods.neural.networks import GranDagNetwork
     from lowrankdag.methods.neural.trainer import Trainer
+    from lowrankdag.running.budget import Budget
 
     def ours(steps: int) -> float:
         free, start = ~np.eye(50, dtype=bool), time.perf_counter()

@@ -6,9 +6,9 @@ import pytest
 from support import COLLIDER, arrows, draw, marked, mentions
 
 import lowrankdag as lrd
-from lowrankdag.data.moments import Moments
-from lowrankdag.fitting import Budget
 from lowrankdag.methods.baselines.mmhc import _neighbours
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
 
 
 @pytest.mark.parametrize("method", ["pc", "ges", "mmhc"])

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import time
 
@@ -7,9 +8,13 @@ import pytest
 from support import COLLIDER, COMMAND, draw, is_dag, low_rank_problem, mentions, run
 
 import lowrankdag as lrd
-from lowrankdag.result import to_document
-from lowrankdag.selection import parallel
-from lowrankdag.stability import Stability
+from lowrankdag.exchange import saved
+from lowrankdag.findings.stability import Pair, Stability
+from lowrankdag.running import parallel
+
+
+def to_document(result):
+    return json.loads(saved.to_text(result))
 
 
 def test_confidence_tells_strong_edges_from_weak_and_settled_from_open():
@@ -43,10 +48,7 @@ def test_confident_edges_are_true():
 
 def test_the_consensus_drops_the_least_certain_edge_of_a_cycle():
     shares = {"ab": 0.9, "bc": 0.8, "ca": 0.6, "ad": 0.4}
-    pairs = [
-        {"source": i, "target": j, "confidence": p, "direction_confidence": p, "weight": 1.0}
-        for (i, j), p in shares.items()
-    ]
+    pairs = [Pair(i, j, p, p, 1.0) for (i, j), p in shares.items()]
     consensus = Stability(list("abcd"), [2], {}, pairs).consensus
     assert is_dag(consensus.weights)
     assert np.argwhere(consensus.weights).tolist() == [[0, 1], [1, 2]]

@@ -24,7 +24,9 @@ from support import (
 import lowrankdag as lrd
 from lowrankdag.methods.neural.methods import NeuralMethod
 from lowrankdag.methods.registry import METHODS
+from lowrankdag.options import Options, configured
 
+SHARED = {field.name for field in dataclasses.fields(Options)}
 VARIANTS = {name: (name, {}) for name in METHODS} | {
     "hub-search, equal": ("hub-search", {"noise": "equal"}),
     "hub-search, additive": ("hub-search", {"mechanism": "additive"}),
@@ -41,8 +43,8 @@ class Variant:
         self.neural = issubclass(METHODS[self.name], NeuralMethod)
         # Choosing among many networks is slow, and has its own tests.
         self.options = self.options | {"n_jobs": 1} | ({"rank": "full"} if self.neural else {})
-        self.method = METHODS[self.name](**self.options)
-        self.uses = {field.name for field in dataclasses.fields(self.method)}
+        self.method = configured(self.name, self.options)[0]
+        self.uses = {field.name for field in dataclasses.fields(self.method)} | SHARED
 
     def __call__(self, data, **options):
         return lrd.learn(data, self.name, **self.options | options)
@@ -65,7 +67,7 @@ def variants(condition=lambda _: True):
 
 
 every = variants()
-obedient = variants(lambda variant: variant.method._obeys_knowledge)
+obedient = variants(lambda variant: variant.method.obeys_knowledge)
 SLOW_WHEN_DENSE = ("pc", "ges", "direct-lingam")
 FIVE = COLLIDER | {"cd": 1, "ce": 1}
 
@@ -142,7 +144,7 @@ def test_tiers_roots_and_leaves_hold_against_the_data(learn):
     assert not [(i, j) for i, j in found if i + j == "cd" or j == "e" or i == "a"]
 
 
-@variants(lambda variant: not variant.method._obeys_knowledge)
+@variants(lambda variant: not variant.method.obeys_knowledge)
 def test_knowledge_that_cannot_be_obeyed_is_refused_by_name(learn):
     with pytest.raises(lrd.InputError, match=f"{learn.name} cannot take knowledge"):
         learn(draw(CHAIN), knowledge=lrd.Knowledge(roots=["a"]))
@@ -164,7 +166,7 @@ def test_a_binary_column_is_noticed_and_a_root_can_be_declared(learn):
     rng = np.random.default_rng(0)
     age = rng.normal(30, 14, 1000)
     data = pd.DataFrame({"age": age, "survived": rng.random(1000) < 1 / (1 + np.exp(age / 10 - 3))})
-    known = {"knowledge": lrd.Knowledge(roots=["age"])} if learn.method._obeys_knowledge else {}
+    known = {"knowledge": lrd.Knowledge(roots=["age"])} if learn.method.obeys_knowledge else {}
     result = learn.briefly(data, **known)
     assert mentions(result, "'survived'", "approximation")
     assert not known or marked(result) <= {"age>survived"}
@@ -226,7 +228,7 @@ def test_awkward_names_survive_resamples_in_which_a_column_goes_constant(learn, 
 @every
 def test_fewer_rows_than_columns_are_regularised_or_refused(learn):
     data = np.random.default_rng(0).normal(size=(8, 10) if learn.neural else (20, 50))
-    if learn.method._needs_more_rows_than_columns:
+    if learn.method.needs_more_rows_than_columns:
         with pytest.raises(lrd.InputError, match=r"more rows than columns.*hub-search"):
             learn(data)
     else:
@@ -246,7 +248,7 @@ def test_the_order_of_the_columns_does_not_matter(learn):
 
 @every
 def test_weights_are_signed_and_run_from_row_to_column(learn):
-    known = {"knowledge": lrd.Knowledge(roots=["a"])} if learn.method._obeys_knowledge else {}
+    known = {"knowledge": lrd.Knowledge(roots=["a"])} if learn.method.obeys_knowledge else {}
     result = learn(draw({"ab": -2}, uniform=True), **known)
     if result.edges.directed[0] or result.weights[0, 1]:
         assert result.weights == pytest.approx(np.array([[0, -2], [0, 0]]), abs=0.1)
@@ -274,8 +276,8 @@ def test_pure_noise_gives_a_nearly_empty_graph(learn):
 
 @every
 def test_too_many_columns_are_refused_at_once(learn):
-    data = np.random.default_rng(0).normal(size=(5, learn.method._most_columns + 1))
-    with pytest.raises(lrd.InputError, match=f"at most {learn.method._most_columns:,} columns"):
+    data = np.random.default_rng(0).normal(size=(5, learn.method.most_columns + 1))
+    with pytest.raises(lrd.InputError, match=f"at most {learn.method.most_columns:,} columns"):
         learn(data)
 
 
@@ -297,7 +299,7 @@ OTHER_VALUES = {
 @variants(lambda variant: variant.options.keys() <= {"n_jobs", "rank"})
 def test_each_option_changes_the_computation_or_is_rejected(learn):
     data, _ = low_rank_problem(5 if learn.neural else 10, 3, 2.4, 300, noise="unequal")
-    common = {field.name for field in dataclasses.fields(METHODS["ges"])}
+    common = {field.name for field in dataclasses.fields(METHODS["ges"])} | SHARED
     assert learn.uses - common <= OTHER_VALUES.keys()
 
     def trace(**options):

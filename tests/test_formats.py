@@ -10,7 +10,7 @@ from causallearn.utils.TXT2GeneralGraph import txt2generalgraph
 from support import AWKWARD_NAMES, COLLIDER, draw, marked
 
 import lowrankdag as lrd
-from lowrankdag.formats.files import replacing
+from lowrankdag.files import replacing
 
 EDGES = COLLIDER | {"cd": -2, "de": 1, "ef": 1, "xy": 1}
 

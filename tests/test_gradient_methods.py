@@ -7,7 +7,7 @@ from support import low_rank_problem, mentions
 import lowrankdag as lrd
 from lowrankdag.methods import notears
 from lowrankdag.methods.ranks import ranks_around
-from lowrankdag.selection import parallel
+from lowrankdag.running import parallel
 
 both = pytest.mark.parametrize("method", ["notears", "golem"])
 

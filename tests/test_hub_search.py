@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from support import arrows, low_rank_problem, marked
 
 import lowrankdag as lrd
-from lowrankdag.data.moments import Moments
-from lowrankdag.fitting import Budget
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.objective import Objective
 from lowrankdag.methods.hub_search.walker import Walker
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
 
 
 def walked(data, equal_noise, seed):

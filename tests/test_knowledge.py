@@ -4,7 +4,7 @@ import pytest
 from support import AWKWARD_NAMES, CHAIN, arrows, draw, marked
 
 import lowrankdag as lrd
-from lowrankdag.formats.knowledge_files import read_knowledge
+from lowrankdag.exchange.knowledge_files import read_knowledge
 
 
 @pytest.mark.parametrize(

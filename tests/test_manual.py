@@ -9,8 +9,9 @@ import pytest
 from support import run
 
 import lowrankdag as lrd
-from lowrankdag.formats.knowledge_files import read_knowledge
+from lowrankdag.exchange.knowledge_files import read_knowledge
 from lowrankdag.methods.registry import METHODS
+from lowrankdag.options import Options
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
@@ -47,6 +48,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_every_export_and_option():
-    options = {field.name for method in METHODS.values() for field in dataclasses.fields(method)}
+    options = {
+        field.name for kind in (*METHODS.values(), Options) for field in dataclasses.fields(kind)
+    }
     named = set(re.findall(r"`(\w+)", PAGES[ROOT / "docs/reference.md"]))
     assert {*lrd.__all__, *options} <= named

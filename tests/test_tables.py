@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import CHAIN, draw, marked, mentions
 
 import lowrankdag as lrd
-from lowrankdag.data import table as table_module
-from lowrankdag.formats.cells import number
+from lowrankdag.tables import table as table_module
+from lowrankdag.tables.reading.cells import number
 
 CLEAN = pd.DataFrame(
     {

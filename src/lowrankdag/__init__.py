@@ -21,12 +21,12 @@ if TYPE_CHECKING:
         NotearsMlp,
         Pc,
     )
-    from lowrankdag.formats.graphs_in import read_graph
-    from lowrankdag.formats.tables import read_table
+    from lowrankdag.exchange.graphs_in import read_graph
     from lowrankdag.graph.core import Graph
     from lowrankdag.knowledge import Knowledge
     from lowrankdag.result import Result
     from lowrankdag.simulate.graphs import likely_ranks, simulate_graph
+    from lowrankdag.tables.reading.read import read_table
 
 __version__ = "0.1.0"
 __all__ = [

@@ -1,23 +1,23 @@
 """The functions that users call: read, fit, simulate, score."""
 
-import dataclasses
 import inspect
 import os
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from lowrankdag.data.table import Table
-from lowrankdag.errors import InputError, suggestion
-from lowrankdag.formats import saved
-from lowrankdag.formats.edge_lists import graph_from_rows
-from lowrankdag.formats.files import PathLike, extension, naming, open_bytes, text_of
-from lowrankdag.formats.graphs_in import from_networkx, read_graph
-from lowrankdag.formats.rows import Row
-from lowrankdag.formats.tables import read_table
+from lowrankdag import pipeline
+from lowrankdag.errors import InputError
+from lowrankdag.exchange.edge_lists import graph_from_rows
+from lowrankdag.exchange.graphs_in import from_networkx, read_graph
+from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.metrics import Comparison, compare_graphs
 from lowrankdag.graph.rank import RankBounds, bounds_on_rank
-from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
-from lowrankdag.result import Result, from_document
+from lowrankdag.methods.registry import DEFAULT_METHOD
+from lowrankdag.options import configured
+from lowrankdag.result import Result, from_text
+from lowrankdag.tables.reading.read import read_table
+from lowrankdag.tables.reading.rows import Row
+from lowrankdag.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,31 +34,19 @@ def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
     ``bootstrap``, ``seed``, ``n_jobs``, ``time_limit``, ...) and those of ``read_table``.
     An option that the method does not use is an error.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(
-            f"method must be one of {', '.join(METHODS)}, not {method!r}."
-            + suggestion(str(method), METHODS)
-        )
     reading = {name: options.pop(name) for name in TABLE_OPTIONS if name in options}
-    for name in options:
-        if name not in _options_of(method):
-            users = ", ".join(other for other in METHODS if name in _options_of(other))
-            hint = suggestion(name, [*_options_of(method), *TABLE_OPTIONS])
-            raise InputError(
-                f"{method} does not use {name}." + (f" It is for {users}." if users else hint)
-            )
-    chosen = METHODS[method](**options)
-    chosen._check()  # Before a long file is read.
+    chosen, shared = configured(method, options, TABLE_OPTIONS)  # Before a long file is read.
     if isinstance(data, Table) and reading:
         raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
-    return chosen._learn(data if isinstance(data, Table) else read_table(data, **reading))[0]
+    table = data if isinstance(data, Table) else read_table(data, **reading)
+    return pipeline.run(table, chosen, shared)[0]
 
 
 def load(path: PathLike) -> Result:
     """Open a result that was saved as JSON."""
     notices: list[str] = []
     with open_bytes(path) as stream, naming(path, notices):
-        return from_document(saved.from_text(text_of(stream, notices)))
+        return from_text(text_of(stream, notices))
 
 
 def rank_bounds(graph: GraphLike, *, undirected: bool = False) -> RankBounds:
@@ -122,7 +110,3 @@ def as_graph(graph: GraphLike) -> Graph:
             (Row(f"row {k}", list(map(str, row))) for k, row in enumerate(rows)), []
         )
     return Graph.from_matrix(graph, getattr(graph, "columns", None))
-
-
-def _options_of(method: str) -> list[str]:
-    return [field.name for field in dataclasses.fields(METHODS[method])]

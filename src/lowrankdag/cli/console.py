@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lowrankdag.errors import log
-from lowrankdag.fitting import Progress
+from lowrankdag.running.budget import Progress
 
 SECONDS_BETWEEN_LINES = 2.0
 

@@ -64,7 +64,7 @@ def simulate(
 ) -> None:
     """Draw data from a random DAG (Erdős–Rényi unless --rank or --power) or from a given one."""
     from lowrankdag import api
-    from lowrankdag.formats.graphs_out import write_data
+    from lowrankdag.exchange.graphs_out import write_data
     from lowrankdag.simulate.graphs import EXAMPLE, simulate_graph
 
     shape: dict[str, Any] = {"edges": edges, "rank": rank, "power": power, "hubs": hubs}

@@ -88,8 +88,7 @@ def learn(
 ) -> None:
     """Learn a causal graph from a table."""
     from lowrankdag import api
-    from lowrankdag.formats.graphs_out import edge_table
-    from lowrankdag.result import to_document
+    from lowrankdag.exchange.graphs_out import edge_table
 
     own = ("data", "output", "report", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
@@ -106,7 +105,7 @@ def learn(
     for target in targets:
         result.save(target, title=title)
     if not output:
-        sys.stdout.write(edge_table(to_document(result)))
+        sys.stdout.write(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
     if targets and not quiet:

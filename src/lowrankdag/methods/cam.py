@@ -5,20 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data import f_tests
-from lowrankdag.data.splines import TESTED_FUNCTIONS, Rows
 from lowrankdag.errors import check_level
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
+from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import NONLINEAR, Additive
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables import f_tests
+from lowrankdag.tables.splines import TESTED_FUNCTIONS, Rows
 
 BOOSTING_STEPS, SHRINKAGE, LEARNER_FUNCTIONS = 100, 0.1, 4
 LEAST_PICKS, MOST_NEIGHBOURS = 3, 10
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class PrunedMethod(Method):
+class PrunedMethod(Method[Rows]):
     """A nonlinear method that ends with CAM's pruning.
 
     Parameters
@@ -28,12 +28,12 @@ class PrunedMethod(Method):
 
     alpha: float = 0.001
 
-    _most_columns = 500
-    _assumption = NONLINEAR
-    _mechanisms = Additive()
+    most_columns = 500
+    assumption = NONLINEAR
+    mechanisms = Additive()
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_level("alpha", self.alpha)
 
     def _pruned(self, rows: Rows, edges: Bools, constraints: Constraints) -> Floats:
@@ -44,9 +44,9 @@ class PrunedMethod(Method):
 class Cam(PrunedMethod):
     """Causal additive models. A variable gets at most ten parents, so large hubs are cut short."""
 
-    _name = "cam"
+    name = "cam"
 
-    def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
+    def fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
         candidates = _neighbours(sample, constraints.allowed)
         edges = _add_greedily(sample, candidates, constraints.required, budget)
         return Fit(self._pruned(sample, edges, constraints), True, not budget.expired)

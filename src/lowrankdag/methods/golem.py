@@ -6,11 +6,11 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import check_number
-from lowrankdag.fitting import Budget
 from lowrankdag.methods.gradient import TOLERANCE, LinearGradientMethod
 from lowrankdag.methods.models import NOISES
 from lowrankdag.optimize.lbfgs import minimise
 from lowrankdag.optimize.objective import Objective
+from lowrankdag.running.budget import Budget
 
 # The authors take 0.02 for equal noise, which shrinks to zero the edges from hubs to hubs.
 L1_WEIGHTS = {"equal": 0.005, "unequal": 0.002}
@@ -29,11 +29,11 @@ class Golem(LinearGradientMethod):
 
     l1: float | None = None
 
-    _name = "golem"
+    name = "golem"
     _noises = NOISES
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         if self.l1 is not None:
             check_number("l1", self.l1)
 

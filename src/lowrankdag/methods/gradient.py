@@ -7,28 +7,27 @@ from typing import ClassVar
 import numpy as np
 
 from lowrankdag.arrays import Floats
-from lowrankdag.data import assumptions
-from lowrankdag.data.moments import Moments
-from lowrankdag.data.table import Table
 from lowrankdag.errors import InputError, check_choice, check_integer, check_number
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
+from lowrankdag.methods import units
+from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.hub_search.method import HubSearch
 from lowrankdag.methods.models import Linear, Mechanisms, linear_assumption
+from lowrankdag.methods.pruning import THRESHOLD, threshold_and_refit, warm_start
 from lowrankdag.methods.ranks import Nuclear, Rank, factor_widths, given_ranks, nuclear_weights
+from lowrankdag.methods.selection import SELECTION_SHARE, record
 from lowrankdag.optimize.factors import Factors, FullMatrix
 from lowrankdag.optimize.objective import Objective
-from lowrankdag.optimize.pruning import THRESHOLD, threshold_and_refit, warm_start
-from lowrankdag.selection.parallel import run_all
-from lowrankdag.selection.validation import SELECTION_SHARE, record
+from lowrankdag.running.budget import Budget
+from lowrankdag.running.parallel import run_all
+from lowrankdag.tables.moments import Moments
 
 TOLERANCE = 1e-5  # Of the objective, for each variable.
 NUCLEAR_WEIGHTS = (0.01, 0.02, 0.05, 0.1, 0.2)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class LinearGradientMethod(Method):
+class LinearGradientMethod(Method[Moments]):
     """Continuous optimisation of the weights, with W = UVᵀ or a nuclear norm for low rank.
 
     Parameters
@@ -50,42 +49,56 @@ class LinearGradientMethod(Method):
     noise: str = "equal"
 
     _noises: ClassVar[tuple[str, ...]]
-    _most_columns = 5000
+    most_columns = 5000
 
     @abstractmethod
     def _solve(self, objective: Objective, x: Floats | None, budget: Budget) -> tuple[Floats, bool]:
         """The weights reached from ``x``, or from the paper's start, and whether they converged."""
 
     @property
-    def _assumption(self) -> str:
+    def assumption(self) -> str:
         units = "" if self.noise == "equal" else ", and units in which the noises are alike"
         return linear_assumption(self.noise) + units
 
     @property
-    def _settles_directions(self) -> bool:
+    def settles_directions(self) -> bool:
         return self.noise == "equal"
 
     @property
-    def _mechanisms(self) -> Mechanisms:
+    def mechanisms(self) -> Mechanisms[Moments]:
         return Linear(self.noise == "equal")
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         given_ranks(self.rank)
         if self.nuclear is not None:
             nuclear_weights(self.nuclear, self.rank, NUCLEAR_WEIGHTS)
-        check_choice(f"noise for {self._name}", self.noise, self._noises)
+        check_choice(f"noise for {self.name}", self.noise, self._noises)
         check_choice("selection", self.selection, ("validation", "search"))
         check_choice("start", self.start, ("warm", "paper"))
         check_number("threshold", self.threshold)
         check_integer("max_iter", self.max_iter, 1)
 
-    def _settings(self, sample: Moments, constraints: Constraints) -> list[Setting]:
+    @property
+    def has_parallel_fits(self) -> bool:
+        return self.selection == "search"
+
+    def settings(self, sample: Moments, constraints: Constraints) -> list[Setting]:
+        return [Setting()] if self.selection == "search" else self._candidates(sample, constraints)
+
+    def fit(
+        self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
+    ) -> Fit:
+        if self.selection == "search":
+            return self._search_candidates(sample, constraints, budget)
+        return self._optimise(sample, setting, budget, constraints)
+
+    def _candidates(self, sample: Moments, constraints: Constraints) -> list[Setting]:
         if self.nuclear is not None:
             return nuclear_weights(self.nuclear, self.rank, NUCLEAR_WEIGHTS)
         return factor_widths(self.rank, sample, self.threshold, constraints)
 
-    def _fit(
+    def _optimise(
         self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
         size = len(sample.mean)
@@ -108,12 +121,8 @@ class LinearGradientMethod(Method):
         weights, notices = threshold_and_refit(dense, sample, self.threshold, constraints)
         return Fit(weights, converged, not budget.expired, setting.rank, notices=notices)
 
-    def _choose(
-        self, table: Table, sample: Moments, constraints: Constraints, budget: Budget
-    ) -> Fit:
-        if self.selection == "validation":
-            return super()._choose(table, sample, constraints, budget)
-        settings = self._settings(sample, constraints)
+    def _search_candidates(self, sample: Moments, constraints: Constraints, budget: Budget) -> Fit:
+        settings = self._candidates(sample, constraints)
         if len(settings) == 1:
             raise InputError("selection chooses among candidates, but only one was given.")
         shared = self, sample, constraints, budget.share(SELECTION_SHARE).for_one_task()
@@ -123,22 +132,22 @@ class LinearGradientMethod(Method):
             budget.report("Fitting the candidates", len(fits) / len(settings))
         found = np.any([fit.weights for fit in fits], axis=0) | constraints.required
         searcher = HubSearch(noise=self.noise, seed=self.seed)
-        best = searcher._fit(sample, Setting(), budget, replace(constraints, allowed=found))
+        best = searcher.fit(sample, Setting(), budget, replace(constraints, allowed=found))
         candidates = []
         for setting, fit in zip(settings, fits, strict=True):
             edges = int(np.count_nonzero(fit.weights))
             penalty = edges * np.log(sample.rows) / (2 * sample.rows)
-            bic = self._held_out_score(fit, sample, sample) - penalty
+            bic = self.mechanisms.model(fit.weights, sample).log_likelihood(sample) - penalty
             candidates.append(record(setting, bic, edges, fit.converged, chosen=False))
         finished = best.finished and all(fit.finished for fit in fits)
         return replace(best, finished=finished, candidates=tuple(candidates))
 
-    def _doubts(self, sample: Moments, fit: Fit) -> list[str]:
-        return assumptions.unit_notices(sample, fit.weights, self.noise == "equal")
+    def doubts(self, sample: Moments, fit: Fit) -> list[str]:
+        return units.unit_notices(sample, fit.weights, self.noise == "equal")
 
 
 def _fit_candidate(
     shared: tuple[LinearGradientMethod, Moments, Constraints, Budget], setting: Setting
 ) -> Fit:
     method, sample, constraints, budget = shared
-    return method._fit(sample, setting, budget, constraints)
+    return method._optimise(sample, setting, budget, constraints)

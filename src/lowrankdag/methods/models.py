@@ -1,40 +1,43 @@
 """The kinds of mechanism that methods assume: what each takes from a table, and how it scores."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeVar
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data import assumptions
-from lowrankdag.data.missing import moments_of
-from lowrankdag.data.moments import LinearModel, Moments
-from lowrankdag.data.splines import AdditiveModel, Rows
-from lowrankdag.data.table import Table
+from lowrankdag.tables.missing import moments_of
+from lowrankdag.tables.moments import LinearModel, Moments
+from lowrankdag.tables.splines import AdditiveModel, Rows
+from lowrankdag.tables.table import Table
 
-Sample: TypeAlias = Any  # Moments, or the rows themselves: whatever ``summarise`` gives.
+Sample = TypeVar("Sample")  # The statistics that a method takes: Moments, or Rows.
+Scored = TypeVar("Scored", contravariant=True)
 
 NOISES = ("equal", "unequal")
 NONLINEAR = "nonlinear effects with additive noise (a straight-line edge can point either way)"
 
 
-class Model(Protocol):
-    def log_likelihood(self, held_out: Sample) -> float:
+class Model(Protocol[Scored]):
+    def log_likelihood(self, held_out: Scored) -> float:
         """The mean over rows."""
 
 
-class Mechanisms(Protocol):
+class Mechanisms(Protocol[Sample]):
+    @property
+    def linear(self) -> bool: ...
+
     @property
     def bell_shaped(self) -> bool:
         """Whether skewed columns speak against the model."""
 
-    def without_gaps(self, table: Table) -> Table: ...
+    @property
+    def needs_rows(self) -> bool:
+        """Whether it takes the complete rows themselves, and not only a covariance."""
 
     def summarise(self, table: Table, moments: Moments | None = None) -> Sample: ...
 
     def weigh(self, sample: Sample, edges: Bools) -> Floats: ...
 
-    def model(self, weights: Floats, sample: Sample) -> Model: ...
-
-    def doubts(self, table: Table, weights: Floats) -> list[str]: ...
+    def model(self, weights: Floats, sample: Sample) -> Model[Sample]: ...
 
 
 @dataclass(frozen=True)
@@ -42,73 +45,58 @@ class Linear:
     """Linear effects, learned from the covariance alone."""
 
     equal_noise: bool = False
-    bell_shaped: bool = True
+    linear = bell_shaped = True
+    needs_rows = False
 
-    def without_gaps(self, table: Table) -> Table:
-        return table.noting("The covariance was estimated from all the cells that are observed.")
-
-    def summarise(self, table: Table, moments: Moments | None = None) -> Sample:
+    def summarise(self, table: Table, moments: Moments | None = None) -> Moments:
         return moments or moments_of(table)
 
-    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+    def weigh(self, sample: Moments, edges: Bools) -> Floats:
         return sample.regress(edges)
 
-    def model(self, weights: Floats, sample: Sample) -> Model:
+    def model(self, weights: Floats, sample: Moments) -> Model[Moments]:
         return LinearModel.of(weights, sample, self.equal_noise)
-
-    def doubts(self, table: Table, weights: Floats) -> list[str]:
-        return assumptions.curvature_notices(table, weights)
 
 
 @dataclass(frozen=True)
 class _OnRows:
-    """For methods that need the rows themselves, and so take only the complete ones."""
-
     bell_shaped: bool = False
+    needs_rows = True
 
-    def without_gaps(self, table: Table) -> Table:
-        complete = table.only_rows(table.complete)
-        return complete.noting(f"Used only the {complete.rows:,} complete rows of {table.rows:,}.")
-
-    def summarise(self, table: Table, moments: Moments | None = None) -> Sample:
+    def summarise(self, table: Table, moments: Moments | None = None) -> Rows:
         return Rows(table.values())
 
 
 class Additive(_OnRows):
     """Smooth effects that add up."""
 
-    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+    linear = False
+
+    def weigh(self, sample: Rows, edges: Bools) -> Floats:
         return sample.strengths(edges)
 
-    def model(self, weights: Floats, sample: Sample) -> Model:
+    def model(self, weights: Floats, sample: Rows) -> Model[Rows]:
         return AdditiveModel(sample, weights != 0)
-
-    def doubts(self, table: Table, weights: Floats) -> list[str]:
-        return []
 
 
 class LinearOnRows(_OnRows):
     """Linear effects, for a method that looks beyond the covariance."""
 
-    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+    linear = True
+
+    def weigh(self, sample: Rows, edges: Bools) -> Floats:
         return sample.moments.regress(edges)
 
-    def model(self, weights: Floats, sample: Sample) -> Model:
-        return _ScoringRows(LINEAR.model(weights, sample.moments))
-
-    def doubts(self, table: Table, weights: Floats) -> list[str]:
-        return LINEAR.doubts(table, weights)
+    def model(self, weights: Floats, sample: Rows) -> Model[Rows]:
+        return _ScoringRows(Linear().model(weights, sample.moments))
 
 
 @dataclass(frozen=True)
 class _ScoringRows:
-    model: Model
+    model: Model[Moments]
 
     def log_likelihood(self, held_out: Rows) -> float:
         return self.model.log_likelihood(held_out.moments)
-
-
-LINEAR = Linear()
 
 
 def linear_assumption(noise: str) -> str:

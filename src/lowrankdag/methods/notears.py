@@ -6,12 +6,12 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import check_number
-from lowrankdag.fitting import Budget
 from lowrankdag.methods.gradient import TOLERANCE, LinearGradientMethod
 from lowrankdag.optimize.factors import Factors
 from lowrankdag.optimize.lagrangian import Schedule, drive_to_dag
 from lowrankdag.optimize.lbfgs import Minimum, minimise
 from lowrankdag.optimize.objective import Objective
+from lowrankdag.running.budget import Budget
 
 WARM_RHO = 1e8  # At ρ = 1, the first solve would forget an acyclic start.
 # From the paper's start a third of runs end in a poor local minimum; which runs depends on ρ.
@@ -29,11 +29,11 @@ class Notears(LinearGradientMethod):
 
     l1: float = 0.0
 
-    _name = "notears"
+    name = "notears"
     _noises = ("equal",)
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_number("l1", self.l1)
 
     def _solve(self, objective: Objective, x: Floats | None, budget: Budget) -> tuple[Floats, bool]:

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lowrankdag.data.moments import Moments
 from lowrankdag.errors import InputError, check_number
-from lowrankdag.fitting import Setting
 from lowrankdag.graph.rank import max_rank
 from lowrankdag.knowledge import Constraints
-from lowrankdag.optimize.pruning import warm_start
+from lowrankdag.methods.base import Setting
+from lowrankdag.methods.pruning import warm_start
+from lowrankdag.tables.moments import Moments
 
 Rank: TypeAlias = int | str | Sequence[int | str]
 Nuclear: TypeAlias = float | str | Sequence[float] | None

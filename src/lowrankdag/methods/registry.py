@@ -14,5 +14,5 @@ _LINEAR = HubSearch, Notears, Golem
 _NONLINEAR = GranDag, NotearsMlp, DagGnn, Cam
 _BASELINES = Pc, Ges, Mmhc, Listen, DirectLingam, IcaLingam
 
-METHODS: dict[str, type[Method]] = {each._name: each for each in _LINEAR + _NONLINEAR + _BASELINES}
-DEFAULT_METHOD = HubSearch._name
+METHODS: dict[str, type[Method]] = {each.name: each for each in _LINEAR + _NONLINEAR + _BASELINES}
+DEFAULT_METHOD = HubSearch.name

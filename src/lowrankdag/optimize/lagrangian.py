@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from lowrankdag.fitting import Budget
+from lowrankdag.running.budget import Budget
 
 State = TypeVar("State")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.formats.saved import Document
+from lowrankdag.findings.core import Findings, cover_of
 from lowrankdag.graph.core import Graph, heights
 
 LAYERED_UP_TO = 30  # Nodes with edges.
@@ -28,11 +28,11 @@ def positions(graph: Graph) -> Floats:
     return places
 
 
-def hubs_first(document: Document, graph: Graph) -> Ints:
+def hubs_first(found: Findings, graph: Graph) -> Ints:
     """Tail hubs, then head hubs, then the rest, grouped by the largest hub that they touch."""
     index = {name: i for i, name in enumerate(graph.names)}
-    hubs = sorted(document["hubs"], key=lambda hub: hub["role"] == "head")
-    first = list(dict.fromkeys(index[hub["name"]] for hub in hubs))
+    hubs = sorted(cover_of(found), key=lambda hub: hub.role == "head")
+    first = list(dict.fromkeys(index[hub.name] for hub in hubs))
     place = np.full(len(index), len(index))
     place[first] = np.arange(len(first))
     nearest = np.full(len(index), len(index))
@@ -41,10 +41,10 @@ def hubs_first(document: Document, graph: Graph) -> Ints:
     return np.lexsort((nearest, place))
 
 
-def roles(document: Document) -> list[str]:
+def roles(found: Findings) -> list[str]:
     """For each node: "tail" or "head" if it covers at least three edges, or else ""."""
-    role = {hub["name"]: hub["role"] for hub in reversed(document["hubs"]) if hub["edges"] >= 3}
-    return [role.get(name, "") for name in document["names"]]
+    role = {hub.name: hub.role for hub in reversed(cover_of(found)) if hub.edges >= 3}
+    return [role.get(name, "") for name in found.names]
 
 
 def _in_layers(size: int, tails: Ints, heads: Ints) -> Floats:

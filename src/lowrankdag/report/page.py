@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from lowrankdag.formats.saved import Document, graph_of
+from lowrankdag.findings.core import Findings, cover_of, edges_of
 from lowrankdag.report import layout
 from lowrankdag.report.style import COLOURS, LEGEND
 from lowrankdag.report.summary import describe_hub, summarise
@@ -17,19 +17,19 @@ from lowrankdag.report.summary import describe_hub, summarise
 HUBS_LISTED = 200
 
 
-def render(document: Document, title: str | None = None) -> str:
-    graph = graph_of(document)
+def render(found: Findings, title: str | None = None) -> str:
+    graph = found.graph
     data = {
         "names": graph.names,
         "places": layout.positions(graph).round(4).tolist(),
         "width": layout.WIDTH,
-        "roles": layout.roles(document),
-        "order": layout.hubs_first(document, graph).tolist(),
+        "roles": layout.roles(found),
+        "order": layout.hubs_first(found, graph).tolist(),
         "colours": COLOURS,
         "edges": [
-            edge | {"source": tail, "target": head}
+            edge._asdict() | {"source": tail, "target": head}
             for edge, tail, head in zip(
-                document["edges"], graph.tails.tolist(), graph.heads.tolist(), strict=True
+                edges_of(found), graph.tails.tolist(), graph.heads.tolist(), strict=True
             )
         ],
     }
@@ -37,11 +37,12 @@ def render(document: Document, title: str | None = None) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string(_asset("page.html")).render(
         title=title or "Causal graph",
-        document=document,
-        summary=summarise(document),
-        hubs=document["hubs"][:HUBS_LISTED],
+        found=found,
+        cover=cover_of(found),
+        summary=summarise(found),
+        hubs=cover_of(found)[:HUBS_LISTED],
         describe_hub=describe_hub,
-        curve=_selection_curve(document) or _coverage_curve(document),
+        curve=_selection_curve(found) or _coverage_curve(found),
         legend=LEGEND,
         colours=COLOURS,
         data=data,
@@ -52,17 +53,17 @@ def render(document: Document, title: str | None = None) -> str:
     )
 
 
-def render_for_notebook(document: Document) -> str:
+def render_for_notebook(found: Findings) -> str:
     frame = '<iframe sandbox="allow-scripts" style="width:100%;height:860px;border:0" srcdoc="{}">'
-    return str(Markup(frame + "</iframe>").format(render(document)))
+    return str(Markup(frame + "</iframe>").format(render(found)))
 
 
 def _asset(name: str) -> str:
     return (files("lowrankdag.report") / name).read_text(encoding="utf-8")
 
 
-def _selection_curve(document: Document) -> dict[str, Any] | None:
-    candidates = document["candidates"]
+def _selection_curve(found: Findings) -> dict[str, Any] | None:
+    candidates = found.candidates
     if not candidates:
         return None
     by_weight = any(each["nuclear"] for each in candidates)
@@ -90,15 +91,13 @@ def _selection_curve(document: Document) -> dict[str, Any] | None:
     }
 
 
-def _coverage_curve(document: Document) -> dict[str, Any] | None:
-    hubs, edges = document["hubs"], document["edges"]
+def _coverage_curve(found: Findings) -> dict[str, Any] | None:
+    hubs, edges = cover_of(found), edges_of(found)
     if not hubs:
         return None
-    place = {(hub["name"], hub["role"]): k for k, hub in enumerate(hubs)}
+    place = {(hub.name, hub.role): k for k, hub in enumerate(hubs)}
     first_cover = [
-        min(
-            place.get((e["source"], "tail"), len(hubs)), place.get((e["target"], "head"), len(hubs))
-        )
+        min(place.get((e.source, "tail"), len(hubs)), place.get((e.target, "head"), len(hubs)))
         for e in edges
     ]
     covered = np.cumsum(np.bincount(first_cover, minlength=len(hubs))) / len(edges)

@@ -12,15 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from lowrankdag.errors import listing, log
-from lowrankdag.formats.saved import Document, graph_of
+from lowrankdag.findings.core import Findings, edges_of
 from lowrankdag.report import layout
 from lowrankdag.report.style import COLOURS, LEGEND
 
 MOST_ARROWS, MOST_LABELS = 600, 40
 
 
-def picture(document: Document, kind: str, title: str | None) -> bytes:
-    content, figure = io.BytesIO(), draw(document)
+def picture(found: Findings, kind: str, title: str | None) -> bytes:
+    content, figure = io.BytesIO(), draw(found)
     if title:
         figure.suptitle(title, parse_math=False, fontfamily=_fonts(title))
     with warnings.catch_warnings():
@@ -29,9 +29,9 @@ def picture(document: Document, kind: str, title: str | None) -> bytes:
     return content.getvalue()
 
 
-def draw(document: Document, axes: Any = None) -> Any:
-    graph = graph_of(document)
-    size, places, roles = len(graph.names), layout.positions(graph), layout.roles(document)
+def draw(found: Findings, axes: Any = None) -> Any:
+    graph = found.graph
+    size, places, roles = len(graph.names), layout.positions(graph), layout.roles(found)
     if axes is None:
         axes = Figure((9, 6.4) if size <= 150 else (14, 10), layout="constrained").subplots()
     degree = np.bincount(np.concatenate([graph.tails, graph.heads]), minlength=size)
@@ -39,9 +39,7 @@ def draw(document: Document, axes: Any = None) -> Any:
         0.7 + 1.1 * np.sqrt(degree / max(degree.max(), 1))
     )
 
-    colours = [
-        COLOURS["negative" if (e["weight"] or 0) < 0 else "positive"] for e in document["edges"]
-    ]
+    colours = [COLOURS["negative" if (e.weight or 0) < 0 else "positive"] for e in edges_of(found)]
     opacity = np.clip(9 / np.sqrt(max(len(colours), 1)), 0.12, 0.9)
     if len(colours) > MOST_ARROWS:
         ends = np.stack([places[graph.tails], places[graph.heads]], axis=1)
@@ -50,19 +48,19 @@ def draw(document: Document, axes: Any = None) -> Any:
         )
     else:
         for edge, i, j, colour in zip(
-            document["edges"], graph.tails, graph.heads, colours, strict=True
+            edges_of(found), graph.tails, graph.heads, colours, strict=True
         ):
             arrow = FancyArrowPatch(
                 places[i],
                 places[j],
-                arrowstyle="-|>" if edge["directed"] else "-",
-                linestyle="-" if edge["directed"] else "--",
+                arrowstyle="-|>" if edge.directed else "-",
+                linestyle="-" if edge.directed else "--",
                 shrinkA=radius[i],
                 shrinkB=radius[j] + 1,
                 mutation_scale=13 if size <= 40 else 8,
                 linewidth=1.2 if size <= 40 else 0.6,
                 color=colour,
-                alpha=opacity * (0.3 + 0.7 * edge.get("confidence", 1)),
+                alpha=opacity * (0.3 + 0.7 * (1 if edge.confidence is None else edge.confidence)),
             )
             axes.add_artist(arrow)
     fills = [COLOURS[role] for role in roles]

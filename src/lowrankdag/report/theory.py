@@ -36,7 +36,7 @@ def describe_bounds(bounds: RankBounds) -> list[str]:
         lines += ["", "Hubs: every edge leaves a tail or enters a head in this list."]
         shown = bounds.hubs[:HUBS_SHOWN]
         width = max(len(hub.name) for hub in shown)
-        lines += [f"  {hub.name:<{width}}  {hub.role}  {describe_hub(vars(hub))}" for hub in shown]
+        lines += [f"  {hub.name:<{width}}  {hub.role}  {describe_hub(hub)}" for hub in shown]
         if len(bounds.hubs) > HUBS_SHOWN:
             lines.append(f"  and {len(bounds.hubs) - HUBS_SHOWN:,} more; --json lists them all")
     return lines

@@ -8,34 +8,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data.splines import Rows
 from lowrankdag.errors import check_level, require
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.graph.cpdag import extend_to_dag
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
+from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import LinearOnRows, linear_assumption
-from lowrankdag.optimize.pruning import to_dag
+from lowrankdag.methods.pruning import to_dag
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.splines import Rows
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Borrowed(Method):
+class Borrowed(Method[Rows]):
     """It needs the ``baselines`` extra, takes no knowledge, and has no partial result to give."""
 
-    _most_columns = 1000
-    _obeys_knowledge = False
-    _needs_more_rows_than_columns = True
+    most_columns = 1000
+    obeys_knowledge = False
+    needs_more_rows_than_columns = True
 
     @abstractmethod
     def _arrows(self, z: Floats) -> tuple[Bools, bool]:
         """[i, j] for i → j, and both cells for an open edge; and whether the method converged."""
 
-    def _check(self) -> None:
-        super()._check()
-        require("causallearn", "baselines", self._name)
+    def check(self) -> None:
+        super().check()
+        require("causallearn", "baselines", self.name)
 
-    def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
-        budget.report(f"Running {self._name}", 0)
+    def fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
+        budget.report(f"Running {self.name}", 0)
         varies = np.ptp(sample.values, axis=0) > 0  # In a resample, a column may not.
         found = self._within(budget, sample.standardise(sample.values)[:, varies])
         if found is None:
@@ -74,13 +74,13 @@ class Pc(Borrowed):
 
     alpha: float = 0.01
 
-    _name = "pc"
-    _assumption = linear_assumption("unequal")
-    _settles_directions = False
-    _mechanisms = LinearOnRows(bell_shaped=True)
+    name = "pc"
+    assumption = linear_assumption("unequal")
+    settles_directions = False
+    mechanisms = LinearOnRows(bell_shaped=True)
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_level("alpha", self.alpha)
 
     def _arrows(self, z: Floats) -> tuple[Bools, bool]:
@@ -93,10 +93,10 @@ class Pc(Borrowed):
 class Ges(Borrowed):
     """Greedy equivalence search (Chickering 2002), with BIC."""
 
-    _name = "ges"
-    _assumption = linear_assumption("unequal")
-    _settles_directions = False
-    _mechanisms = LinearOnRows(bell_shaped=True)
+    name = "ges"
+    assumption = linear_assumption("unequal")
+    settles_directions = False
+    mechanisms = LinearOnRows(bell_shaped=True)
 
     def _arrows(self, z: Floats) -> tuple[Bools, bool]:
         from causallearn.search.ScoreBased.GES import ges
@@ -108,8 +108,8 @@ class Ges(Borrowed):
 class Lingam(Borrowed):
     """It orients every edge, provided that the noise is not Gaussian."""
 
-    _assumption = "linear effects and noise that is not Gaussian"
-    _mechanisms = LinearOnRows()
+    assumption = "linear effects and noise that is not Gaussian"
+    mechanisms = LinearOnRows()
 
     @abstractmethod
     def _effects(self, z: Floats, seed: int) -> Floats:
@@ -121,7 +121,7 @@ class Lingam(Borrowed):
         converged = not any("did not converge" in str(each.message) for each in caught or ())
         return effects.T != 0, converged
 
-    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
+    def doubts(self, sample: Rows, fit: Fit) -> list[str]:
         noise = Rows(sample.values - sample.values @ fit.weights)
         z = noise.standardise(noise.values)
         # Jarque and Bera's statistic, which is below 9.2 for 99% of Gaussian samples.
@@ -134,7 +134,7 @@ class Lingam(Borrowed):
 class DirectLingam(Lingam):
     """DirectLiNGAM (Shimizu et al. 2011)."""
 
-    _name = "direct-lingam"
+    name = "direct-lingam"
 
     def _effects(self, z: Floats, seed: int) -> Floats:
         from causallearn.search.FCMBased.lingam import DirectLiNGAM
@@ -146,7 +146,7 @@ class DirectLingam(Lingam):
 class IcaLingam(Lingam):
     """ICA-LiNGAM (Shimizu et al. 2006), on columns in units of their own noise."""
 
-    _name = "ica-lingam"
+    name = "ica-lingam"
 
     def _effects(self, z: Floats, seed: int) -> Floats:
         from causallearn.search.FCMBased.lingam import ICALiNGAM

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lowrankdag.data import assumptions
-from lowrankdag.data.moments import Moments
 from lowrankdag.errors import check_number
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
+from lowrankdag.methods import units
+from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import Linear, linear_assumption
-from lowrankdag.optimize.pruning import THRESHOLD
+from lowrankdag.methods.pruning import THRESHOLD
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Listen(Method):
+class Listen(Method[Moments]):
     """The form for many rows: the inverse covariance in place of CLIME, and exact updates.
 
     Parameters
@@ -25,18 +25,18 @@ class Listen(Method):
 
     threshold: float = THRESHOLD
 
-    _name = "listen"
-    _most_columns = 5000
-    _assumption = linear_assumption("equal")
-    _mechanisms = Linear(equal_noise=True)
-    _obeys_knowledge = False
-    _needs_more_rows_than_columns = True
+    name = "listen"
+    most_columns = 5000
+    assumption = linear_assumption("equal")
+    mechanisms = Linear(equal_noise=True)
+    obeys_knowledge = False
+    needs_more_rows_than_columns = True
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_number("threshold", self.threshold)
 
-    def _fit(
+    def fit(
         self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
         size = len(sample.mean)
@@ -51,5 +51,5 @@ class Listen(Method):
             precision += np.outer(weights[:, sink], precision[sink])
         return Fit(sample.regress(np.abs(weights) > self.threshold), True, not left.any())
 
-    def _doubts(self, sample: Moments, fit: Fit) -> list[str]:
-        return assumptions.unit_notices(sample, fit.weights, equal_noise=True)
+    def doubts(self, sample: Moments, fit: Fit) -> list[str]:
+        return units.unit_notices(sample, fit.weights, equal_noise=True)

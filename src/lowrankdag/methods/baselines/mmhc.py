@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data.moments import LEAST_VARIANCE, Moments
 from lowrankdag.errors import check_level
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.graph.core import is_acyclic
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
-from lowrankdag.methods.models import linear_assumption
+from lowrankdag.methods.base import Fit, Method, Setting
+from lowrankdag.methods.models import Linear, linear_assumption
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
 
 MOST_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
 LEAST_GAIN = 1e-6
@@ -23,7 +23,7 @@ PATIENCE = 15  # Moves without a new best graph, as in the original.
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Mmhc(Method):
+class Mmhc(Method[Moments]):
     """Independence tests on up to three variables give a skeleton; BIC then orients it.
 
     Parameters
@@ -33,16 +33,17 @@ class Mmhc(Method):
 
     alpha: float = 0.05
 
-    _name = "mmhc"
-    _most_columns = 2000
-    _assumption = linear_assumption("unequal")
-    _settles_directions = False
+    name = "mmhc"
+    most_columns = 2000
+    assumption = linear_assumption("unequal")
+    settles_directions = False
+    mechanisms = Linear()
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_level("alpha", self.alpha)
 
-    def _fit(
+    def fit(
         self, sample: Moments, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
         size, first_part = len(sample.mean), budget.share(0.8)

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data.splines import FUNCTION_PRICE, RIDGE, Rows, Terms
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
+from lowrankdag.tables.splines import FUNCTION_PRICE, RIDGE, Rows, Terms
 
 
 class AdditiveObjective(Objective):

@@ -1,31 +1,35 @@
 """Hub search as a method: its options, and the cap on the rank."""
 
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data import assumptions
 from lowrankdag.errors import InputError, check_choice, check_number
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.graph.rank import max_rank, minimum_cover
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Method
+from lowrankdag.methods import units
+from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import (
     NOISES,
     NONLINEAR,
     Additive,
     Linear,
     Mechanisms,
-    Sample,
     linear_assumption,
 )
 from lowrankdag.methods.ranks import Rank, given_ranks
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.splines import Rows
+
+Sample: TypeAlias = Moments | Rows
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class HubSearch(Method):
+class HubSearch(Method[Sample]):
     """A discrete search with a prior for graphs whose edges a few hubs cover.
 
     Parameters
@@ -42,26 +46,26 @@ class HubSearch(Method):
     mechanism: str = "linear"
     effort: float = 1.0
 
-    _name = "hub-search"
+    name = "hub-search"
 
     @property
-    def _most_columns(self) -> int:
+    def most_columns(self) -> int:
         return 10_000 if self.mechanism == "linear" else 300
 
     @property
-    def _assumption(self) -> str:
+    def assumption(self) -> str:
         return linear_assumption(self.noise) if self.mechanism == "linear" else NONLINEAR
 
     @property
-    def _settles_directions(self) -> bool:
+    def settles_directions(self) -> bool:
         return self.noise == "equal" or self.mechanism == "additive"
 
     @property
-    def _mechanisms(self) -> Mechanisms:
+    def mechanisms(self) -> Mechanisms:
         return Linear(self.noise == "equal") if self.mechanism == "linear" else Additive()
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         given_ranks(self.rank)
         check_choice("noise", self.noise, NOISES)
         check_choice("mechanism", self.mechanism, ("linear", "additive"))
@@ -71,7 +75,7 @@ class HubSearch(Method):
             )
         check_number("effort", self.effort, strict=True)
 
-    def _settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
+    def settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
         size, needed = len(constraints.allowed), max_rank(constraints.required)
         settings = given_ranks(self.rank, size) or [Setting(rank=size)]
         if (settings[0].rank or size) < needed:
@@ -80,7 +84,7 @@ class HubSearch(Method):
             )
         return settings
 
-    def _fit(
+    def fit(
         self, sample: Sample, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
         # Numba is slow to import.
@@ -89,7 +93,7 @@ class HubSearch(Method):
         from lowrankdag.methods.hub_search.search import search
 
         def objective(within: Constraints) -> Objective:
-            if self.mechanism == "additive":
+            if isinstance(sample, Rows):
                 return AdditiveObjective(sample, within, flat=setting.rank is None)
             return Objective(sample, within, self.noise == "equal", flat=setting.rank is None)
 
@@ -99,11 +103,13 @@ class HubSearch(Method):
             covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
             within = replace(constraints, allowed=constraints.allowed & covered)
             outcome = search(objective(within), self.effort, self.seed, budget, outcome.edges)
-        weights = self._mechanisms.weigh(sample, outcome.edges)
+        weights = self.mechanisms.weigh(sample, outcome.edges)
         return Fit(weights, outcome.settled, finished=not budget.expired)
 
-    def _doubts(self, sample: Sample, fit: Fit) -> list[str]:
-        return assumptions.unit_notices(sample, fit.weights, True) if self.noise == "equal" else []
+    def doubts(self, sample: Sample, fit: Fit) -> list[str]:
+        if self.noise == "equal" and isinstance(sample, Moments):
+            return units.unit_notices(sample, fit.weights, True)
+        return []
 
 
 def _best_cover(worths: Floats, required: Bools, size: int) -> Bools:

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data.moments import Moments
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import EXPLAINED, Score
 from lowrankdag.methods.hub_search.prior import HubPrior
+from lowrankdag.tables.moments import Moments
 
 MOST_PARENTS = 1000
 LEAST_EDGE_COST = 1.0

@@ -9,13 +9,13 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.fitting import Budget
 from lowrankdag.graph.core import causal_order, is_acyclic, pattern
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.prior import weight_cost
 from lowrankdag.methods.hub_search.walker import Walker, prepare_kernels
-from lowrankdag.selection.parallel import in_threads
+from lowrankdag.running.budget import Budget
+from lowrankdag.running.parallel import in_threads
 
 # How far costs may rise before a node stops looking further along the order.
 WIDE_BARRIER, NARROW_BARRIER = 1000.0, 60.0

@@ -8,9 +8,9 @@ from numba.core import event
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import log
-from lowrankdag.fitting import Budget
 from lowrankdag.methods.hub_search import moves
 from lowrankdag.methods.hub_search.families import Score, empty_families
+from lowrankdag.running.budget import Budget
 
 SLICE = 5 * 10**8  # Units of work; about a tenth of a second.
 

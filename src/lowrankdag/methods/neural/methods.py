@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.data import assumptions, f_tests
-from lowrankdag.data.splines import Rows
 from lowrankdag.errors import InputError, check_integer, require
-from lowrankdag.fitting import Budget, Fit, Setting
 from lowrankdag.knowledge import Constraints
+from lowrankdag.methods import units
+from lowrankdag.methods.base import Fit, Setting
 from lowrankdag.methods.cam import PrunedMethod
 from lowrankdag.methods.models import NONLINEAR
+from lowrankdag.methods.pruning import THRESHOLD, to_dag
 from lowrankdag.methods.ranks import Nuclear, Rank, factor_widths, given_ranks, nuclear_weights
-from lowrankdag.optimize.pruning import THRESHOLD, to_dag
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables import f_tests
+from lowrankdag.tables.splines import Rows
 
 if TYPE_CHECKING:
     from lowrankdag.methods.neural.networks import Network
@@ -45,14 +47,14 @@ class NeuralMethod(PrunedMethod):
     def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
         return allowed
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         given_ranks(self.rank)
         check_integer("max_iter", self.max_iter, 1)
         for library in ("jax", "optax"):
-            require(library, "neural", self._name)
+            require(library, "neural", self.name)
 
-    def _fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
+    def fit(self, sample: Rows, setting: Setting, budget: Budget, constraints: Constraints) -> Fit:
         from lowrankdag.methods.neural.trainer import Trainer
 
         required = constraints.required
@@ -65,8 +67,8 @@ class NeuralMethod(PrunedMethod):
         weights = self._pruned(sample, edges, constraints)
         return Fit(weights, converged, not budget.expired, setting.rank, notices=notices)
 
-    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
-        return assumptions.standardised_notices(sample.moments, fit.weights)
+    def doubts(self, sample: Rows, fit: Fit) -> list[str]:
+        return units.standardised_notices(sample.moments, fit.weights)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -82,11 +84,11 @@ class NuclearMethod(NeuralMethod):
 
     _usual_weights: ClassVar[tuple[float, ...]]
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         self._weights()
 
-    def _settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
+    def settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
         return self._weights()
 
     def _weights(self) -> list[Setting]:
@@ -96,7 +98,7 @@ class NuclearMethod(NeuralMethod):
             return nuclear_weights(weights, self.rank, self._usual_weights)
         if ranks != [Setting()]:
             raise InputError(
-                f'{self._name} lowers the rank by a nuclear norm, so rank is "auto" or "full"; '
+                f'{self.name} lowers the rank by a nuclear norm, so rank is "auto" or "full"; '
                 "give its weight as nuclear."
             )
         return ranks
@@ -106,7 +108,7 @@ class NuclearMethod(NeuralMethod):
 class GranDag(NuclearMethod):
     """GraN-DAG (Lachapelle et al. 2020), with the paper's nuclear norm on the path products."""
 
-    _name = "grandag"
+    name = "grandag"
     _usual_weights = (0.1, 0.3, 0.5, 0.8, 1, 2, 5)
 
     def _network(self, setting: Setting) -> "Network":
@@ -120,7 +122,7 @@ class GranDag(NuclearMethod):
     def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
         return allowed & f_tests.neighbours(rows, NEIGHBOUR_LEVEL)
 
-    def _doubts(self, sample: Rows, fit: Fit) -> list[str]:
+    def doubts(self, sample: Rows, fit: Fit) -> list[str]:
         return []
 
 
@@ -128,9 +130,9 @@ class GranDag(NuclearMethod):
 class NotearsMlp(NuclearMethod):
     """NOTEARS-MLP (Zheng et al. 2020), with a nuclear norm on the first layers' column norms."""
 
-    _name = "notears-mlp"
+    name = "notears-mlp"
     _usual_weights = (0.003, 0.01, 0.03, 0.1)
-    _assumption = SAME_SCALE
+    assumption = SAME_SCALE
 
     def _network(self, setting: Setting) -> "Network":
         from lowrankdag.methods.neural.networks import MlpNetwork
@@ -142,15 +144,13 @@ class NotearsMlp(NuclearMethod):
 class DagGnn(NeuralMethod):
     """DAG-GNN (Yu et al. 2019). An integer ``rank``, or a list, factorises its weights."""
 
-    _name = "dag-gnn"
-    _assumption = (
-        "linear effects after one shared transform, and equal variances in the units given"
-    )
+    name = "dag-gnn"
+    assumption = "linear effects after one shared transform, and equal variances in the units given"
 
     def _network(self, setting: Setting) -> "Network":
         from lowrankdag.methods.neural.networks import GnnNetwork
 
         return GnnNetwork(setting.rank)
 
-    def _settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
+    def settings(self, sample: Rows, constraints: Constraints) -> list[Setting]:
         return factor_widths(self.rank, sample.moments, THRESHOLD, constraints)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lowrankdag.methods.pruning import THRESHOLD
 from lowrankdag.optimize.lagrangian import Schedule
-from lowrankdag.optimize.pruning import THRESHOLD
 
 Parameters: TypeAlias = dict[str, Any]
 Array: TypeAlias = Any

@@ -10,10 +10,10 @@ import numpy as np
 import optax
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.fitting import Budget
 from lowrankdag.methods.neural.networks import Array, Network, Parameters
 from lowrankdag.optimize.acyclicity import exponential_less_identity
 from lowrankdag.optimize.lagrangian import drive_to_dag
+from lowrankdag.running.budget import Budget
 
 BATCH = 64
 RUN = 50  # Steps between SVDs, each of which costs as much as several steps.

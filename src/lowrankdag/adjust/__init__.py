@@ -1,0 +1,1 @@
+"""Remedies for the flaws of measured tables, and the choice among them."""

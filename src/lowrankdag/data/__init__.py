@@ -1,1 +1,0 @@
-"""Numeric tables, and the statistics that the methods take from them."""

@@ -1,0 +1,1 @@
+"""Graphs, knowledge and results, to and from files."""

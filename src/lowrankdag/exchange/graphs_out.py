@@ -1,0 +1,139 @@
+"""Writing a result in other tools' formats."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from lowrankdag.arrays import Floats
+from lowrankdag.errors import InputError
+from lowrankdag.exchange import saved
+from lowrankdag.files import PathLike, replacing
+from lowrankdag.findings.core import Findings, edge_fields, edges_of
+from lowrankdag.tables.reading.cells import guard
+
+
+def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
+    def line(row: Iterable[Any]) -> str:
+        # The writer quotes only the line breaks that are in its own line end, which is \r\n.
+        text = io.StringIO()
+        cells = [guard(cell) if isinstance(cell, str) else cell for cell in row]
+        csv.writer(text, delimiter=separator).writerow(cells)
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    return "".join(map(line, rows))
+
+
+def write_data(path: PathLike, names: list[str], values: Floats) -> None:
+    """Ten digits keep the noise of a variable that its parents all but determine."""
+    with replacing(path) as stream:
+        stream.write(csv_text([names]).encode())
+        np.savetxt(stream, values, fmt="%.10g", delimiter=",")
+
+
+def edge_table(found: Findings, separator: str = ",") -> str:
+    fields = edge_fields(found)
+    rows = (edge[: len(fields)] for edge in edges_of(found))
+    return csv_text([fields, *rows], separator)
+
+
+def adjacency_table(found: Findings) -> str:
+    graph = found.graph
+    matrix, tails, heads = graph.weights, graph.tails[~graph.directed], graph.heads[~graph.directed]
+    matrix[heads, tails] = matrix[tails, heads]
+    rows = zip(graph.names, matrix.tolist(), strict=True)
+    return csv_text([["", *graph.names], *([name, *(x or 0 for x in row)] for name, row in rows)])
+
+
+def to_networkx(found: Findings) -> Any:
+    import networkx as nx
+
+    network = nx.DiGraph()
+    network.add_nodes_from(found.names)
+    for edge in edges_of(found):
+        facts = {key: x for key, x in list(edge._asdict().items())[2:] if x is not None}
+        network.add_edge(edge.source, edge.target, **facts)
+    return network
+
+
+def graphml(found: Findings) -> str:
+    import networkx as nx
+
+    network = to_networkx(found)
+    for name in network:
+        if re.search(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", name):
+            raise InputError(f"GraphML cannot hold the control character in {name!r}.")
+        network.nodes[name]["label"] = name
+    content = io.BytesIO()
+    nx.write_graphml_xml(network, content, named_key_ids=True)
+    return content.getvalue().decode()
+
+
+def gml(found: Findings) -> str:
+    import networkx as nx
+
+    return "\n".join(nx.generate_gml(to_networkx(found))) + "\n"
+
+
+def dot(found: Findings) -> str:
+    lines = [f"  {_quoted(name)};" for name in found.names]
+    for edge in edges_of(found):
+        # Graphviz takes "weight" as a non-negative hint for the layout.
+        facts: dict[str, Any] = {"effect": edge.weight, "confidence": edge.confidence}
+        facts |= {} if edge.directed else {"dir": "none"}
+        listed = ", ".join(f'{key}="{value}"' for key, value in facts.items() if value is not None)
+        ends = f"{_quoted(edge.source)} -> {_quoted(edge.target)}"
+        lines.append(f"  {ends} [{listed}];" if listed else f"  {ends};")
+    return "\n".join(["digraph {", *lines, "}\n"])
+
+
+def dagitty(found: Findings) -> str:
+    def name(text: str) -> str:
+        return text if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", text) else _quoted(text)
+
+    edges = edges_of(found)
+    lines = [name(node) for node in found.names] + [
+        f"{name(edge.source)} {'->' if edge.directed else '--'} {name(edge.target)}"
+        for edge in edges
+    ]
+    kind = "dag" if all(edge.directed for edge in edges) else "pdag"
+    return "\n".join([f"{kind} {{", *lines, "}\n"])
+
+
+def tetrad(found: Findings) -> str:
+    def name(text: str) -> str:
+        """Tetrad splits at spaces, commas and semicolons, so they are written as in a URL."""
+        return re.sub(r"[\s;,]|%(?=[0-9A-Fa-f]{2})", lambda match: quote(match[0]), text)
+
+    lines = [
+        f"{k}. {name(edge.source)} {'-->' if edge.directed else '---'} {name(edge.target)}"
+        for k, edge in enumerate(edges_of(found), 1)
+    ]
+    nodes = ";".join(map(name, found.names))
+    return "\n".join(["Graph Nodes:", nodes, "", "Graph Edges:", *lines, ""])
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+# By the end of the file's name; the first match counts.
+WRITERS: dict[str, Callable[[Findings], str]] = {
+    ".json": saved.to_text,
+    ".adj.csv": adjacency_table,
+    ".adjacency.csv": adjacency_table,
+    ".csv": edge_table,
+    ".tsv": partial(edge_table, separator="\t"),
+    ".graphml": graphml,
+    ".gml": gml,
+    ".dot": dot,
+    ".gv": dot,
+    ".dagitty": dagitty,
+    ".tetrad": tetrad,
+    ".txt": tetrad,
+}

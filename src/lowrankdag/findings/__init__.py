@@ -1,0 +1,1 @@
+"""What every fit returns, and what follows from that alone."""

@@ -1,1 +1,0 @@
-"""Tables, graphs and knowledge, into and out of files."""

@@ -1,0 +1,99 @@
+"""The options that every method shares, and the sorting of a call's keywords."""
+
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from lowrankdag.errors import InputError, check_integer, check_number, suggestion
+from lowrankdag.files import PathLike, check_writable
+from lowrankdag.knowledge import Knowledge
+from lowrankdag.methods.base import Method
+from lowrankdag.methods.registry import METHODS
+from lowrankdag.running.budget import Progress
+
+# These say how to run, not what to learn, so a result does not record them.
+RUN_OPTIONS = ("n_jobs", "time_limit", "scheduler", "checkpoint", "progress")
+
+
+@dataclass(kw_only=True, frozen=True, eq=False)
+class Options:
+    """Parameters
+    ----------
+    knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
+    bootstrap : how many fits to random halves of the rows to take confidences from.
+    checkpoint : a file in which those fits are kept, so that a killed run can go on.
+    n_jobs : cores to use; -1 is all. The result does not depend on it.
+    time_limit : seconds, after which the best graph so far is returned, marked unfinished.
+    scheduler : the address of a Dask scheduler, for rank candidates and bootstrap fits.
+    progress : called with the name of a stage and the share of it that is done.
+    """
+
+    knowledge: Knowledge | PathLike | None = None
+    bootstrap: int = 0
+    checkpoint: PathLike | None = None
+    n_jobs: int | None = -1
+    time_limit: float | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def check(self, method: Method) -> None:
+        check_integer("bootstrap", self.bootstrap, 0)
+        if not isinstance(self.n_jobs, numbers.Integral) or not self.n_jobs:
+            raise InputError(f"n_jobs must be a number of cores, or -1, not {self.n_jobs!r}.")
+        if self.time_limit is not None:
+            check_number("time_limit", self.time_limit, strict=True)
+        if self.checkpoint is not None:
+            if not self.bootstrap:
+                raise InputError("checkpoint keeps resampled fits, so it needs bootstrap.")
+            check_writable(self.checkpoint)
+        if not isinstance(self.knowledge, Knowledge | str | os.PathLike | None):
+            raise InputError(f"knowledge must be a Knowledge or a path, not {self.knowledge!r}.")
+        if self.knowledge is not None and not method.obeys_knowledge:
+            raise InputError(f"{method.name} cannot take knowledge. Use hub-search, which can.")
+        if self.progress is not None and not callable(self.progress):
+            raise InputError("progress must be a function of a stage's name and a share done.")
+
+
+def configured(
+    name: str, given: Mapping[str, Any], others: Iterable[str] = ()
+) -> tuple[Method, Options]:
+    """The method and the shared options, checked. ``others`` are names to suggest for a typo."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(
+            f"method must be one of {', '.join(METHODS)}, not {name!r}."
+            + suggestion(str(name), METHODS)
+        )
+    shared, own = _names(Options), _names(METHODS[name])
+    for option in given:
+        if option not in shared + own:
+            users = ", ".join(other for other, kind in METHODS.items() if option in _names(kind))
+            hint = f" It is for {users}." if users else suggestion(option, [*shared, *own, *others])
+            raise InputError(f"{name} does not use {option}.{hint}")
+    method = METHODS[name](**{key: given[key] for key in own if key in given})
+    options = Options(**{key: given[key] for key in shared if key in given})
+    method.check()
+    options.check(method)
+    return method, options
+
+
+def recorded(method: Method, options: Options) -> dict[str, Any]:
+    """What a result keeps of them."""
+    values = vars(options) | vars(method)
+    return {name: _plain(value) for name, value in values.items() if name not in RUN_OPTIONS}
+
+
+def _names(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _plain(value: Any) -> Any:
+    """The value as JSON would give it back."""
+    if isinstance(value, Knowledge):
+        return {key: _plain(items) for key, items in asdict(value).items() if items}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,103 @@
+"""The whole job, from a table that has been read: prepare, fit, orient, assess."""
+
+import json
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lowrankdag.adjust.study import Study
+from lowrankdag.arrays import Bools
+from lowrankdag.assess import doubts
+from lowrankdag.assess.bootstrap import Refitter, with_confidence
+from lowrankdag.errors import InputError, log
+from lowrankdag.exchange.knowledge_files import read_knowledge
+from lowrankdag.graph.core import in_order
+from lowrankdag.knowledge import Knowledge
+from lowrankdag.methods.base import Fit, Method
+from lowrankdag.options import Options, recorded
+from lowrankdag.orient.equivalence import explanation, oriented
+from lowrankdag.prepare import screened
+from lowrankdag.result import Result
+from lowrankdag.running.budget import Budget
+from lowrankdag.running.checkpoint import Checkpoint
+from lowrankdag.running.parallel import single_threaded_blas
+from lowrankdag.tables.table import Table
+
+
+def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
+    """The result, and the study that it was learned from."""
+    deadline = time.time() + (options.time_limit or math.inf)
+    budget = Budget(deadline, int(options.n_jobs or 1), options.progress, options.scheduler)
+    with single_threaded_blas():
+        study = _prepare(table, method, options, budget)
+        fit = study.fit(budget)
+        result = _orient(study, fit)
+        result = _assess(result, study, fit, options, budget)
+    return result, study
+
+
+def _prepare(table: Table, method: Method, options: Options, budget: Budget) -> Study:
+    knowledge = options.knowledge or Knowledge()
+    if not isinstance(knowledge, Knowledge):
+        knowledge = read_knowledge(knowledge, table.input_names)
+    table, moments = screened(table, method, bool(options.bootstrap), budget)
+    table = table.noting(*doubts.column_notices(table, method.mechanisms.bell_shaped))
+    study = Study(table, moments, method, knowledge).in_canonical_order()
+    if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
+        raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
+    _announce(table.notices)
+    return study
+
+
+def _orient(study: Study, fit: Fit) -> Result:
+    graph = oriented(fit, study.names, study.method, study.constraints)
+    place = {name: j for j, name in enumerate(study.table.input_names)}
+    return Result(
+        graph=in_order(graph, np.argsort([place[name] for name in graph.names])),
+        method=study.method.name,
+        options={},
+        assumption=explanation(study.method, study.knowledge != Knowledge()),
+        converged=bool(fit.converged and fit.finished),
+        finished=bool(fit.finished),
+        rows=study.table.rows,
+        set_aside=dict(study.table.set_aside),
+        candidates=list(fit.candidates),
+        _width=fit.rank,
+    )
+
+
+def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Budget) -> Result:
+    notices = [*fit.notices, *study.method.doubts(study.sample, fit)]
+    if study.method.mechanisms.linear:
+        notices += doubts.curvature_notices(study.table, fit.weights)
+    notices += doubts.density_notices(fit.weights)
+    asked = recorded(study.method, replace(options, knowledge=study.knowledge))
+    result = replace(result, notices=notices, options=asked)
+    if options.bootstrap:
+        refitter = Refitter(study.half, partial(_refit, study), partial(study.weigh, result.graph))
+        checkpoint = Checkpoint(options.checkpoint, _fingerprint(result, study.table))
+        result = with_confidence(result, refitter, options.bootstrap, checkpoint, budget)
+    _announce(result.notices)
+    return replace(result, notices=[*study.table.notices, *result.notices])
+
+
+def _refit(study: Study, rows: Bools, budget: Budget) -> Result:
+    part = study.part(rows).in_canonical_order()
+    return _orient(part, part.fit(budget))
+
+
+def _fingerprint(result: Result, table: Table) -> Iterator[bytes]:
+    """What makes two runs the same. More fits may be asked of the same checkpoint."""
+    options, graph = result.options | {"bootstrap": 0}, result.graph
+    run = [result.method, options, graph.names, graph.tails.tolist(), graph.heads.tolist()]
+    yield json.dumps(run).encode()
+    yield from (block.tobytes() for block in table.blocks())
+
+
+def _announce(notices: Iterable[str]) -> None:
+    for notice in notices:
+        log.warning("%s", notice)

@@ -1,0 +1,66 @@
+"""Screening a table for one method: what it cannot use is set aside or refused."""
+
+import numpy as np
+
+from lowrankdag.errors import InputError, counted
+from lowrankdag.methods.base import Method
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import check_overlap, describe_gaps, moments_of
+from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.screening import redundant_columns
+from lowrankdag.tables.table import Table
+
+LEAST_ROWS = 4
+LEAST_ROWS_TO_RESAMPLE = 20
+
+
+def screened(
+    table: Table, method: Method, resampled: bool, budget: Budget
+) -> tuple[Table, Moments]:
+    """The table less what this method cannot use, with notices, and its moments."""
+    _check_size(table, method, resampled)
+    if table.has_gaps:
+        check_overlap(table)
+        table = without_gaps(table.noting(describe_gaps(table)), method)
+        _check_size(table, method, resampled)
+    moments = moments_of(table, budget.share(0.5))
+    if redundant := redundant_columns(table, moments):
+        kept = np.flatnonzero([name not in redundant for name in table.names])
+        table, moments = table.without(redundant), moments.of_columns(kept)
+        _check_size(table, method, resampled)
+    rows = table.rows // 2 if resampled else table.rows
+    if method.needs_more_rows_than_columns and rows <= len(table.names) + 3:
+        raise InputError(
+            f"{method.name} needs more rows than columns, but a fit has {counted(rows, 'row')} "
+            f"for {len(table.names):,} columns. hub-search, notears and golem can cope."
+        )
+    return table, moments
+
+
+def without_gaps(table: Table, method: Method) -> Table:
+    if not method.mechanisms.needs_rows:
+        return table.noting("The covariance was estimated from all the cells that are observed.")
+    complete = table.only_rows(table.complete)
+    return complete.noting(f"Used only the {complete.rows:,} complete rows of {table.rows:,}.")
+
+
+def _check_size(table: Table, method: Method, resampled: bool) -> None:
+    if table.rows < LEAST_ROWS:
+        raise InputError(
+            f"A graph takes at least {LEAST_ROWS} usable rows (n_samples = {table.rows})."
+        )
+    if len(table.names) < 2:
+        raise InputError(
+            f"A graph takes at least 2 usable columns (n_features = {len(table.names)}). "
+            + " ".join(table.notices)
+        )
+    if len(table.names) > method.most_columns:
+        raise InputError(
+            f"{method.name} takes at most {method.most_columns:,} columns, since its time and "
+            f"memory grow with their square or faster; there are {len(table.names):,}. "
+            "Choose some with columns, or set transpose if the variables are in rows."
+        )
+    if resampled and table.rows < LEAST_ROWS_TO_RESAMPLE:
+        raise InputError(
+            f"bootstrap takes at least {LEAST_ROWS_TO_RESAMPLE} rows; there are {table.rows}."
+        )

@@ -1,0 +1,1 @@
+"""How work runs: its time, progress, cores and checkpoints."""

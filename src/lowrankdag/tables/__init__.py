@@ -1,0 +1,1 @@
+"""Tables of observations, and the statistics that methods take from them."""

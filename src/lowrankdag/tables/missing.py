@@ -1,0 +1,115 @@
+"""Means and covariances from all the cells that are observed, by expectation–maximisation."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lowrankdag.arrays import Floats
+from lowrankdag.errors import InputError, counted
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.table import Table
+
+LEAST_SHARED_ROWS = 5
+RIDGE_SHARE = 0.1
+MOST_STEPS = 200
+BATCH_CELLS = 2**20
+
+
+def moments_of(table: Table, budget: Budget | None = None) -> Moments:
+    if not table.has_gaps:
+        return Moments.of(table.blocks())
+    return _expectation_maximisation(table, budget or Budget())
+
+
+def check_overlap(table: Table) -> None:
+    """A covariance cannot be estimated for two columns that are hardly ever seen together."""
+    shared = sum((seen := (~np.isnan(block)).astype(float)).T @ seen for block in table.blocks())
+    if np.min(shared) >= min(LEAST_SHARED_ROWS, table.rows):
+        return
+    j = int(table.summary.observed.argmin())
+    if table.summary.observed[j] < LEAST_SHARED_ROWS:
+        rows = counted(int(table.summary.observed[j]), "row")
+        raise InputError(f"Column {table.names[j]!r} has values in only {rows}. Exclude it.")
+    i, j = divmod(int(np.argmin(shared)), len(table.names))
+    raise InputError(
+        f"Columns {table.names[i]!r} and {table.names[j]!r} are observed together in only "
+        f"{counted(int(np.min(shared)), 'row')}; {LEAST_SHARED_ROWS} are needed. Exclude one."
+    )
+
+
+def describe_gaps(table: Table) -> str:
+    missing = table.rows - table.summary.observed
+    worst, total = int(missing.argmax()), int(missing.sum())
+    return (
+        f"Missing: {counted(total, 'cell')} ({total / table.rows / len(missing):.1%}), "
+        f"most in {table.names[worst]!r} ({missing[worst]:,} of {table.rows:,})."
+    )
+
+
+def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
+    size, observed = len(table.names), np.maximum(table.summary.observed, 1)
+    centre = sum(np.nansum(block, axis=0) for block in table.blocks()) / observed
+    squares = sum(np.nansum((block - centre) ** 2, axis=0) for block in table.blocks())
+    spread = np.sqrt(np.where(squares > 0, squares / observed, 1))
+    rows = sum(int((~np.isnan(block)).any(axis=1).sum()) for block in table.blocks())
+    # For a column with few values the likelihood is unbounded: a ridge keeps its noise from zero.
+    scarce = (observed < 2 * size + 10) & (observed < rows)
+    ridge = np.diag(np.where(scarce, np.minimum(size / observed, 1) * (1 - observed / rows), 0))
+    floor = (0.1 * size / rows if rows < 2 * size + 10 else 1e-12) * np.eye(size)
+
+    mean, covariance = np.zeros(size), np.eye(size)
+    residual = np.ones(size)
+    for step in range(MOST_STEPS):
+        precision = _inverse(covariance + floor + ridge * RIDGE_SHARE)
+        # Correlations settle long before the small variances that decide edges do.
+        change = np.abs(np.log(residual * precision.diagonal())).max()
+        if step > 1 and (change < 0.05 / np.sqrt(rows) or budget.expired):
+            break
+        budget.report("Estimating from incomplete rows", step / MOST_STEPS)
+        residual = 1 / precision.diagonal()
+        total, products = np.zeros(size), np.zeros((size, size))
+        for block in table.blocks():
+            filled, uncertainty = _expect((block - centre) / spread - mean, precision)
+            total += filled.sum(axis=0)
+            products += filled.T @ filled + uncertainty
+        shift = total / rows
+        mean, covariance = mean + shift, products / rows - np.outer(shift, shift)
+
+    # An edge is judged on two columns and their neighbours, so a gap costs more than one cell.
+    effective = rows * np.mean(observed / rows) ** 4
+    covariance = covariance * np.outer(spread, spread)
+    return Moments(max(effective, 3), centre + mean * spread, covariance, observed / rows)
+
+
+def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The rows with each gap at its conditional mean, and the sum of conditional covariances."""
+    size, gaps = len(precision), np.isnan(deviations)
+    filled = np.where(gaps, 0.0, deviations)
+    pull, uncertainty = filled @ precision, np.zeros(size * size)
+    for rows, where in _batches(gaps):
+        pairs = where[:, :, None] * size + where[:, None, :]
+        conditional = np.linalg.inv(precision.take(pairs))
+        means = -conditional @ pull[rows[:, None], where][:, :, None]
+        filled[rows[:, None], where] = means[:, :, 0]
+        np.add.at(uncertainty, pairs.ravel(), conditional.ravel())
+    return filled, uncertainty.reshape(size, size)
+
+
+def _batches(gaps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rows that have the same number of gaps, with the gaps' columns. Empty rows tell nothing."""
+    counts = gaps.sum(axis=1)
+    for count in np.unique(counts[(counts > 0) & (counts < gaps.shape[1])]):
+        rows = np.flatnonzero(counts == count)
+        for start, end in pairwise([*range(0, len(rows), BATCH_CELLS // count**2 + 1), len(rows)]):
+            yield rows[start:end], np.nonzero(gaps[rows[start:end]])[1].reshape(-1, count)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(matrix)
+    if failed:
+        return _inverse(matrix + 1e-9 * np.trace(matrix) * np.eye(len(matrix)))
+    upper = lapack.dpotri(factor)[0]
+    return upper + np.triu(upper, 1).T

@@ -1,0 +1,164 @@
+"""Additive models: each variable as a sum of smooth functions of its parents."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.tables.moments import Moments
+
+MOST_FUNCTIONS = 12
+TESTED_FUNCTIONS = 9  # As in CAM.
+FUNCTION_PRICE = 5.0  # In twice the log-likelihood, for each function after the straight line.
+RIDGE = 1e-9
+BLOCK_ROWS = 5000
+
+
+class _Basis:
+    """Orthonormal functions of one standardised column: the line, then ever rougher splines."""
+
+    def __init__(self, z: Floats, size: int) -> None:
+        self.size, self._ends = size, (z.min(), z.max())
+        distinct = len(np.unique(z))
+        self._mixing = np.zeros((0, 0))
+        if distinct < 3 or size < 2:
+            return
+        breaks = np.unique(np.quantile(z, np.linspace(0, 1, max(size - 1, 2))))
+        self._knots = np.pad(breaks, 3, "edge")
+        splines = self._splines(z)
+        self._mean, self._slope = splines.mean(axis=0), z @ splines / len(z)
+        bends = splines - self._mean - np.outer(z, self._slope)
+        differences = np.diff(np.eye(bends.shape[1]), 2, axis=0)
+        roughness = differences.T @ differences + 1e-3 * np.eye(bends.shape[1])
+        variances, mixing = eigh(bends.T @ bends / len(z), roughness)
+        kept = np.flatnonzero(variances > 1e-7)[::-1][: min(size - 1, distinct - 2)]
+        self._mixing = mixing[:, kept] / np.sqrt(variances[kept])
+
+    @property
+    def functions(self) -> int:
+        """Fewer than ``size`` for a column with few values."""
+        return 1 + self._mixing.shape[1]
+
+    def __call__(self, z: Floats) -> Floats:
+        values = np.zeros((len(z), self.size))
+        values[:, 0] = z
+        if self.functions > 1:
+            within = np.clip(z, *self._ends)  # Beyond the data, only the line goes on.
+            bends = self._splines(within) - self._mean - np.outer(within, self._slope)
+            values[:, 1 : self.functions] = bends @ self._mixing
+        return values
+
+    def _splines(self, z: Floats) -> Floats:
+        from scipy.interpolate import BSpline
+
+        return BSpline(self._knots, np.eye(len(self._knots) - 4), 3)(z)
+
+
+class Terms(NamedTuple):
+    """One variable's fit, on the standardised scale."""
+
+    columns: Ints  # Of the basis; column c belongs to variable c // Rows.size.
+    coefficients: Floats
+    inverse: Floats  # Of those columns' Gram matrix.
+    unexplained: float
+
+
+class Rows:
+    """Complete rows, with the statistics that methods take from them on demand."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values, self.moments = values, Moments.of([values])
+        self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
+
+    def standardise(self, values: Floats) -> Floats:
+        return (values - self.moments.mean) / self.moments.spread
+
+    def expand(self, values: Floats) -> Floats:
+        z = self.standardise(values)
+        return np.hstack([basis(column) for basis, column in zip(self._bases, z.T, strict=True)])
+
+    @cached_property
+    def functions(self) -> Ints:
+        return np.array([basis.functions for basis in self._bases])
+
+    @cached_property
+    def gram(self) -> Floats:
+        """Of all the basis functions. Column j · size is variable j itself."""
+        starts = range(0, len(self.values), BLOCK_ROWS)
+        blocks = (self.expand(self.values[start : start + BLOCK_ROWS]) for start in starts)
+        gram = np.asarray(sum(block.T @ block for block in blocks)) / len(self.values)
+        np.fill_diagonal(gram, 1 + RIDGE)
+        return gram
+
+    def affordable(self, parents: Sequence[int] | Ints, most: int) -> Ints:
+        """How many functions each parent may have, so that three rows remain for each."""
+        share = len(self.values) // (3 * max(len(parents), 1))
+        return np.minimum(self.functions[list(parents)], np.clip(share, 1, most))
+
+    def fit(self, child: int, parents: Sequence[int] | Ints, sizes: Ints) -> Terms:
+        spans = [i * self.size + np.arange(size) for i, size in zip(parents, sizes, strict=True)]
+        columns = np.concatenate([np.zeros(0, np.int64), *spans])
+        gram, cross = self.gram[np.ix_(columns, columns)], self.gram[columns, child * self.size]
+        both = np.linalg.solve(gram, np.column_stack([cross, np.eye(len(columns))]))
+        unexplained = max(1 - float(cross @ both[:, 0]), RIDGE)
+        return Terms(columns, both[:, 0], both[:, 1:], unexplained)
+
+    def fit_smoothly(self, child: int, parents: Sequence[int] | Ints) -> Terms:
+        """The fit in which each parent keeps only the functions that earn their price."""
+        sizes = self.affordable(parents, self.size)
+        full = self.fit(child, parents, sizes)
+        noise = full.unexplained / max(len(self.values) - len(full.columns) - 1, 1)
+        for k, parent in enumerate(parents):
+            gains = self.nested_gains(full, int(parent)) / noise
+            sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PRICE))
+        return self.fit(child, parents, sizes)
+
+    def strengths(self, edges: Bools) -> Floats:
+        """Each term's standard deviation over its parent's, signed as its trend is.
+
+        For a straight line this is the slope, in the data's units.
+        """
+        weights, spread = np.zeros(edges.shape), self.moments.spread
+        for child in np.flatnonzero(edges.any(axis=0)).tolist():
+            terms = self.fit_smoothly(child, np.flatnonzero(edges[:, child]))
+            parents, lines = np.unique(terms.columns // self.size, return_index=True)
+            size = np.sqrt(np.add.reduceat(terms.coefficients**2, lines))
+            signed = np.copysign(size, terms.coefficients[lines])
+            weights[parents, child] = signed * spread[child] / spread[parents]
+        return weights
+
+    def nested_gains(self, terms: Terms, parent: int) -> Floats:
+        """The variance that each of a parent's functions explains, beyond its smoother ones."""
+        own = np.flatnonzero(terms.columns // self.size == parent)
+        information = np.linalg.inv(terms.inverse[np.ix_(own, own)])
+        information = (information + information.T) / 2 + RIDGE * np.eye(len(own))
+        return (terms.coefficients[own] @ np.linalg.cholesky(information)) ** 2
+
+    @cached_property
+    def _bases(self) -> list[_Basis]:
+        return [_Basis(column, self.size) for column in self.standardise(self.values).T]
+
+
+@dataclass(frozen=True)
+class AdditiveModel:
+    """An additive Gaussian model on a DAG, for scoring rows that it has not seen."""
+
+    training: Rows
+    edges: Bools
+
+    def log_likelihood(self, held_out: Rows) -> float:
+        """The mean over rows."""
+        rows, total = self.training, 0.0
+        expanded = rows.expand(held_out.values)
+        for child, spread in enumerate(rows.moments.spread):
+            terms = rows.fit_smoothly(child, np.flatnonzero(self.edges[:, child]))
+            errors = (
+                expanded[:, child * rows.size] - expanded[:, terms.columns] @ terms.coefficients
+            )
+            variance = terms.unexplained
+            total -= np.log(2 * np.pi * variance * spread**2) + np.mean(errors**2) / variance
+        return float(total / 2)
