@@ -154,7 +154,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"names": ["a"]}, "damaged"),
         ({"rows": None}, "damaged"),
     ],

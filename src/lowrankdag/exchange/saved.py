@@ -3,12 +3,20 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
 
 import numpy as np
 
 from lowrankdag.errors import InputError
-from lowrankdag.findings.core import Findings, cover_of, edge_fields, edges_of
+from lowrankdag.findings.annex import Annex
+from lowrankdag.findings.core import (
+    Findings,
+    annex_of,
+    cover_of,
+    distrust_of,
+    edge_fields,
+    edges_of,
+)
 from lowrankdag.findings.stability import Confidence, Pair, Stability
 from lowrankdag.graph.core import Graph
 
@@ -16,7 +24,8 @@ Document: TypeAlias = dict[str, Any]
 
 Kind = TypeVar("Kind", bound=Findings)
 
-FORMAT, VERSION = "lowrankdag", 1
+FORMAT, VERSION = "lowrankdag", 2
+_TABLES = {name: get_args(rows)[0] for name, rows in get_type_hints(Annex).items()}
 _STORED = (
     "method",
     "options",
@@ -58,8 +67,15 @@ def from_text(text: str, kind: type[Kind]) -> Kind:
             Confidence(*(edge[key] for key in Confidence._fields)) for edge in document["edges"]
         ]
     stored = {key: document[key] for key in _STORED}
+    tables = {name: [row(**each) for each in document[name]] for name, row in _TABLES.items()}
     return kind(
-        graph, **stored, bootstrap=stability, _width=document["rank"], _confidences=confidences
+        graph,
+        **stored,
+        bootstrap=stability,
+        _width=document["rank"],
+        _confidences=confidences,
+        _annex=Annex(**tables),
+        _distrust=document["distrust"],
     )
 
 
@@ -87,6 +103,8 @@ def _document(found: Findings) -> Document:
         "hubs": [vars(hub) for hub in cover_of(found)],
         "names": found.names,
         "edges": [dict(zip(fields, edge, strict=False)) for edge in edges_of(found)],
+        "distrust": distrust_of(found),
+        **{name: [row._asdict() for row in getattr(annex_of(found), name)] for name in _TABLES},
         "bootstrap": stability
         and {
             "ranks": stability.ranks,
@@ -103,12 +121,19 @@ def _parsed(text: str) -> Document:
         raise InputError(f"It is not a saved result, since it is not JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("It is JSON, but not a result that lowrankdag saved.")
+    if document.get("format_version") == 1:
+        document = _from_version_1(document)
     if document.get("format_version") != VERSION:
         raise InputError(
             f"It has format version {document.get('format_version')!r}, and this lowrankdag "
-            f"reads version {VERSION}. Upgrade lowrankdag."
+            f"reads versions up to {VERSION}. Upgrade lowrankdag."
         )
     return document
+
+
+def _from_version_1(document: Document) -> Document:
+    """Such results were fitted to the table as it was, and have no table but their edges."""
+    return document | {name: [] for name in _TABLES} | {"distrust": None, "format_version": 2}
 
 
 def _graph(document: Document) -> Graph:

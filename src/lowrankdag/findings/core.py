@@ -5,6 +5,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lowrankdag.arrays import Floats
+from lowrankdag.findings.annex import Annex, frame_of
+from lowrankdag.findings.context import Adjustment, LaggedEdge, Target
 from lowrankdag.findings.stability import Confidence, Stability
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.rank import Hub, find_hubs
@@ -43,6 +45,8 @@ class Findings:
     bootstrap: Stability | None = None
     _width: int | None = None  # Of U and V.
     _confidences: list[Confidence] | None = None  # For each edge.
+    _annex: Annex = field(default_factory=Annex)
+    _distrust: str | None = None  # Why the graph cannot be trusted, if it cannot.
 
     @property
     def names(self) -> list[str]:
@@ -61,6 +65,31 @@ class Findings:
 
         frame = pd.DataFrame(edges_of(self), columns=Edge._fields)[edge_fields(self)]
         return frame.astype(dict.fromkeys(frame.columns[2:], float) | {"directed": bool})
+
+    @property
+    def adjustments(self) -> "pd.DataFrame":
+        """One row for each remedy that was applied: kind, columns, reason."""
+        return frame_of(self._annex.adjustments, Adjustment)
+
+    @property
+    def hidden(self) -> "pd.DataFrame":
+        """A row for each variable, and a column for each hidden cause with its direct effects."""
+        import pandas as pd
+
+        effects = dict(self._annex.hidden)
+        causes = [f"hidden {k + 1}" for k in range(len(next(iter(effects.values()), ())))]
+        rows = [effects.get(name, [0.0] * len(causes)) for name in self.names]
+        return pd.DataFrame(rows, index=self.names, columns=causes, dtype=float)
+
+    @property
+    def lagged_edges(self) -> "pd.DataFrame":
+        """The effects of earlier rows: source, target, lag, weight."""
+        return frame_of(self._annex.lagged_edges, LaggedEdge)
+
+    @property
+    def targets(self) -> "pd.DataFrame":
+        """What each condition of an experiment acts on: condition, target, shift."""
+        return frame_of(self._annex.targets, Target)
 
     @property
     def rank(self) -> int:
@@ -84,6 +113,14 @@ class Findings:
 
 def cover_of(found: Findings) -> tuple[Hub, ...]:
     return found._cover
+
+
+def annex_of(found: Findings) -> Annex:
+    return found._annex
+
+
+def distrust_of(found: Findings) -> str | None:
+    return found._distrust
 
 
 def edge_fields(found: Findings) -> list[str]:

@@ -3,9 +3,9 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import IO, Any, NamedTuple, Self
+from typing import IO, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class Summary(NamedTuple):
     whole: Bools
 
 
+class Labels(NamedTuple):
+    """A column that names things, where the others measure them."""
+
+    codes: Ints  # For each row, its place among the levels; -1 for a gap.
+    levels: tuple[str, ...]  # Sorted, unless an order was declared.
+    kind: Literal["nominal", "ordinal", "identifier"]
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named numeric columns, with NaN for a missing cell, and what happened on the way in."""
@@ -60,6 +68,7 @@ class Table:
     input_names: tuple[str, ...] = field(repr=False)  # Including those set aside.
     set_aside: Mapping[str, str] = field(default_factory=dict)  # Name → reason.
     notices: tuple[str, ...] = ()
+    labels: Mapping[str, Labels] = field(default_factory=dict, repr=False)
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
         return replace(self, blocks=lambda: map(function, self.blocks()))
@@ -103,7 +112,8 @@ class Table:
                 yield block[chosen[start : start + len(block)]]
                 start += len(block)
 
-        return replace(self, rows=int(chosen.sum()), blocks=blocks)
+        labels = {name: it._replace(codes=it.codes[chosen]) for name, it in self.labels.items()}
+        return replace(self, rows=int(chosen.sum()), blocks=blocks, labels=labels)
 
     def in_order(self, order: Ints) -> Self:
         names = tuple(self.names[j] for j in order)
@@ -136,7 +146,9 @@ class Table:
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process gets the rows themselves: it cannot see our temporary file."""
         blocks = partial(iter, list(self.blocks()))
-        return Table, (self.names, self.rows, blocks, self.input_names, self.set_aside)
+        kept = {each.name: getattr(self, each.name) for each in fields(self)}
+        kept["blocks"] = blocks
+        return partial(Table, **kept), ()
 
     def first_rows(self, most: int) -> Floats:
         taken = []

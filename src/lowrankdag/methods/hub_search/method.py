@@ -37,24 +37,25 @@ class HubSearch(Method[Sample]):
     rank : "auto" learns how far to trust hubs; an integer also caps the maximum rank; a list
         of caps is chosen among on held-out rows; "full" turns the prior off.
     noise : "unequal" needs no particular units; "equal" orients every edge.
-    mechanism : "linear", or "additive" for a sum of smooth functions of the parents.
+    mechanism : "linear"; "additive" for a sum of smooth functions of the parents; or "auto",
+        which is linear unless ``adjust`` finds curved effects.
     effort : how hard to search, as a multiple of the default for the problem's size.
     """
 
     rank: Rank = "auto"
     noise: str = "unequal"
-    mechanism: str = "linear"
+    mechanism: str = "auto"
     effort: float = 1.0
 
     name = "hub-search"
 
     @property
     def most_columns(self) -> int:
-        return 10_000 if self.mechanism == "linear" else 300
+        return 300 if self.mechanism == "additive" else 10_000
 
     @property
     def assumption(self) -> str:
-        return linear_assumption(self.noise) if self.mechanism == "linear" else NONLINEAR
+        return NONLINEAR if self.mechanism == "additive" else linear_assumption(self.noise)
 
     @property
     def settles_directions(self) -> bool:
@@ -62,13 +63,13 @@ class HubSearch(Method[Sample]):
 
     @property
     def mechanisms(self) -> Mechanisms:
-        return Linear(self.noise == "equal") if self.mechanism == "linear" else Additive()
+        return Additive() if self.mechanism == "additive" else Linear(self.noise == "equal")
 
     def check(self) -> None:
         super().check()
         given_ranks(self.rank)
         check_choice("noise", self.noise, NOISES)
-        check_choice("mechanism", self.mechanism, ("linear", "additive"))
+        check_choice("mechanism", self.mechanism, ("auto", "linear", "additive"))
         if self.mechanism == "additive" and self.noise == "equal":
             raise InputError(
                 "mechanism additive orients edges by itself, and takes no equal noise."

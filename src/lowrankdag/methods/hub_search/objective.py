@@ -9,6 +9,8 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import EXPLAINED, Score
 from lowrankdag.methods.hub_search.prior import HubPrior
+from lowrankdag.methods.hub_search.walker import Walker
+from lowrankdag.running.budget import Budget
 from lowrankdag.tables.moments import Moments
 
 MOST_PARENTS = 1000
@@ -44,6 +46,9 @@ class Objective:
         # With k parents fitted, chance gains are larger by n / (n − k); so must the price be.
         freedom = np.maximum(self.rows - np.arange(most) - 2.5, 0.5)
         self.size_cost = (self.bic + 2 * np.log(self.size)) * (self.rows / freedom - 1)
+
+    def walker(self, score: Score, rng: np.random.Generator, budget: Budget) -> Walker:
+        return Walker(score, rng, budget)
 
     def judge(self, edges: Bools, unexplained: Floats) -> Candidate:
         prior, parents = self._prior(np.packbits(edges).tobytes()), edges.sum(axis=0)

@@ -79,7 +79,7 @@ class Search:
         """Search from a guessed order, or from the order of the graph ``start``."""
         rng = np.random.default_rng([self.seed, 0])
         score = self.objective.opening_score(self.unexplained)
-        walker = Walker(score, rng, self.budget)
+        walker = self.objective.walker(score, rng, self.budget)
         self.budget.report("Searching", 0)
         if start is None:
             walker.load(
@@ -130,7 +130,7 @@ class Search:
     def _refine(self, best: Candidate, score: Score, trip: tuple[int, int]) -> Candidate:
         """Look close by: another order of the same graph, then reversals of single edges."""
         rng = np.random.default_rng([self.seed, *trip])
-        walker = Walker(score, rng, self.budget)
+        walker = self.objective.walker(score, rng, self.budget)
         walker.load(score, _random_order(best.edges, rng), best.edges, BONUS)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
         walker.kick(self.plan.kicks, NARROW_BARRIER, self.plan.kick_work)
@@ -139,7 +139,7 @@ class Search:
     def _restart(self, best: Candidate, score: Score, trip: tuple[int, int]) -> Candidate:
         """Look far away: begin again from a shaken order, with only a rough idea of the hubs."""
         rng = np.random.default_rng([self.seed, *trip])
-        size, walker = self.objective.size, Walker(score, rng, self.budget)
+        size, walker = self.objective.size, self.objective.walker(score, rng, self.budget)
         depth = (
             self.depth if trip[1] % 4 == 1 else np.argsort(_random_order(best.edges, rng)) / size
         )

@@ -1,0 +1,28 @@
+"""The tables that a result holds besides its edges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, get_type_hints
+
+from lowrankdag.findings.context import Adjustment, LaggedEdge, Loadings, Target
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Annex:
+    """Each field is a list of named tuples of plain values, and is saved under its own name."""
+
+    adjustments: list[Adjustment] = field(default_factory=list)
+    hidden: list[Loadings] = field(default_factory=list)
+    lagged_edges: list[LaggedEdge] = field(default_factory=list)
+    targets: list[Target] = field(default_factory=list)
+
+
+def frame_of(rows: Sequence[tuple[Any, ...]], kind: Any) -> "pd.DataFrame":
+    """Numeric columns keep their type even if there are no rows."""
+    import pandas as pd
+
+    numeric = {name: of for name, of in get_type_hints(kind).items() if of in (int, float, bool)}
+    return pd.DataFrame(list(rows), columns=kind._fields).astype(numeric)
