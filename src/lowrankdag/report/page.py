@@ -12,7 +12,7 @@ from markupsafe import Markup
 from lowrankdag.findings.core import Findings, cover_of, edges_of
 from lowrankdag.report import layout
 from lowrankdag.report.style import COLOURS, LEGEND
-from lowrankdag.report.summary import describe_hub, summarise
+from lowrankdag.report.summary import describe_hub, distrust_lines, summarise
 
 HUBS_LISTED = 200
 
@@ -40,6 +40,7 @@ def render(found: Findings, title: str | None = None) -> str:
         found=found,
         cover=cover_of(found),
         summary=summarise(found),
+        warnings=distrust_lines(found),
         hubs=cover_of(found)[:HUBS_LISTED],
         describe_hub=describe_hub,
         curve=_selection_curve(found) or _coverage_curve(found),

@@ -1,7 +1,8 @@
 """A result in plain words."""
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, cover_of, edges_of
+from lowrankdag.findings.core import Findings, annex_of, cover_of, distrust_of, edges_of
+from lowrankdag.report.context import context_lines
 from lowrankdag.graph.rank import Hub
 
 CONFIDENT = 0.9
@@ -12,10 +13,13 @@ def summarise(found: Findings) -> list[str]:
     edges = edges_of(found)
     undirected = sum(not edge.directed for edge in edges)
     lines = [
+        *distrust_lines(found),
         f"{found.method}: {counted(len(edges), 'edge')}"
         + (f" ({undirected:,} undirected)" if undirected else "")
         + f" among {counted(len(found.names), 'variable')}, "
         f"from {counted(found.rows, 'row')}.",
+        *(adjustment.reason for adjustment in annex_of(found).adjustments),
+        *context_lines(found),
         _rank(found),
         _state(found),
         found.assumption,
@@ -29,6 +33,11 @@ def summarise(found: Findings) -> list[str]:
             f"rank was {low if low == high else f'{low} to {high}'}."
         )
     return lines
+
+
+def distrust_lines(found: Findings) -> list[str]:
+    reason = distrust_of(found)
+    return [f"This graph cannot be trusted: {reason.rstrip('.')}."] if reason else []
 
 
 def describe_hub(hub: Hub) -> str:
