@@ -5,23 +5,12 @@ and its covariance with the node given P, so the gain of any one more parent is 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from lowrankdag.arrays import Bools, Floats, Ints
-
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-    "_nrt": False,  # No kernel allocates, and reference counts would cost more than the sums.
-    "no_cfunc_wrapper": True,
-}
-entry: Any = njit(cache=True, **_OPTIONS)  # Called from Python.
-# Called only from other kernels, so without the wrapper that takes longest to compile.
-kernel: Any = njit(no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+from lowrankdag.running.kernels import kernel
 
 EXPLAINED = 1e-13  # A standardised variable with less variance left is rounding error.
 TOLERANCE = 1e-2  # Smaller changes in cost are ties.

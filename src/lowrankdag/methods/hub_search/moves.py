@@ -13,14 +13,13 @@ from lowrankdag.methods.hub_search.families import (
     Score,
     build_trial,
     copy_family,
-    entry,
     gain,
     has_parent,
-    kernel,
     parent_worth,
     refit_trial,
     start_trial,
 )
+from lowrankdag.running.kernels import entry, kernel
 
 REPAIR_WORK = 300_000  # For each node of the graph, after one kick.
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from numba.core import event
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.errors import log
 from lowrankdag.methods.hub_search import moves
 from lowrankdag.methods.hub_search.families import Score, empty_families
 from lowrankdag.running.budget import Budget
+from lowrankdag.running.kernels import compile_notice
 
 SLICE = 5 * 10**8  # Units of work; about a tenth of a second.
 
@@ -85,26 +84,12 @@ class Walker:
         return np.nonzero(np.arange(sizes.max()) < sizes[:, None])
 
 
-class _CompileNotice(event.Listener):
-    given = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.given:
-            self.given = True
-            log.warning(
-                "Compiling hub search for this machine. It happens once, in about half a minute."
-            )
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
 @cache
 def prepare_kernels() -> None:
     """Load the kernels from Numba's cache by running each once, and speak up if they compile."""
     score = Score(np.eye(2)[None], 10.0, np.full((2, 2), np.inf), np.zeros(1), np.zeros(2))
     walker = Walker(score, np.random.default_rng(0), Budget())
-    with event.install_listener("numba:compile", _CompileNotice()):
+    with compile_notice("hub search"):
         walker.load(score, np.arange(2), np.zeros((2, 2), bool))
         walker.descend(1.0, SLICE)
         walker.kick(1, 1.0, SLICE)

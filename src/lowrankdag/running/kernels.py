@@ -1,0 +1,61 @@
+"""Numba's decorators as every kernel uses them, and the notice that compiling has begun."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba import njit
+from numba.core import event
+
+from lowrankdag.errors import log
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "_nrt": False,  # No kernel allocates, and reference counts would cost more than the sums.
+    "no_cfunc_wrapper": True,
+}
+_uncached: set[Callable[..., Any]] = set()
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """A kernel that Python calls. It is compiled at first use, and cached if there is a place."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba found no folder to write in.
+        _uncached.add(function)
+        return njit(**_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """One that only kernels call, so without the wrapper that takes longest to compile."""
+    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+@contextmanager
+def compile_notice(what: str) -> Iterator[None]:
+    """Say so, once, if a kernel that is called in this block has to be compiled."""
+    with event.install_listener("numba:compile", _Notice(what)):
+        yield
+
+
+class _Notice(event.Listener):
+    def __init__(self, what: str) -> None:
+        self._what, self._given = what, False
+
+    def on_start(self, _: event.Event) -> None:
+        if self._given:
+            return
+        self._given = True
+        how_often = (
+            "No folder for a cache can be written, so every run does it. Set NUMBA_CACHE_DIR."
+            if _uncached
+            else "It happens once."
+        )
+        log.warning(
+            "Compiling %s for this machine, in up to half a minute. %s", self._what, how_often
+        )
+
+    def on_end(self, _: event.Event) -> None:
+        pass
