@@ -9,7 +9,7 @@ import pandas as pd
 
 from lowrankdag.graph.core import Graph
 from lowrankdag.simulate.graphs import simulate_graph
-from lowrankdag.simulate.samples import draw_samples
+from lowrankdag.simulate.samples import Recipe, draw_samples
 
 FIRST_SEED = 1000  # Defaults were tuned on seeds below this one.
 RANDOM_FAMILIES = {
@@ -58,8 +58,8 @@ class Simulated:
         return replace(graph, edge_weights=weights)
 
     def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
-        model = self.noise, self.mechanism, self.standardize
-        data, truth = draw_samples(self.graph(seed), self.rows, *model, seed)
+        recipe = Recipe(self.noise, self.mechanism, self.standardize)
+        data, truth = draw_samples(self.graph(seed), self.rows, recipe, seed)
         # A published network often lists its nodes in causal order.
         return data.iloc[:, np.random.default_rng(seed).permutation(data.shape[1])], truth
 

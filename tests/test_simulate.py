@@ -73,3 +73,51 @@ def test_gaussian_processes_have_the_rbf_covariance(dimensions):
     draws = np.array([_draw_function(inputs, rng) for _ in range(1500)])
     kernel = np.exp(-((inputs[:, None] - inputs) ** 2).sum(axis=2) / 2)
     assert np.abs(draws.T @ draws / len(draws) - kernel).max() < 0.13
+
+
+def regulated(rows=5000, **recipe):
+    graph = lrd.simulate_graph(40, 4, regulators=5, seed=1)
+    return lrd.simulate_data(graph, rows, balanced=True, **recipe)
+
+
+def test_regulators_are_the_tails_of_nine_edges_in_ten():
+    graph = lrd.simulate_graph(60, edges=120, regulators=8)
+    assert is_dag(graph.weights)
+    assert np.sort(np.bincount(graph.tails))[-8:].sum() >= 108
+    assert len(set(zip(graph.tails, graph.heads, strict=True))) == 120
+
+
+def test_balanced_variables_have_unit_variance_and_the_stated_share_explained():
+    data, truth = regulated()
+    left = (data.to_numpy() @ (np.eye(40) - truth.weights)).var(axis=0)[truth.weights.any(axis=0)]
+    assert np.allclose(data.std(ddof=0), 1)
+    assert 0.18 < left.min() < left.max() < 0.73
+
+
+@pytest.mark.parametrize(
+    ("flaw", "measure", "expected"),
+    [
+        ("skewed", lambda noise: stats.skew(noise).mean(), 2**0.5),
+        ("drift", lambda noise: np.mean(noise[1:] * noise[:-1]), 0.9),
+        ("hidden", lambda noise: (np.linalg.eigvalsh(np.corrcoef(noise.T)) > 2).sum(), 3),
+        ("heavy-tails", lambda noise: np.median(np.abs(noise)), stats.t(3).ppf(0.75) / 3**0.5),
+    ],
+)
+def test_flaws_of_the_noise_are_as_described(flaw, measure, expected):
+    data, truth = regulated(flaws=flaw)
+    noise = stats.zscore(data.to_numpy() @ (np.eye(40) - truth.weights))
+    assert measure(noise) == pytest.approx(expected, rel=0.08)
+
+
+def test_flaws_of_measurement_leave_the_other_cells_alone():
+    clean, wild = regulated()[0], regulated(flaws=["wild-cells"])[0]
+    assert (clean != wild).to_numpy().mean() == pytest.approx(0.005, rel=0.15)
+    shifted = regulated(flaws=["batches"])[0]
+    assert np.allclose((shifted[clean.columns] - clean).groupby(shifted.site).std(), 0)
+
+
+def test_a_knockout_cuts_a_variable_off_from_its_parents():
+    data, truth = regulated(500, knockouts=40)
+    for child in set(truth.edges.target):
+        held = data.loc[data.condition == f"no {child}", child]
+        assert (len(held), held.mean(), held.std()) == pytest.approx((50, -3, 0.3), abs=0.3)

@@ -2,6 +2,8 @@
 
 import inspect
 import os
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from lowrankdag import pipeline
@@ -75,6 +77,9 @@ def simulate_data(
     noise: str = "gaussian",
     mechanism: str = "linear",
     standardize: bool = False,
+    balanced: bool = False,
+    flaws: str | Sequence[str] = (),
+    knockouts: int = 0,
     seed: int = 0,
 ) -> tuple["pd.DataFrame", Result]:
     """Rows drawn from a DAG, and the truth with the weights that hold in those rows' units.
@@ -86,15 +91,26 @@ def simulate_data(
     noise : standard "gaussian" or "exponential", or "unequal": Gaussian, of variance 0.5 to 2.
     mechanism : "linear"; a Gaussian process of all parents ("gp") or of each ("gp-additive").
     standardize : give every column mean 0 and variance 1.
+    balanced : let parents explain 30 to 80% of each variable, and scale it to variance 1 before
+        its children see it, so that neither variances nor R² betray the causal order.
+    flaws : any of "skewed", "heavy-tails", "curves", "drift", "hidden", "batches" (which adds a
+        column ``site``), "sensor-noise", "counts", "log-normal", "five-levels", "wild-cells"
+        and "wild-rows".
+    knockouts : how many variables to knock out, each in 50 more rows. Adds a column ``condition``.
     seed : fixes the rows.
     """
-    from lowrankdag.simulate.samples import draw_samples
+    from lowrankdag.simulate.samples import Recipe, draw_samples
 
-    data, truth = draw_samples(as_graph(graph), samples, noise, mechanism, standardize, seed)
-    options = {"noise": noise, "mechanism": mechanism, "standardize": bool(standardize)}
+    flaws = (flaws,) if isinstance(flaws, str) else tuple(flaws)
+    recipe = Recipe(noise, mechanism, bool(standardize), bool(balanced), flaws, knockouts)
+    data, truth = draw_samples(as_graph(graph), samples, recipe, seed)
+    options = asdict(recipe) | {
+        "flaws": list(flaws),
+        "knockouts": int(knockouts),
+        "seed": int(seed),
+    }
     assumption = "This is the true graph of simulated data."
-    options |= {"seed": int(seed)}
-    return data, Result(truth, "simulation", options, assumption, True, True, int(samples))
+    return data, Result(truth, "simulation", options, assumption, True, True, len(data))
 
 
 def as_graph(graph: GraphLike) -> Graph:

@@ -52,6 +52,7 @@ def simulate(
     rank: Annotated[int | None, Option(help="A graph of exactly this rank.")] = None,
     power: Annotated[float | None, Option(help="A scale-free graph with this power.")] = None,
     hubs: Annotated[str | None, Option(help="Scale-free hubs: in (default) or out.")] = None,
+    regulators: Annotated[int | None, Option(help="So many nodes drive nine edges in ten.")] = None,
     graph: Annotated[str | None, Option(help=f"In place of a random graph. {GRAPH}")] = None,
     example: Annotated[
         bool, Option("--example", help="In place of a random graph, a made-up greenhouse.")
@@ -60,14 +61,27 @@ def simulate(
     noise: Annotated[str, Option(help="gaussian, exponential or unequal.")] = "gaussian",
     mechanism: Annotated[str, Option(help="linear, gp or gp-additive.")] = "linear",
     standardize: Annotated[bool, Option("--standardize", help="Scale to variance 1.")] = False,
+    balanced: Annotated[
+        bool, Option("--balanced", help="Hide the causal order from variances and R².")
+    ] = False,
+    flaws: Annotated[
+        list[str] | None,
+        Option(
+            help="Any of skewed, heavy-tails, curves, drift, hidden, batches, sensor-noise, "
+            "counts, log-normal, five-levels, wild-cells and wild-rows.",
+            metavar="A,B",
+        ),
+    ] = None,
+    knockouts: Annotated[int, Option(help="Variables to knock out, each in 50 more rows.")] = 0,
     seed: Annotated[int, Option(help="Fixes the graph and the rows.")] = 0,
 ) -> None:
     """Draw data from a random DAG (Erdős–Rényi unless --rank or --power) or from a given one."""
     from lowrankdag import api
-    from lowrankdag.exchange.graphs_out import write_data
+    from lowrankdag.exchange.tables_out import write_data
     from lowrankdag.simulate.graphs import EXAMPLE, simulate_graph
 
     shape: dict[str, Any] = {"edges": edges, "rank": rank, "power": power, "hubs": hubs}
+    shape["regulators"] = regulators
     random = {"nodes": nodes, "degree": degree, **shape}
     if sum([nodes is not None, graph is not None, example]) != 1:
         raise InputError("Give one of --nodes (with --degree), --graph and --example.")
@@ -77,16 +91,24 @@ def simulate(
     with showing_notices():
         structure = graph if nodes is None else simulate_graph(nodes, degree, seed=seed, **shape)
         data, truth = api.simulate_data(
-            structure, samples, noise=noise, mechanism=mechanism, standardize=standardize, seed=seed
+            structure,
+            samples,
+            noise=noise,
+            mechanism=mechanism,
+            standardize=standardize,
+            balanced=balanced,
+            flaws=[flaw.strip() for group in flaws or () for flaw in group.split(",")],
+            knockouts=knockouts,
+            seed=seed,
         )
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
-    write_data(output / "data.csv", truth.names, data.to_numpy())
+    write_data(output / "data.csv", data)
     truth.save(output / "truth.json")
     say(
-        f"Wrote {output / 'data.csv'} ({counted(samples, 'simulated row')}) and "
+        f"Wrote {output / 'data.csv'} ({counted(len(data), 'simulated row')}) and "
         f"{output / 'truth.json'} ({counted(len(truth.names), 'node')}, "
         f"{counted(len(truth.graph.tails), 'edge')}, rank {truth.rank})."
     )

@@ -21,6 +21,7 @@ def simulate_graph(
     rank: int | None = None,
     power: float | None = None,
     hubs: str | None = None,
+    regulators: int | None = None,
     seed: int = 0,
 ) -> Graph:
     """A random DAG with shuffled labels X1, X2, ... and weights uniform on ±[0.5, 2].
@@ -32,8 +33,9 @@ def simulate_graph(
     edges : the exact number of edges, in place of ``degree``.
     rank : gives a graph of exactly this rank, by the paper's Algorithm 1.
     power : gives a scale-free graph whose degrees fall off with this power (2 or more).
-        With neither ``rank`` nor ``power`` the graph is Erdős–Rényi.
     hubs : "in" (the default) if a scale-free graph's hubs have many parents, "out" if children.
+    regulators : gives a graph in which so many nodes, of uneven reach, are the tails of nine
+        edges in ten. Without this, ``rank`` or ``power``, the graph is Erdős–Rényi.
     seed : fixes the graph.
     """
     check_integer("nodes", nodes, 2)
@@ -52,7 +54,11 @@ def simulate_graph(
     def draw_count() -> int:
         return int(rng.binomial(pairs, expected / pairs)) if edges is None else edges
 
-    if power is not None:
+    if regulators is not None:
+        if rank is not None or power is not None:
+            raise InputError("A graph with regulators takes neither rank nor power.")
+        chosen = _regulated_edges(nodes, regulators, draw_count(), rng)
+    elif power is not None:
         if rank is not None or degree is None:
             raise InputError("A scale-free graph (power) takes degree, and neither rank nor edges.")
         chosen = _scale_free_edges(nodes, degree, power, hubs or "in", rng)
@@ -100,6 +106,26 @@ def _uniform_edges(nodes: int, count: int, rng: np.random.Generator) -> list[tup
     chosen = rng.choice(nodes * (nodes - 1) // 2, count, replace=False)
     heads = np.searchsorted(pairs_before, chosen, side="right") - 1
     return list(zip((chosen - pairs_before[heads]).tolist(), heads.tolist(), strict=True))
+
+
+def _regulated_edges(
+    nodes: int, regulators: int, count: int, rng: np.random.Generator
+) -> list[tuple[int, int]]:
+    """The regulators come first in the order, and the k-th strongest has a reach of 1 / √k."""
+    check_integer("regulators", regulators, 1)
+    if regulators >= nodes:
+        raise InputError(f"regulators must be fewer than the {nodes} nodes.")
+    room = regulators * (2 * nodes - regulators - 1) // 2
+    pairs = nodes * (nodes - 1) // 2
+    regulated = min(max(round(0.9 * count), count - (pairs - room)), room)
+    tails, heads = np.nonzero(np.arange(regulators)[:, None] < np.arange(nodes))
+    reach = (1 + rng.permutation(regulators))[tails] ** -0.5
+    chosen = rng.choice(room, regulated, replace=False, p=reach / reach.sum())
+    others = _uniform_edges(nodes - regulators, count - regulated, rng)
+    return [
+        *zip(tails[chosen].tolist(), heads[chosen].tolist(), strict=True),
+        *((i + regulators, j + regulators) for i, j in others),
+    ]
 
 
 def _scale_free_edges(

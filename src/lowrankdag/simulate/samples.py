@@ -1,6 +1,6 @@
 """Data drawn from a structural causal model on a given DAG."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,54 +8,123 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import InputError, check_choice, check_integer
 from lowrankdag.graph.core import Graph, heights
+from lowrankdag.simulate import flaws
 from lowrankdag.simulate.graphs import random_weights
 
 NOISES = ("gaussian", "exponential", "unequal")
 MECHANISMS = ("linear", "gp", "gp-additive")
+NOT_STRAIGHT = ("curves", "counts", "log-normal", "five-levels")  # Flaws that leave no true slope.
+EXPLAINED = (0.3, 0.8)  # Of a balanced variable's variance, by its parents.
+KNOCKOUT_ROWS, KNOCKOUT_LEVEL, KNOCKOUT_SPREAD = 50, -3.0, 0.3
 GRID_STEP = 0.1
 MOST_GP_SAMPLES = 20_000  # A draw factorises a samples × samples kernel.
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How rows are drawn; ``simulate_data`` describes the fields."""
+
+    noise: str = "gaussian"
+    mechanism: str = "linear"
+    standardize: bool = False
+    balanced: bool = False
+    flaws: tuple[str, ...] = ()
+    knockouts: int = 0
+
+    def check(self, samples: int, nodes: int) -> None:
+        check_integer("samples", samples, 2)
+        check_integer("knockouts", self.knockouts, 0)
+        check_choice("noise", self.noise, NOISES)
+        check_choice("mechanism", self.mechanism, MECHANISMS)
+        for flaw in self.flaws:
+            check_choice("each of flaws", flaw, flaws.FLAWS)
+        if self.mechanism != "linear" and samples > MOST_GP_SAMPLES:
+            raise InputError(f"samples can be at most {MOST_GP_SAMPLES:,} for Gaussian processes.")
+        if self.mechanism != "linear" and "curves" in self.flaws:
+            raise InputError("The flaw curves bends linear effects, so it takes no mechanism.")
+        if self.knockouts > nodes:
+            raise InputError(f"knockouts can be at most {nodes}, one for each node.")
+
+
 def draw_samples(
-    graph: Graph, samples: int, noise: str, mechanism: str, standardize: bool, seed: int
+    graph: Graph, samples: int, recipe: Recipe, seed: int
 ) -> tuple[pd.DataFrame, Graph]:
     """Rows from the model, and its graph with the weights that hold in those rows' units."""
-    check_integer("samples", samples, 2)
-    check_integer("seed", seed, 0)
-    check_choice("noise", noise, NOISES)
-    check_choice("mechanism", mechanism, MECHANISMS)
-    if mechanism != "linear" and samples > MOST_GP_SAMPLES:
-        raise InputError(f"samples can be at most {MOST_GP_SAMPLES:,} for Gaussian processes.")
     size, tails, heads = len(graph.names), graph.tails, graph.heads
+    recipe.check(samples, size)
+    check_integer("seed", seed, 0)
     height = heights(size, tails, heads)
     if height is None or not graph.directed.all():
         raise InputError("Data can only be drawn from a DAG: no cycles and no undirected edges.")
+    for label, needed in {"site": "batches" in recipe.flaws, "condition": recipe.knockouts}.items():
+        if needed and label in graph.names:
+            raise InputError(f"The graph has a node {label!r}, a name that the labels need.")
 
     rng = np.random.default_rng([seed, 1])  # Not the stream that drew a graph from this seed.
     weights = random_weights(len(tails), rng) if graph.edge_weights is None else graph.edge_weights
-    columns = _draw_noise(noise, size, samples, rng)
+    knocked = np.repeat(
+        np.arange(-1, recipe.knockouts), [samples] + [KNOCKOUT_ROWS] * recipe.knockouts
+    )
+    silenced = np.random.default_rng([seed, 2]).permutation(size)[: recipe.knockouts]
+    knocked = np.append(silenced, -1)[knocked]  # For each row, the node that is knocked out.
     with np.errstate(over="ignore", invalid="ignore"):
-        for node in np.argsort(-height, kind="stable"):
-            entering = np.flatnonzero(heads == node)
-            parents = columns[tails[entering]]
-            if mechanism == "linear":
-                columns[node] += weights[entering] @ parents
-            elif mechanism == "gp-additive":
-                columns[node] += sum(_draw_function(parent[:, None], rng) for parent in parents)
-            elif len(parents):
-                columns[node] += _draw_function(parents.T, rng)
+        columns, weights = _propagate(
+            replace(graph, edge_weights=weights), height, knocked, recipe, rng
+        )
         spread = columns.std(axis=1)
     if not np.isfinite(spread).all():
         raise InputError("The values overflow along this graph's paths. Use a lower degree.")
 
-    if standardize:
+    if recipe.standardize:
         columns = (columns - columns.mean(axis=1, keepdims=True)) / spread[:, None]
         weights = weights * spread[tails] / spread[heads]
-    truth = replace(graph, edge_weights=weights if mechanism == "linear" else None)
-    return pd.DataFrame(columns.T, columns=graph.names), truth
+    data = flaws.measured(pd.DataFrame(columns.T, columns=graph.names), recipe.flaws, rng)
+    if recipe.knockouts:
+        data = data.assign(
+            condition=np.array([*(f"no {name}" for name in graph.names), "control"])[knocked]
+        )
+    straight = recipe.mechanism == "linear" and set(recipe.flaws).isdisjoint(NOT_STRAIGHT)
+    return data, replace(graph, edge_weights=weights if straight else None)
+
+
+def _propagate(
+    graph: Graph, height: Ints, knocked: Ints, recipe: Recipe, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A row for each variable, drawn in causal order, and the edges' weights after balancing."""
+    size, weights, usual = len(height), np.array(graph.edge_weights), knocked < 0
+    columns = _draw_noise(recipe.noise, size, len(knocked), rng)
+    columns = flaws.flawed_noise(columns, recipe.flaws, rng)
+    hidden = flaws.hidden_effects(columns.shape, rng) if "hidden" in recipe.flaws else None
+    for node in np.argsort(-height, kind="stable"):
+        entering, noise = np.flatnonzero(graph.heads == node), columns[node].copy()
+        signal = _effects(columns[graph.tails[entering]], weights[entering], recipe, rng)
+        if recipe.balanced and len(entering):
+            explained = rng.uniform(*EXPLAINED)
+            gain = np.sqrt(explained / (1 - explained)) * noise.std() / signal[usual].std()
+            signal, weights[entering] = signal * gain, weights[entering] * gain
+        columns[node] += signal
+        if hidden is not None:
+            columns[node] += hidden[node] * columns[node, usual].std()
+        if recipe.balanced:
+            spread = columns[node, usual].std()
+            columns[node], weights[entering] = columns[node] / spread, weights[entering] / spread
+        if (cut := knocked == node).any():
+            level = KNOCKOUT_LEVEL + KNOCKOUT_SPREAD * noise[cut] / noise.std()
+            columns[node, cut] = columns[node, usual].mean() + columns[node, usual].std() * level
+    return columns, weights
+
+
+def _effects(parents: Floats, weights: Floats, recipe: Recipe, rng: np.random.Generator) -> Floats:
+    if "curves" in recipe.flaws and len(parents):
+        parents = np.array([flaws.curved(parent, rng) for parent in parents])
+    if recipe.mechanism == "linear" or not len(parents):
+        return weights @ parents
+    if recipe.mechanism == "gp":
+        return _draw_function(parents.T, rng)
+    return np.asarray(sum(_draw_function(parent[:, None], rng) for parent in parents))
 
 
 def _draw_noise(noise: str, size: int, samples: int, rng: np.random.Generator) -> Floats:
