@@ -2,8 +2,8 @@
 
 from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, annex_of, cover_of, distrust_of, edges_of
-from lowrankdag.report.context import context_lines
 from lowrankdag.graph.rank import Hub
+from lowrankdag.report.context import context_lines
 
 CONFIDENT = 0.9
 
