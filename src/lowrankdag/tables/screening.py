@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from lowrankdag.errors import listing
 from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.table import Table
+from lowrankdag.tables.names import names_an_identifier, names_subjects, words_of
+from lowrankdag.tables.table import Labels, Table
 
 DEPENDENT = 1e-13  # A column with less of its variance left is rounding error.
 LEAST_COUNTER_ROWS = 10
-_IDENTIFIER = re.compile(r"(.* )?(id|identifier|uuid)|id .*|index|idx|row|unnamed \d+|no|nr")
 _DATE = re.compile(r"date|datetime|timestamp")
 _TIME = re.compile(r"\b(date|datetime|time|timestamp)\b")
 
@@ -20,7 +21,7 @@ def without_labels(table: Table, keep: Collection[str]) -> Table:
     """Set aside the empty and constant columns, and those that number or time the rows."""
     if table.rows < 2:
         return table
-    summary, reasons = table.summary, {}
+    summary, reasons, subjects = table.summary, {}, []
     start = table.first_rows(1000)
     steps = np.diff(start, axis=0)
     sorted_by = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
@@ -28,22 +29,30 @@ def without_labels(table: Table, keep: Collection[str]) -> Table:
     counter = (np.abs(steps) == 1).all(axis=0) & (span == table.rows - 1) & summary.whole
     flat = span <= 4 * np.spacing(np.abs(np.nan_to_num(summary.lowest, posinf=0)))
     for j, name in enumerate(table.names):
-        words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower().strip()
+        words = words_of(name)
         if not summary.observed[j]:
             reasons[name] = "empty"
         elif flat[j] or span[j] < 1e-150:
             reasons[name] = "constant"
-        elif name in keep:
+        elif name in keep or name in table.labels:
             continue
+        elif summary.whole[j] and span[j] > 1 and names_subjects(name):
+            reasons[name] = "identifiers"
+            subjects.append(name)
         elif (counter[j] and table.rows >= LEAST_COUNTER_ROWS) or (
-            _IDENTIFIER.fullmatch(words)
+            names_an_identifier(name)
             and summary.whole[j]
             and (words.endswith("id") or len(np.unique(start[:, j])) == len(start))
         ):
             reasons[name] = "identifiers"
         elif _DATE.fullmatch(words) or (_TIME.search(words) and sorted_by[j]):
             reasons[name] = "dates"
-    return table.without(reasons)
+    labels = dict(table.labels)
+    for name in subjects:
+        found = Labels.of_numbers(table.columns([name])[:, 0], "identifier")
+        if found.repeats:
+            labels[name] = found
+    return (replace(table, labels=labels) if subjects else table).without(reasons)
 
 
 def redundant_columns(table: Table, moments: Moments) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import IO, Any, Literal, NamedTuple, Self
@@ -10,9 +10,12 @@ from typing import IO, Any, Literal, NamedTuple, Self
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.errors import counted, listing
+from lowrankdag.errors import InputError, counted, listing, suggestion
 
 BYTES_IN_MEMORY = 128 * 2**20
+ON_REQUEST = "left out on request"  # The one reason that needs no notice.
+
+Kind = Literal["nominal", "ordinal", "identifier"]
 
 
 class RowStore:
@@ -55,7 +58,28 @@ class Labels(NamedTuple):
 
     codes: Ints  # For each row, its place among the levels; -1 for a gap.
     levels: tuple[str, ...]  # Sorted, unless an order was declared.
-    kind: Literal["nominal", "ordinal", "identifier"]
+    kind: Kind
+
+    @classmethod
+    def of(cls, codes: Floats | Ints, levels: Sequence[str], kind: Kind) -> Self:
+        """With codes in the smallest type that holds them: widen it before any arithmetic."""
+        compact = np.min_scalar_type(-len(levels) - 1)
+        return cls(np.nan_to_num(codes, nan=-1).astype(compact), tuple(levels), kind)
+
+    @classmethod
+    def of_numbers(cls, values: Floats, kind: Kind) -> Self:
+        distinct = np.unique(values[~np.isnan(values)])
+        codes = np.where(np.isnan(values), -1, np.searchsorted(distinct, values))
+        return cls.of(codes, [numeral(x) for x in distinct.tolist()], kind)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it groups the rows, and does not just tell them apart."""
+        return len(self.levels) <= 0.9 * int((self.codes >= 0).sum())
+
+
+def numeral(value: float) -> str:
+    return str(value + 0.0).removesuffix(".0")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +91,20 @@ class Table:
     blocks: Callable[[], Iterator[Floats]] = field(repr=False)
     input_names: tuple[str, ...] = field(repr=False)  # Including those set aside.
     set_aside: Mapping[str, str] = field(default_factory=dict)  # Name → reason.
-    notices: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # The notices, but for those that follow from set_aside.
     labels: Mapping[str, Labels] = field(default_factory=dict, repr=False)
+    categorical: bool = True  # Whether nominal labels may become variables.
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        grouped: dict[str, list[str]] = {}
+        for name, reason in self.set_aside.items():
+            grouped.setdefault(reason, []).append(name)
+        return self.notes + tuple(
+            f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
+            for reason, names in grouped.items()
+            if reason != ON_REQUEST
+        )
 
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
         return replace(self, blocks=lambda: map(function, self.blocks()))
@@ -81,29 +117,55 @@ class Table:
         return replace(self, blocks=store)
 
     def noting(self, *notices: str) -> Self:
-        return replace(self, notices=self.notices + notices)
+        return replace(self, notes=self.notes + notices)
 
     def knowing(self, reasons: Mapping[str, str]) -> Self:
         """The same table, with the reasons why these columns are not in it."""
         return replace(self, set_aside={**self.set_aside, **reasons})
 
     def without(self, reasons: Mapping[str, str]) -> Self:
-        """The table with these columns set aside, and one notice for each reason."""
-        if not reasons:
+        """The table with these columns set aside."""
+        kept = np.flatnonzero([name not in reasons for name in self.names])
+        table = self if len(kept) == len(self.names) else self.in_order(kept)
+        return table.knowing(reasons) if reasons else table
+
+    def using(self, names: Collection[str]) -> Self:
+        """These columns have found a use: they leave ``set_aside``, and so its notices."""
+        left = {name: reason for name, reason in self.set_aside.items() if name not in names}
+        return replace(self, set_aside=left)
+
+    def labelling(self, names: Collection[str], kind: Kind, reason: str) -> Self:
+        """These columns as labels of this kind, set aside and no longer among the numbers."""
+        if not names:
             return self
-        kept = [j for j, name in enumerate(self.names) if name not in reasons]
-        grouped: dict[str, list[str]] = {}
-        for name, reason in reasons.items():
-            grouped.setdefault(reason, []).append(name)
-        return replace(
-            self.mapped(lambda block: block.take(kept, axis=1)).knowing(reasons),
-            names=tuple(self.names[j] for j in kept),
-        ).noting(
-            *(
-                f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
-                for reason, names in grouped.items()
-            )
-        )
+        labels = dict(self.labels)
+        for name in names:
+            if name in labels:
+                labels[name] = labels[name]._replace(kind=kind)
+            elif name in self.names:
+                labels[name] = Labels.of_numbers(self.columns([name])[:, 0], kind)
+            elif name in self.set_aside:
+                raise InputError(
+                    f"Column {name!r} was set aside ({self.set_aside[name]}) when the table was "
+                    "read. Name it in the labels of read_table."
+                )
+            else:
+                raise InputError(
+                    f"There is no column {name!r}.{suggestion(name, self.input_names)}"
+                )
+        return replace(self, labels=labels).without(dict.fromkeys(names, reason))
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        place = {name: j for j, name in enumerate(self.names)}
+        return self.in_order(np.array([place[name] for name in names], int)).values()
+
+    def thinned(self, most: int) -> Self:
+        """At most so many rows, with their labels, spread evenly over the whole table."""
+        if self.rows <= most:
+            return self
+        chosen = np.zeros(self.rows, bool)
+        chosen[(2 * np.arange(most) + 1) * self.rows // (2 * most)] = True
+        return self.only_rows(chosen)
 
     def only_rows(self, chosen: Bools) -> Self:
         def blocks() -> Iterator[Floats]:

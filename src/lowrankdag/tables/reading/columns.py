@@ -1,9 +1,9 @@
 """Turning blocks of columns, of text or of numbers, into a numeric table."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +11,22 @@ import numpy as np
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, listing, suggestion
 from lowrankdag.tables.reading.cells import (
-    MISSING,
     MISSING_AMONG_NUMBERS,
     any_number,
     decimal_votes,
-    is_date,
     is_word,
     number,
     shared_unit,
     tidy,
 )
-from lowrankdag.tables.table import RowStore, Table
+from lowrankdag.tables.reading.levels import Declared, Levels
+from lowrankdag.tables.table import ON_REQUEST, RowStore, Table, numeral
 
 BLOCK_CELLS = 100_000
 LEAST_BLOCK_ROWS = 300
 LARGEST = 1e150  # Squares must not overflow.
-ZERO_WORDS = ("false", "no", "n", "f", "off", "-", "absent", "negative", "none", "low")
 
-Cells = Sequence[str] | Floats
+Cells = Sequence[str] | Floats | Declared
 Place = Callable[[int], str]  # Names a row of a block, for messages.
 
 
@@ -42,12 +40,16 @@ class Column:
     """Reads one column block by block; its first cells decide whether it is numbers or text."""
 
     name: str
+    levels: Levels
     numeric: bool | None = None
-    levels: dict[str, int] = field(default_factory=dict)  # Text → code, while there are two.
-    unusable: str | None = None
     unit: str = ""
 
     def read(self, cells: Cells, place: Place, decimal: str) -> Floats:
+        if isinstance(cells, Declared):
+            self.numeric = False
+            return self.levels.adopt(cells)
+        if isinstance(cells, np.ndarray) and self.numeric is False:
+            cells = [numeral(x) for x in cells.tolist()]
         values = cells if isinstance(cells, np.ndarray) else self._parse(cells, place, decimal)
         if (too_large := np.abs(values) > LARGEST).any():
             k = int(too_large.argmax())
@@ -56,7 +58,7 @@ class Column:
         return values
 
     def _parse(self, cells: Sequence[str], place: Place, decimal: str) -> Floats:
-        if self.unusable:
+        if self.levels.unusable:
             return np.full(len(cells), np.nan)
         if self.numeric is not False and decimal == "." and "_" not in "".join(cells):
             with suppress(ValueError):
@@ -74,21 +76,11 @@ class Column:
             self.numeric = numbers >= words if words + numbers else None
         meaning = {}
         for cell, text in distinct.items():
-            value = self._code(text) if self.numeric is False else _value(text, decimal)
+            value = self.levels.code(text) if self.numeric is False else _value(text, decimal)
             if value is None:
                 raise self._stray(text, place(cells.index(cell)), decimal)
             meaning[cell] = value
         return np.array([meaning[cell] for cell in cells])
-
-    def _code(self, text: str) -> float:
-        if text.casefold() in MISSING or self.unusable:
-            return np.nan
-        code = self.levels.setdefault(text.casefold(), len(self.levels))
-        if is_date(text):
-            self.unusable = "dates"
-        elif code > 1:
-            self.unusable = "text with more than two values"
-        return code
 
     def _stray(self, text: str, place: str, decimal: str) -> InputError:
         advice = "Correct it, leave it empty, or exclude the column."
@@ -110,11 +102,20 @@ def assemble(
     excluded: Sequence[str],
     decimal: str | None,
     point_is_usual: bool = True,
+    labels: Collection[str] = (),
+    nominal: Collection[str] = (),
 ) -> Table:
     """Read the wanted columns. ``point_is_usual`` settles 1.234 where nothing else does."""
     unique, notices = _unique_names(names)
-    wanted = _wanted(unique, chosen, excluded)
-    columns, store, rows = [Column(unique[j]) for j in wanted], RowStore(), 0
+    _check_names(unique, columns=chosen or (), exclude=excluded, labels=labels, categorical=nominal)
+    kept = set(unique if chosen is None else chosen) - set(excluded)
+    if not kept:
+        raise InputError("No column is left to read.")
+    wanted = [j for j, name in enumerate(unique) if name in kept or name in labels]
+    columns, store, rows = [], RowStore(), 0
+    for name in (unique[j] for j in wanted):
+        levels = Levels("identifier" if name in labels else "nominal" if name in nominal else None)
+        columns.append(Column(name, levels, False if levels.asked else None))
     for block in blocks:
         cells = [block.columns[j] for j in wanted]
         decimal = decimal or _decimal_mark(cells, block.place, columns, point_is_usual)
@@ -125,12 +126,16 @@ def assemble(
         rows += len(values)
 
     table = Table(tuple(column.name for column in columns), rows, store, tuple(unique))
-    table = _with_sorted_levels(table.noting(*notices), columns)
-    reasons = {column.name: column.unusable for column in columns if column.unusable}
-    if len(names) > 1 and not names[0] and wanted[0] == 0 and chosen is None:
-        reasons[unique[0]] = "row names"
-    left_out = dict.fromkeys(sorted(set(unique) - set(table.names)), "left out on request")
-    return table.without(reasons).knowing(left_out)
+    table = _with_labels(table.noting(*notices), columns)
+    if (
+        len(names) > 1
+        and not names[0]
+        and chosen is None
+        and unique[0] in kept - {*labels, *nominal}
+    ):
+        others = {name: it for name, it in table.labels.items() if name != unique[0]}
+        table = replace(table, labels=others).without({unique[0]: "row names"})
+    return table.knowing(dict.fromkeys(sorted(set(unique) - kept - set(labels)), ON_REQUEST))
 
 
 def _value(text: str, decimal: str) -> float | None:
@@ -149,25 +154,25 @@ def _unique_names(names: Sequence[str]) -> tuple[list[str], list[str]]:
     return list(unique), [f"Numbered the repeated names: {listing(renamed)}."] * bool(renamed)
 
 
-def _wanted(names: list[str], chosen: Sequence[str] | None, excluded: Sequence[str]) -> list[int]:
+def _check_names(names: list[str], **options: Iterable[str]) -> None:
     known = set(names)
-    for option, given in (("columns", chosen or ()), ("exclude", excluded)):
+    for option, given in options.items():
         for name in given:
             if name not in known:
                 raise InputError(
                     f"{option} names {name!r}, which is not a column.{suggestion(name, names)}"
                 )
-    kept = (known if chosen is None else set(chosen)) - set(excluded)
-    if not kept:
-        raise InputError("No column is left to read.")
-    return [j for j, name in enumerate(names) if name in kept]
 
 
 def _decimal_mark(
     cells: Sequence[Cells], place: Place, columns: list[Column], point_is_usual: bool
 ) -> str | None:
     """The mark that this block shows, or None if it has whole numbers only."""
-    texts = {j: each for j, each in enumerate(cells) if not isinstance(each, np.ndarray)}
+    texts = {
+        j: each
+        for j, each in enumerate(cells)
+        if not isinstance(each, np.ndarray | Declared) and not columns[j].levels.asked
+    }
     marked = (
         tidy(cell) for row in zip(*texts.values(), strict=True) for cell in row
         if "." in cell or "," in cell
@@ -187,15 +192,35 @@ def _decimal_mark(
     return "." if either else None
 
 
-def _with_sorted_levels(table: Table, columns: list[Column]) -> Table:
-    """Code two-valued text so that the order of the rows does not decide which value is 1."""
-    flipped, codings = np.zeros(len(columns), bool), []
-    for j, column in enumerate(columns):
-        if len(column.levels) == 2 and not column.unusable:
-            zero, one = sorted(column.levels, key=lambda level: (level not in ZERO_WORDS, level))
-            flipped[j] = column.levels[zero] == 1
-            codings.append(f"{column.name!r} ({zero} = 0, {one} = 1)")
-    if not codings:
+def _with_labels(table: Table, columns: list[Column]) -> Table:
+    """Give text its final codes, which the order of the rows does not decide."""
+    texts = {j: column for j, column in enumerate(columns) if column.numeric is False}
+    if not texts:
         return table
-    recoded = table.mapped(lambda block: np.where(flipped, 1 - block, block))
-    return recoded.noting(f"Coded as numbers: {', '.join(codings)}.")
+    found: dict[int, list[np.ndarray]] = {j: [] for j in texts if not texts[j].levels.unusable}
+    for block in table.blocks():
+        for j, parts in found.items():
+            parts.append(texts[j].levels.compact(block[:, j]))
+    labels, reasons, recodings, codings = {}, {}, {}, []
+    for j, column in texts.items():
+        codes = np.concatenate([np.empty(0, np.int8), *found.pop(j, [])])
+        settled, reason = column.levels.settle(column.name, codes)
+        if settled:
+            labels[column.name] = settled
+        if reason:
+            reasons[column.name] = reason
+        elif settled:
+            recodings[j] = np.append(column.levels.places(), np.nan)
+            pairs = ", ".join(f"{level} = {k}" for k, level in enumerate(settled.levels))
+            codings.append(f"{column.name!r} ({pairs})")
+
+    def recoded(block: Floats) -> Floats:
+        block = block.copy()
+        for j, places in recodings.items():
+            block[:, j] = places[np.nan_to_num(block[:, j], nan=-1).astype(int)]
+        return block
+
+    if codings:
+        more = f" and {len(codings) - 30} more" * (len(codings) > 30)
+        table = table.mapped(recoded).noting(f"Coded as numbers: {', '.join(codings[:30])}{more}.")
+    return replace(table, labels=labels).without(reasons)

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from lowrankdag.errors import InputError, require
 from lowrankdag.tables.reading.columns import Block, Cells, block_rows
+from lowrankdag.tables.reading.levels import Declared
+from lowrankdag.tables.table import numeral
 
 
 def sliced(data: Any) -> Iterator[pd.DataFrame]:
@@ -112,6 +114,9 @@ def _row_label(index: pd.Index, row: int) -> str:
 def _cells(column: pd.Series) -> Cells:
     if pd.api.types.is_complex_dtype(column):
         raise InputError(f"Complex data not supported: column {str(column.name)!r}.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = [numeral(x) if isinstance(x, float) else str(x) for x in column.cat.categories]
+        return Declared(column.cat.codes.to_numpy(), levels, bool(column.cat.ordered))
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float, na_value=np.nan)
     return ["" if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)]

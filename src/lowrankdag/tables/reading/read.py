@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from lowrankdag.errors import InputError, check_choice, check_integer
@@ -32,6 +33,8 @@ def read_table(
     *,
     columns: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
+    categorical: str | Sequence[str] = "auto",
+    labels: Sequence[str] = (),
     transform: str | None = None,
     transpose: bool = False,
     sheet: str | int | None = None,
@@ -48,6 +51,9 @@ def read_table(
     data : a path ("-" for standard input), a pandas or Polars frame, or a 2-D array.
     columns : the only columns to read. These are never taken for identifiers.
     exclude : columns to leave out.
+    categorical : "auto" takes text for categories; "none" sets it aside; a list names more
+        columns that are categories, though they look like numbers.
+    labels : columns that name each row's group or condition, and are not variables.
     transform : "log" or "normal-scores", for skewed data.
     transpose : the variables are in rows, as genes often are.
     sheet : a workbook's sheet, by name or by number from 1.
@@ -66,8 +72,11 @@ def read_table(
     chosen = None if columns is None else _names("columns", columns)
     layout: dict[str, Any] = {"sheet": sheet, "separator": separator, "encoding": encoding}
     layout |= {"header": header, "skip_rows": skip_rows}
-    table = read_columns(data, chosen, _names("exclude", exclude), transpose, decimal, **layout)
-    table = without_labels(table, keep=chosen or ())
+    mode = categorical if isinstance(categorical, str) and categorical in ("auto", "none") else ""
+    roles = _names("labels", labels), [] if mode else _names("categorical", categorical)
+    excluded = _names("exclude", exclude)
+    table = read_columns(data, chosen, excluded, transpose, decimal, *roles, **layout)
+    table = without_labels(replace(table, categorical=mode != "none"), keep=chosen or ())
     return table if transform is None else transformed(table, transform)
 
 
@@ -77,6 +86,8 @@ def read_columns(
     excluded: Sequence[str] = (),
     transpose: bool = False,
     decimal: str | None = None,
+    labels: Sequence[str] = (),
+    nominal: Sequence[str] = (),
     **layout: Any,
 ) -> Table:
     """Every column that can be read as numbers, even a constant one."""
@@ -104,7 +115,9 @@ def read_columns(
 
             slices = frames.sliced(data) if kind == "in-memory" else frames.stored(stream, kind)
             names, blocks = frames.as_blocks(frames.transposed(slices) if transpose else slices)
-        table = assemble(names, blocks, chosen, excluded, decimal, separator != ";")
+        table = assemble(
+            names, blocks, chosen, excluded, decimal, separator != ";", labels, nominal
+        )
     return table.noting(*notices)
 
 

@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import CHAIN, draw, mentions
+
+import lowrankdag as lrd
+
+DATA = draw(CHAIN, 60).assign(
+    soil=["sand", "Clay", "loam", None, "clay", "sand"] * 10,
+    subject=np.repeat(np.arange(12) * 10 + 5, 5),
+    patient_id=[f"p{k // 3}" for k in range(60)],
+    smoker=["yes", "no"] * 30,
+    zip=[10, 9, 200] * 20,
+    note=[f"seen by {k}" for k in range(60)],
+)
+
+
+@pytest.fixture(params=["frame", "file"])
+def data(request, tmp_path):
+    DATA.to_csv(tmp_path / "data.csv", index=False)
+    return DATA if request.param == "frame" else tmp_path / "data.csv"
+
+
+def spelled(labels):
+    return [labels.levels[code] if code >= 0 else None for code in labels.codes]
+
+
+def test_columns_that_name_things_keep_their_codes(data):
+    table = lrd.read_table(data)
+    kinds = {name: labels.kind for name, labels in table.labels.items()}
+    assert kinds == {"soil": "nominal", "smoker": "nominal"} | dict.fromkeys(
+        ("subject", "patient_id"), "identifier"
+    )
+    assert set(table.set_aside) == {"soil", "subject", "patient_id", "note"}
+    assert table.labels["soil"].levels == ("Clay", "loam", "sand")
+    assert table.labels["soil"].codes[:6].tolist() == [2, 0, 1, -1, 0, 2]
+    assert spelled(table.labels["subject"]) == DATA.subject.astype(str).tolist()
+    assert np.array_equal(table.labels["smoker"].codes, table.columns(["smoker"])[:, 0])
+
+
+def test_columns_can_be_named_as_categories_or_as_labels(data):
+    table = lrd.read_table(data, columns=["a", "b", "zip"], categorical=["zip"], labels=["note"])
+    assert table.names == ("a", "b")
+    assert table.labels["zip"][1:] == (("9", "10", "200"), "nominal")
+    assert spelled(table.labels["note"]) == DATA.note.tolist()
+    assert table.categorical
+    assert not lrd.read_table(data, categorical="none").categorical
+    with pytest.raises(lrd.InputError, match=r"categorical names 'Zip'.*nearest is 'zip'"):
+        lrd.read_table(data, categorical=["Zip"])
+
+
+def test_a_column_that_finds_a_use_loses_its_notice():
+    table = lrd.read_table(DATA).labelling(["zip"], "identifier", "labels")
+    assert spelled(table.labels["zip"]) == DATA.zip.astype(str).tolist()
+    assert "zip" not in table.names
+    assert mentions(table, "'soil', 'patient_id'")
+    assert not mentions(table.using(["soil", "zip"]), "soil")
+    assert mentions(table.using(["soil"]), "'patient_id'")
+
+
+def test_a_declared_type_and_order_hold():
+    def declared(values, levels, ordered=True):
+        return pd.Categorical(values * 10, levels, ordered)
+
+    data = pd.DataFrame(
+        {
+            "ward": declared([30, 1, 2], [1, 2, 30], ordered=False),
+            "grade": declared(["high", "low", "mid"], ["low", "mid", "high"]),
+            "stage": declared(["after", "before", None], ["before", "after"]),
+        }
+    )
+    table = lrd.read_table(data)
+    assert table.names == ("grade", "stage")
+    assert np.array_equal(table.values()[:3], [[2, 1], [0, 0], [1, np.nan]], equal_nan=True)
+    assert table.labels["grade"][1:] == (("low", "mid", "high"), "ordinal")
+    assert table.labels["ward"][1:] == (("1", "2", "30"), "nominal")
+
+
+def test_thinning_reaches_the_whole_table():
+    table = lrd.read_table(DATA).thinned(6)
+    assert np.array_equal(table.columns(["a"])[:, 0], DATA.a[5::10])
+    assert spelled(table.labels["patient_id"]) == DATA.patient_id[5::10].tolist()
