@@ -1,0 +1,115 @@
+"""Total effects in a linear model, and their range over its equivalence class (IDA)."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.graph.core import Graph, heights
+from lowrankdag.graph.cpdag import Pattern, arrows_of
+
+MOST_PARENT_SETS = 5000
+
+
+class Paths:
+    """Sums over the paths of a DAG of the products of their weights, with no square matrix."""
+
+    def __init__(self, dag: Graph) -> None:
+        self._dag, size = dag, len(dag.names)
+        height = heights(size, dag.tails, dag.heads)
+        assert height is not None
+        edges, order = arrows_of(dag), np.argsort(height[dag.heads], kind="stable").tolist()
+        self._backward = [(k, *edges[k]) for k in order]
+        self._place = np.argsort(np.argsort(-height, kind="stable"))
+
+    def solver(self, weights: Floats) -> "Totals":
+        tails, heads = self._place[self._dag.tails], self._place[self._dag.heads]
+        shape = (len(self._place),) * 2
+        system = sparse.eye_array(shape[0]) - sparse.csc_array((weights, (tails, heads)), shape)
+        return Totals(sparse.csc_matrix(system), self._place)
+
+    def widest(self, capacity: Floats, node: int) -> Floats:
+        """For each node, the least capacity on its best path to this one; -1 if it has none."""
+        best, widths = [-1.0] * len(self._place), capacity.tolist()
+        best[node] = np.inf
+        for k, tail, head in self._backward:
+            best[tail] = max(best[tail], min(best[head], widths[k]))
+        return np.array(best)
+
+    def crossing(self, edges: Bools, node: int) -> Bools:
+        """The nodes that have a path to this one through any of these edges."""
+        reaching, crossed, marked = {node}, [False] * len(self._place), edges.tolist()
+        for k, tail, head in self._backward:
+            if head in reaching:
+                reaching.add(tail)
+                crossed[tail] |= marked[k] or crossed[head]
+        return np.array(crossed, bool)
+
+
+class Totals:
+    def __init__(self, system: sparse.csc_matrix, place: Ints) -> None:
+        # The matrix is triangular, so with no pivoting its factors are itself.
+        self._factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)
+        self._place = place
+        self.on = lru_cache(500)(self._on)
+
+    def _on(self, node: int) -> Floats:
+        """Every node's total effect on this one: a column of (I − W)⁻¹."""
+        unit = np.zeros(len(self._place))
+        unit[self._place[node]] = 1
+        return self._factors.solve(unit)[self._place]
+
+
+class Alternatives:
+    """The parents that a node has in the DAGs that differ from one only in its open edges."""
+
+    def __init__(self, graph: Graph) -> None:
+        edges = arrows_of(graph)
+        self._pattern = Pattern(len(graph.names), edges)
+        self._pattern.direct(e for e, arrow in zip(edges, graph.directed, strict=True) if arrow)
+        self._listed = set(edges)
+
+    def open_neighbours(self, node: int) -> list[int]:
+        return sorted(k for k in self._pattern.adjacent[node] if self._pattern.is_open(k, node))
+
+    def parent_sets(self, node: int) -> list[list[int]] | None:
+        """None if they are too many. This is Fang and He's local rule, which allows knowledge:
+        no new collider at the node, and no directed triangle through it."""
+        parents, free = self._pattern.parents, self.open_neighbours(node)
+        cliques = list(islice(self._cliques(node, [], free), MOST_PARENT_SETS + 1))
+        if len(cliques) > MOST_PARENT_SETS:
+            return None
+        neighbours = set(free)
+        return [
+            [*sorted(parents[node]), *chosen]
+            for chosen in cliques
+            if all(parents[k] & neighbours <= set(chosen) for k in chosen)
+        ]
+
+    def _cliques(self, node: int, chosen: list[int], free: Sequence[int]) -> Iterator[list[int]]:
+        yield chosen
+        for place, k in enumerate(free):
+            near, listed = self._pattern.adjacent[k], (k, node) in self._listed
+            # Two parents of a collider that was too weak to draw may still be parents together.
+            rest = [
+                other
+                for other in free[place + 1 :]
+                if other in near or (listed and (other, node) in self._listed)
+            ]
+            yield from self._cliques(node, [*chosen, k], rest)
+
+
+def adjusted_effect(
+    totals: Totals, noise: Floats, cause: int, parents: Sequence[int], effect: int
+) -> float:
+    """The slope of ``effect`` on ``cause`` given these parents, in the model's own covariance."""
+    if effect in parents:
+        return 0.0
+    design = np.column_stack([totals.on(k) for k in (cause, *parents)])
+    reached = design.any(axis=1)
+    design, response = (design * noise[:, None])[reached], (totals.on(effect) * noise)[reached]
+    return float(np.linalg.lstsq(design, response, rcond=None)[0][0])

@@ -1,0 +1,198 @@
+"""Which edges get arrows, and on what basis: the surest evidence speaks first."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.findings.evidence import Basis
+from lowrankdag.graph import rank
+from lowrankdag.graph.core import Graph, pattern
+from lowrankdag.graph.cpdag import Pattern, arrows_of, both_ways, cpdag, turned
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.base import Fit, Method
+from lowrankdag.orient.families import look_at
+from lowrankdag.orient.roots import Root
+from lowrankdag.orient.shape import Shapes, shapes
+from lowrankdag.orient.turning import on_cycles, to_turn
+from lowrankdag.tables.sample import Sample
+from lowrankdag.tables.table import Table
+
+WEAK = 1.645**2  # A collider is weak if a one-sided test at 5% would miss what it predicts.
+
+
+class Trial(NamedTuple):
+    """The rows that arrows are tried against. Columns are matched by name."""
+
+    measured: Table | None  # None if the rows are not real ones, and so have no shape.
+    fitted: Table  # After any remedies, less the effects of context.
+    rows: float  # As many as the score counted.
+    curved: bool = False  # Whether a remedy made the effects additive.
+    most_rank: int | None = None  # A cap that turning edges must not break.
+
+
+class Oriented(NamedTuple):
+    graph: Graph
+    bases: dict[tuple[str, str], Basis]  # By source and target.
+    turned: bool  # Whether it is another DAG than the fit's, so that its weights are stale.
+
+
+def orient(
+    fit: Fit,
+    names: Sequence[str],
+    method: Method,
+    constraints: Constraints,
+    roots: Sequence[Root] = (),
+    trial: Trial | None = None,
+) -> Oriented:
+    """Without a trial, the arrows are the method's own, and those that the roots add."""
+    dag = Graph.from_matrix(fit.weights, names)
+    known = ~constraints.allowed[dag.heads, dag.tails]
+    ledger = _Ledger(dag, roots)
+    assumed = method.settles_directions and fit.undirected is None and not (trial and trial.curved)
+    if fit.undirected is not None:
+        dag = replace(dag, directed=~fit.undirected[dag.tails, dag.heads])
+    elif not assumed:
+        dag = replace(dag, directed=ledger.compelled(known))
+
+    ledger.credit("knowledge", known, within=dag.directed)
+    ledger.credit_roots(within=dag.directed)
+    # A nonlinear method that directs every edge has weighed their shapes already.
+    if trial is None or not len(dag.tails) or (assumed and not method.mechanisms.linear):
+        ledger.credit("assumption" if assumed else "collider", dag.directed, within=dag.directed)
+        return Oriented(dag, ledger.by_name(dag), False)
+    return _tried(dag, ledger, trial, assumed)
+
+
+def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Oriented:
+    fitted = Sample(trial.fitted, dag.names)
+    look = look_at(dag, fitted)
+    share = look.share
+    if trial.measured is None:
+        shape = Shapes(np.zeros(len(share), np.int64), np.ones(len(share)), True)
+    else:
+        same = trial.measured is trial.fitted
+        measured = fitted if same else Sample(trial.measured, dag.names)
+        shape = shapes(dag, look, fitted, measured, trial.curved)
+
+    opposed = (shape.verdict < 0) & ledger.open
+    unopposed = dag.directed & ~opposed
+
+    def strong(among: Bools) -> Bools:
+        # Given the child, two parents correlate by the product of their partial correlations.
+        partners = _partners(dag, among, ledger.pattern, share)
+        return among & (partners != 0) & ~(trial.rows * share * partners / shape.misfit < WEAK)
+
+    if assumed:
+        ledger.credit("assumption", unopposed, within=unopposed)
+    else:
+        joining = strong(unopposed)
+        while joining.any():
+            ledger.credit("collider", joining, within=unopposed)
+            # Where the model fits, an open edge beside an arrow would be read as no collider.
+            beside = _partners(dag, ~ledger.open, ledger.pattern, np.ones(len(share))) > 0
+            joining = beside & ledger.open & unopposed & shape.modelled
+
+    contested = opposed if assumed else opposed & strong(dag.directed)
+    backward = ledger.credit_shape(shape.verdict * ~contested, contested, follow=shape.modelled)
+    forward = ~ledger.open & ~backward
+    turning = backward
+    if backward.any():
+        cyclic = on_cycles(dag, forward, backward)
+        ledger.withdraw(cyclic)
+        turning = to_turn(dag, forward, backward & ~cyclic)
+        if trial.most_rank is not None and _rank(turned(dag, turning)) > trial.most_rank:
+            ledger.withdraw(backward)
+            turning = np.zeros_like(backward)
+    graph = replace(turned(dag, turning), directed=~ledger.open)
+    return Oriented(graph, ledger.by_name(graph), bool(turning.any()))
+
+
+def _rank(dag: Graph) -> int:
+    return rank.max_rank(pattern(len(dag.names), dag.tails, dag.heads))
+
+
+def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, share: Floats) -> Floats:
+    """For each edge, the summed shares of those arrows that it forms a collider with."""
+    entering: list[dict[int, float]] = [{} for _ in dag.names]
+    for (tail, head), each in compress(zip(arrows_of(dag), share, strict=True), arrows):
+        entering[head][tail] = each
+    return np.array(
+        [
+            sum(each for i, each in entering[b].items() if i != a and i not in skeleton.adjacent[a])
+            for a, b in arrows_of(dag)
+        ]
+    )
+
+
+class _Ledger:
+    """The basis of each edge so far. The roots are nodes after the graph's own."""
+
+    def __init__(self, dag: Graph, roots: Sequence[Root]) -> None:
+        place = {name: j for j, name in enumerate(dag.names)}
+        self._edges, self._size = arrows_of(dag), len(place) + len(roots)
+        self._from_roots = {
+            basis: [
+                (len(place) + k, place[child])
+                for k, root in enumerate(roots)
+                for child in root.children
+                if root.basis == basis
+            ]
+            for basis in ("experiment", "time")
+        }
+        self._all = [*self._edges, *self._from_roots["experiment"], *self._from_roots["time"]]
+        self.pattern = Pattern(self._size, self._all)
+        self.bases: list[Basis] = ["none"] * len(self._edges)
+
+    @property
+    def open(self) -> Bools:
+        return np.array([basis == "none" for basis in self.bases], bool)
+
+    def by_name(self, graph: Graph) -> dict[tuple[str, str], Basis]:
+        ends = [(graph.names[i], graph.names[j]) for i, j in arrows_of(graph)]
+        return dict(zip(ends, self.bases, strict=True))
+
+    def compelled(self, known: Bools) -> Bools:
+        """The edges that point one way in every DAG of the class."""
+        tails, heads = np.array(self._all, np.int64).reshape(-1, 2).T
+        whole = Graph([""] * self._size, tails, heads, np.ones(len(tails), bool))
+        given = np.concatenate([known, whole.directed[len(known) :]])
+        return cpdag(whole, given).directed[: len(known)]
+
+    def credit(self, basis: Basis, edges: Bools, within: Bools) -> None:
+        """Direct these edges as they are listed, and then all that follow from them."""
+        self.pattern.direct(compress(self._edges, edges & within))
+        self.pattern.follow(list(compress(self._edges, within)))
+        self._mark(basis, self.pattern.has(self._edges))
+
+    def credit_roots(self, within: Bools) -> None:
+        for basis in ("experiment", "time"):
+            if arrows := self._from_roots[basis]:
+                self.pattern.direct(arrows)
+                acting: list[set[int]] = [set() for _ in range(self._size)]
+                for root, child in arrows:
+                    acting[child].add(root)
+                colliding = np.array([bool(acting[b] - acting[a]) for a, b in self._edges], bool)
+                self.credit(basis, colliding, within)
+
+    def credit_shape(self, verdict: Ints, contested: Bools, follow: bool) -> Bools:
+        """Direct the open edges that shape speaks for; returns those that point backward."""
+        was_open, reverse = self.open, [(b, a) for a, b in self._edges]
+        self.pattern.direct(compress(self._edges, was_open & (verdict > 0)))
+        self.pattern.direct(compress(reverse, was_open & (verdict < 0)))
+        if follow and verdict[was_open].any():
+            self.pattern.follow(both_ways(compress(self._edges, was_open & ~contested)))
+        backward = self.pattern.has(reverse)
+        self._mark("shape", self.pattern.has(self._edges) | backward)
+        return backward
+
+    def withdraw(self, edges: Bools) -> None:
+        for k in np.flatnonzero(edges):
+            self.bases[k] = "none"
+
+    def _mark(self, basis: Basis, directed: Bools) -> None:
+        for k in np.flatnonzero(directed & self.open):
+            self.bases[k] = basis
