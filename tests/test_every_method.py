@@ -210,7 +210,7 @@ def test_copies_constants_and_text_are_set_aside_by_name(learn):
     assert result.names == ["a", "b", "c"]
     assert mentions(result, "'twice'", "'a'")
     assert mentions(result, "'k'", "constant")
-    assert mentions(result, "'note'", "text")
+    assert mentions(result, "'note'", "categories")
 
 
 @every

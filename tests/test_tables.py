@@ -195,7 +195,7 @@ def test_a_sum_of_other_columns_is_named_with_them_even_among_gaps():
 
 def test_transforms_undo_skew():
     data = draw({"ac": 1, "bc": 1, "cd": 1})
-    assert mentions(lrd.learn(np.exp(data)), "skewed", "transform")
+    assert mentions(lrd.learn(np.exp(data), adjust="none"), "skewed", "transform")
     assert np.allclose(lrd.learn(np.exp(data), transform="log").weights, lrd.learn(data).weights)
     assert marked(lrd.learn(data**3, transform="normal-scores")) == {"a>c", "b>c", "c>d"}
     with pytest.raises(lrd.InputError, match="negative ones in 'a'"):
@@ -203,7 +203,7 @@ def test_transforms_undo_skew():
 
 
 def test_a_time_series_is_noticed():
-    assert mentions(lrd.learn(draw(CHAIN).cumsum()), "time series")
+    assert mentions(lrd.learn(draw(CHAIN).cumsum(), adjust="none"), "time series")
 
 
 def test_a_long_file_is_never_in_memory_whole(tmp_path, monkeypatch):

@@ -40,8 +40,10 @@ def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
     chosen, shared = configured(method, options, TABLE_OPTIONS)  # Before a long file is read.
     if isinstance(data, Table) and reading:
         raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
-    table = data if isinstance(data, Table) else read_table(data, **reading)
-    return pipeline.run(table, chosen, shared)[0]
+    if not isinstance(data, Table):
+        reading["labels"] = [*shared.label_columns, *reading.get("labels", ())]
+        data = read_table(data, **reading)
+    return pipeline.run(data, chosen, shared)[0]
 
 
 def load(path: PathLike) -> Result:

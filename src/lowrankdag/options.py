@@ -2,17 +2,19 @@
 
 import numbers
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from lowrankdag.adjust.choice import REMEDIES
+from lowrankdag.adjust.wishes import Wishes, named_kinds
 from lowrankdag.errors import InputError, check_integer, check_number, suggestion
 from lowrankdag.files import PathLike, check_writable
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.registry import METHODS
+from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
 from lowrankdag.running.budget import Progress
 
 # These say how to run, not what to learn, so a result does not record them.
@@ -23,6 +25,12 @@ RUN_OPTIONS = ("n_jobs", "time_limit", "scheduler", "checkpoint", "progress")
 class Options:
     """Parameters
     ----------
+    adjust : "auto" applies the remedies that the table calls for, and is hub search's default;
+        "none" fits it as it is. Or the remedies to try, of margins, outliers, groups, lags, counts,
+        hidden, curves and price; or those to leave out, as in "no-outliers,no-price".
+    hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
+    lags : how many earlier rows each row depends on, likewise.
+    group : the column that names each row's batch, site or subject, likewise; 0 for none.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     bootstrap : how many fits to random halves of the rows to take confidences from.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
@@ -32,6 +40,10 @@ class Options:
     progress : called with the name of a stage and the share of it that is done.
     """
 
+    adjust: str | Sequence[str] | None = None
+    hidden: int | None = None
+    lags: int | None = None
+    group: str | Sequence[str] | int | None = None
     knowledge: Knowledge | PathLike | None = None
     bootstrap: int = 0
     checkpoint: PathLike | None = None
@@ -40,9 +52,24 @@ class Options:
     scheduler: str | None = None
     progress: Progress | None = None
 
+    @property
+    def wishes(self) -> Wishes:
+        return Wishes.of(self.adjust, list(REMEDIES), self.hidden, self.lags, self.group)
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns that these options need as labels, whatever they hold."""
+        return self.wishes.groups or ()
+
     def check(self, method: Method) -> None:
+        wishes, named = self.wishes, named_kinds(self.adjust)
+        for kind, remedy in REMEDIES.items():
+            if (kind in named or wishes.insists_on(kind)) and not remedy.suits(method):
+                raise InputError(
+                    f"The remedy {kind} does not suit {method.name} with these options."
+                )
         check_integer("bootstrap", self.bootstrap, 0)
-        if not isinstance(self.n_jobs, numbers.Integral) or not self.n_jobs:
+        if not isinstance(self.n_jobs, numbers.Integral | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be a number of cores, or -1, not {self.n_jobs!r}.")
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit, strict=True)
@@ -75,9 +102,16 @@ def configured(
             raise InputError(f"{name} does not use {option}.{hint}")
     method = METHODS[name](**{key: given[key] for key in own if key in given})
     options = Options(**{key: given[key] for key in shared if key in given})
+    if options.adjust is None:
+        options = replace(options, adjust=default_adjust(name))
     method.check()
     options.check(method)
     return method, options
+
+
+def default_adjust(method: str) -> str:
+    """The other methods stay as their authors made them."""
+    return "auto" if method == DEFAULT_METHOD else "none"
 
 
 def recorded(method: Method, options: Options) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The whole job, from a table that has been read: prepare, fit, orient, assess."""
+"""The whole job, from a table that has been read: prepare, adjust, fit, orient, assess."""
 
 import json
 import math
@@ -9,12 +9,14 @@ from functools import partial
 
 import numpy as np
 
+from lowrankdag.adjust.choice import adjusted, described
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.assess import doubts
 from lowrankdag.assess.bootstrap import Refitter, with_confidence
 from lowrankdag.errors import InputError, log
 from lowrankdag.exchange.knowledge_files import read_knowledge
+from lowrankdag.findings.core import annex_of
 from lowrankdag.graph.core import in_order
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Fit, Method
@@ -34,9 +36,10 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
     budget = Budget(deadline, int(options.n_jobs or 1), options.progress, options.scheduler)
     with single_threaded_blas():
         study = _prepare(table, method, options, budget)
+        study = adjusted(study, options.wishes, budget)
         fit = study.fit(budget)
         result = _orient(study, fit)
-        result = _assess(result, study, fit, options, budget)
+        result = _assess(result, study, fit, method, options, budget)
     return result, study
 
 
@@ -44,12 +47,11 @@ def _prepare(table: Table, method: Method, options: Options, budget: Budget) -> 
     knowledge = options.knowledge or Knowledge()
     if not isinstance(knowledge, Knowledge):
         knowledge = read_knowledge(knowledge, table.input_names)
+    table = table.labelling(options.wishes.groups or (), "identifier", "groups")
     table, moments = screened(table, method, bool(options.bootstrap), budget)
-    table = table.noting(*doubts.column_notices(table, method.mechanisms.bell_shaped))
-    study = Study(table, moments, method, knowledge).in_canonical_order()
+    study = Study(table, moments, method, knowledge, table).in_canonical_order()
     if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
         raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
-    _announce(table.notices)
     return study
 
 
@@ -70,13 +72,17 @@ def _orient(study: Study, fit: Fit) -> Result:
     )
 
 
-def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Budget) -> Result:
-    notices = [*fit.notices, *study.method.doubts(study.sample, fit)]
-    if study.method.mechanisms.linear:
-        notices += doubts.curvature_notices(study.table, fit.weights)
-    notices += doubts.density_notices(fit.weights)
-    asked = recorded(study.method, replace(options, knowledge=study.knowledge))
-    result = replace(result, notices=notices, options=asked)
+def _assess(
+    result: Result, study: Study, fit: Fit, method: Method, options: Options, budget: Budget
+) -> Result:
+    result = replace(
+        result,
+        notices=[*fit.notices, *doubts.notices(study, fit, options.wishes)],
+        options=recorded(method, replace(options, knowledge=study.knowledge)),
+        _annex=described(study, fit.weights, annex_of(result)),
+        _distrust=doubts.distrust(study, options.wishes, budget),
+    )
+    _announce(study.table.notices)
     if options.bootstrap:
         refitter = Refitter(study.half, partial(_refit, study), partial(study.weigh, result.graph))
         checkpoint = Checkpoint(options.checkpoint, _fingerprint(result, study.table))

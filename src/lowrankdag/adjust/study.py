@@ -1,11 +1,15 @@
-"""A prepared table with the method and the knowledge that it is to be fitted with."""
+"""A table as the remedies have left it, with the method and the knowledge that it is for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, Self
+from typing import Generic, Self, TypeVar
 
 import numpy as np
+from scipy.linalg import eigh
 
+from lowrankdag.adjust.evidence import specimen
+from lowrankdag.adjust.misfit import Misfit
+from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints, Knowledge
@@ -13,9 +17,14 @@ from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.models import Sample
 from lowrankdag.methods.selection import select
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import moments_of
+from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
 from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.splines import Rows
 from lowrankdag.tables.table import Table
+
+Kind = TypeVar("Kind", bound=Remedy)
+
+LEAST_WORTH = 3.0  # Rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,10 @@ class Study(Generic[Sample]):
     moments: Moments
     method: Method[Sample]
     knowledge: Knowledge
+    measured: Table  # Before any remedy, with its columns in the same order.
+    remedies: tuple[Remedy, ...] = ()
+    worth: float = 1.0  # The share of an independent row that each row counts as.
+    _fits: list[Fit] = field(default_factory=list, init=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -35,7 +48,13 @@ class Study(Generic[Sample]):
 
     @cached_property
     def sample(self) -> Sample:
-        return self.method.mechanisms.summarise(self.table, self.moments)
+        mechanisms = self.method.mechanisms
+        table = without_holes(self.table, self.moments) if mechanisms.needs_rows else self.table
+        return mechanisms.summarise(table, self.moments)
+
+    @property
+    def numeric_constraints(self) -> Constraints:
+        return self.constraints
 
     @property
     def has_parallel_fits(self) -> bool:
@@ -43,18 +62,76 @@ class Study(Generic[Sample]):
         return self.method.has_parallel_fits or len(settings) > 1
 
     def fit(self, budget: Budget) -> Fit:
-        """One whole fit, the choice of a rank included."""
+        """One whole fit, the choice of a rank included. Remedies may have asked for it already."""
+        if not self._fits:
+            self._fits.append(self._fit(budget))
+        return self._fits[0]
+
+    def _fit(self, budget: Budget) -> Fit:
         settings = self.method.settings(self.sample, self.constraints)
         if len(settings) == 1:
             return self.method.fit(self.sample, settings[0], budget, self.constraints)
         data = self.sample, lambda rows: self.part(rows).sample, self.table.rows
         return select(self.method, settings, *data, self.constraints, budget)
 
+    def residuals(self, edges: Bools) -> Floats:
+        """Of the specimen's rows; missing where the variable or one of its parents is."""
+        values = specimen(self.table).values()
+        gaps, values = np.isnan(values), np.where(np.isnan(values), self.moments.mean, values)
+        if isinstance(self.sample, Rows) and not self.method.mechanisms.linear:
+            residuals = self.sample.residuals(edges, values)
+        else:
+            residuals = values - values @ self.moments.regress(edges)
+        if gaps.any():
+            residuals[gaps | (gaps @ edges.astype(float) > 0)] = np.nan
+        return residuals
+
+    def misfit(self, budget: Budget) -> Misfit:
+        edges = self.fit(budget).weights != 0
+        return Misfit.of(self.residuals(edges), edges)
+
+    def remedy(self, kind: type[Kind]) -> Kind | None:
+        return next((each for each in self.remedies if isinstance(each, kind)), None)
+
+    def after(self, remedy: Remedy) -> Self:
+        return replace(self, remedies=(*self.remedies, remedy))
+
+    def holding(self, table: Table, worth: float = 1.0) -> Self:
+        """The same study of other rows, which count for so much less."""
+        table = table.stored()
+        return replace(self, table=table, moments=moments_of(table), worth=1.0).dearer(
+            1 / (self.worth * worth)
+        )
+
+    def dearer(self, price: float) -> Self:
+        """As if there were so many times fewer rows."""
+        if price == 1:
+            return self
+        moments = replace(self.moments, rows=max(self.moments.rows / price, LEAST_WORTH))
+        return replace(self, moments=moments, worth=self.worth / price)
+
+    def less(self, covariance: Floats) -> Self:
+        """With a part of the covariance taken out, and the rows shrunk to match for resampling."""
+        moments, spread = self.moments, self.moments.spread
+        whole = moments.correlation + 1e-10 * np.eye(len(spread))
+        shares, axes = eigh(covariance / spread / spread[:, None], whole)
+        shrinking = axes * (1 - np.sqrt(1 - np.clip(shares, 0, 1))) @ axes.T @ whole
+        shrinking, precision = shrinking * spread / spread[:, None], precision_of(moments)
+        table = self.table.mapped(
+            lambda block: block - filled(block - moments.mean, precision) @ shrinking
+        )
+        moments = replace(moments, covariance=moments.covariance - covariance)
+        return replace(self, table=table.stored(), moments=moments)
+
     def part(self, rows: Bools) -> Self:
-        table = self.table.only_rows(rows).stored()
-        return replace(self, table=table, moments=moments_of(table))
+        return self.holding(self.table.only_rows(rows))
 
     def half(self, rng: np.random.Generator) -> Bools:
+        """Half of the rows, or of the subjects or stretches of time if rows come in such."""
+        for remedy in self.remedies:
+            if (clusters := remedy.clusters(self)) is not None:
+                present = np.unique(clusters)
+                return np.isin(clusters, rng.permutation(present)[: len(present) // 2])
         return rng.permutation(self.table.rows) < self.table.rows // 2
 
     def weigh(self, graph: Graph, rows: Bools) -> Floats:
@@ -72,4 +149,4 @@ class Study(Generic[Sample]):
         keys = list(zip(connectedness, self.names, strict=True))
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
         table, moments = self.table.in_order(order), self.moments.of_columns(order)
-        return replace(self, table=table, moments=moments)
+        return replace(self, table=table, moments=moments, measured=self.measured.in_order(order))

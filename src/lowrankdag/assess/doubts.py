@@ -1,69 +1,99 @@
-"""Notices for data that plainly break a method's assumptions. They never change the fit."""
+"""What is still wrong after the remedies. Doubts never change the fit."""
 
 import numpy as np
 
-from lowrankdag.arrays import Floats
+from lowrankdag.adjust.curves import LEAST_CURVED, Curves, curved_children
+from lowrankdag.adjust.evidence import LEAST_ROWS, specimen, standardised
+from lowrankdag.adjust.lags import Lags
+from lowrankdag.adjust.price import Price
+from lowrankdag.adjust.series import following_columns
+from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wishes import Wishes
+from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
-from lowrankdag.tables.table import Table
+from lowrankdag.methods.base import Fit
+from lowrankdag.running.budget import Budget
 
-SAMPLE_ROWS = 2000
-LEAST_ROWS = 50
+UNTRUSTED_FROM = 0.07  # The typical correlation among residuals that should have none.
 
 
-def column_notices(table: Table, gaussian: bool) -> list[str]:
-    values, names = table.first_rows(SAMPLE_ROWS), np.array(table.names, object)
-    summary, notices = table.summary, []
-    at_ends = (values == summary.lowest) | (values == summary.highest) | np.isnan(values)
-    two_valued = at_ends.all(axis=0)
+def notices(study: Study, fit: Fit, wishes: Wishes) -> list[str]:
+    edges = fit.weights != 0
+    found = [*study.method.doubts(study.sample, fit), *_columns(study, wishes)]
+    if study.table.rows >= LEAST_ROWS:
+        found += _drift(study, wishes) + _curvature(study, edges, wishes)
+    return found + _density(edges)
+
+
+def distrust(study: Study, wishes: Wishes, budget: Budget) -> str | None:
+    """Why the graph cannot be trusted, if it cannot."""
+    price = study.remedy(Price)
+    if price is None and (not wishes.kinds or Price.kind in wishes.kinds):
+        return None
+    if not Price.suits(study.method) or study.table.rows < LEAST_ROWS:
+        return None
+    misfit = price.misfit if price else study.misfit(budget)
+    if misfit.correlation < UNTRUSTED_FROM:
+        return None
+    return (
+        "no model that was tried fits the table (what it leaves unexplained is still related, with "
+        f"a typical correlation of {misfit.correlation:.2f}), so take its edges as leads to check"
+    )
+
+
+def _columns(study: Study, wishes: Wishes) -> list[str]:
+    table, found = study.measured, []
+    values, names = specimen(table).values(), np.array(table.names, object)
+    at_ends = (values == table.summary.lowest) | (values == table.summary.highest)
+    two_valued = (at_ends | np.isnan(values)).all(axis=0)
     if two_valued.any():
-        notices.append(
-            f"Only two values in {listing(names[two_valued])}. The model treats them as "
+        found.append(
+            f"Only two values in {_listed(study, two_valued)}. The model treats them as "
             "continuous, an approximation: be wary of the arrows there."
         )
     if table.rows <= len(names):
-        notices.append(
+        found.append(
             f"There are only {counted(table.rows, 'row')} for {len(names):,} columns. "
             "The fit is regularised, finds only strong edges, and many of those may be wrong."
         )
-    if table.rows >= LEAST_ROWS:
-        z = _standardised(values)
-        skewed = (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~two_valued
-        if gaussian and skewed.any():
-            notices.append(
+    if table.rows >= LEAST_ROWS and study.method.mechanisms.bell_shaped and not wishes.kinds:
+        z = standardised(values)
+        if (skewed := (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~two_valued).any():
+            found.append(
                 f"Strongly skewed, where the method expects bell-shaped noise: "
-                f"{listing(names[skewed])}. Try the transform log or normal-scores."
+                f"{_listed(study, skewed)}. Try adjust=auto, or the transform log or normal-scores."
             )
-        trailing = np.mean(z[1:] * z[:-1], axis=0) > 0.7
-        if trailing.mean() > 0.5:
-            notices.append(
-                "Most columns change little from one row to the next. If the rows are a time "
-                "series they are not independent, and many edges will be spurious."
-            )
-    return notices
+    return found
 
 
-def curvature_notices(table: Table, weights: Floats) -> list[str]:
-    """Speak up if squares of the parents explain much of what the linear model leaves."""
-    values = table.first_rows(SAMPLE_ROWS)
-    values = values[~np.isnan(values).any(axis=1)]
-    tails, heads = np.nonzero(weights)
-    if len(values) < LEAST_ROWS or not len(tails):
+def _drift(study: Study, wishes: Wishes) -> list[str]:
+    if Lags.kind in wishes.kinds or wishes.lags:
         return []
-    z, residuals = _standardised(values), _standardised(values - values @ weights)
-    bends = _standardised(z**2 - z * np.mean(z * z * z, axis=0))
-    explained = (bends.T @ residuals / len(z))[tails, heads] ** 2
-    curved = np.unique(heads[explained > 0.05 + 30 / len(z)])
-    if len(curved) < 0.1 * len(np.unique(heads)):
+    following, _ = following_columns(study.table, np.arange(study.table.rows) - 1)
+    if following.mean() < 0.25:
         return []
     return [
-        f"Clearly not linear in their parents: {listing(table.names[j] for j in curved)}. "
+        "Many columns follow the row before. If the rows are a time series they are not "
+        "independent, and many edges will be spurious. Try lags=1."
+    ]
+
+
+def _curvature(study: Study, edges: Bools, wishes: Wishes) -> list[str]:
+    looked = Curves.kind in wishes.kinds and Curves.suits(study.method)
+    if looked or not study.method.mechanisms.linear:
+        return []
+    curved = curved_children(study, edges, least_share=0.05)
+    if not curved.any() or curved.sum() < LEAST_CURVED * edges.any(axis=0).sum():
+        return []
+    return [
+        f"Clearly not linear in their parents: {_listed(study, curved)}. "
         "Try hub-search with mechanism additive."
     ]
 
 
-def density_notices(weights: Floats) -> list[str]:
-    size = len(weights)
-    share = np.count_nonzero(weights) / (size * (size - 1) / 2)
+def _density(edges: Bools) -> list[str]:
+    size = edges.shape[0]
+    share = edges.sum() / (size * (size - 1) / 2)
     if size < 10 or share < 0.45:
         return []
     return [
@@ -72,9 +102,6 @@ def density_notices(weights: Floats) -> list[str]:
     ]
 
 
-def _standardised(values: Floats) -> Floats:
-    """Z-scores, with zero for a missing cell."""
-    seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-    centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
-    spread = np.sqrt((centred**2).sum(axis=0) / seen)
-    return centred / np.where(spread > 1e-12, spread, np.inf)
+def _listed(study: Study, chosen: Bools) -> str:
+    names = {study.table.names[j] for j in np.flatnonzero(chosen)}
+    return listing(name for name in study.table.input_names if name in names)

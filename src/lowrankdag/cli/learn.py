@@ -44,7 +44,18 @@ def learn(
     ] = "hub-search",
     rank: Annotated[str | None, _text("auto (default), full, 10, 5,10,full or 5-15.")] = None,
     noise: Annotated[str | None, _text("equal or unequal noise variances.")] = None,
-    mechanism: Annotated[str | None, _text("hub-search: linear (default) or additive.")] = None,
+    mechanism: Annotated[
+        str | None, _text("hub-search: auto (default), linear or additive.")
+    ] = None,
+    adjust: Annotated[
+        str | None,
+        _text("auto (hub-search's default), none, remedies to try, or no-outliers and the like."),
+    ] = None,
+    hidden: Annotated[int | None, _text("The number of hidden common causes.", "N")] = None,
+    lags: Annotated[int | None, _text("How many earlier rows each row depends on.", "N")] = None,
+    group: Annotated[
+        list[str] | None, _text("The column of batches, sites or subjects; 0 for none.", "NAME")
+    ] = None,
     knowledge: Annotated[Path | None, _text("A TOML or Tetrad knowledge file.", "FILE")] = None,
     bootstrap: Annotated[int | None, _text("Fits to resampled rows, for confidence.", "B")] = None,
     checkpoint: Annotated[
@@ -173,4 +184,5 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "nuclear": _weights,
     "columns": _names,
     "exclude": _names,
+    "group": lambda names: 0 if list(names) == ["0"] else list(names),
 }

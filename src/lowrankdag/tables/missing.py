@@ -49,6 +49,26 @@ def describe_gaps(table: Table) -> str:
     )
 
 
+def precision_of(moments: Moments) -> Floats:
+    """The inverse of the covariance, with a ridge if the rows are too few for one."""
+    size = len(moments.mean)
+    ridge = RIDGE_SHARE * size / moments.rows if moments.too_few_rows else 1e-12
+    precision = _inverse(moments.correlation + ridge * np.eye(size))
+    return precision / moments.spread / moments.spread[:, None]
+
+
+def filled(deviations: Floats, precision: Floats) -> Floats:
+    """Deviations from the mean, with each gap at the value that the rest of its row predicts."""
+    return _expect(deviations, precision)[0] if np.isnan(deviations).any() else deviations
+
+
+def without_holes(table: Table, moments: Moments) -> Table:
+    if not table.has_gaps:
+        return table
+    precision = precision_of(moments)
+    return table.mapped(lambda block: moments.mean + filled(block - moments.mean, precision))
+
+
 def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
     size, observed = len(table.names), np.maximum(table.summary.observed, 1)
     centre = sum(np.nansum(block, axis=0) for block in table.blocks()) / observed

@@ -1,7 +1,7 @@
 """Additive models: each variable as a sum of smooth functions of its parents."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -70,8 +70,11 @@ class Terms(NamedTuple):
 class Rows:
     """Complete rows, with the statistics that methods take from them on demand."""
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, worth: float | None = None) -> None:
+        """``worth`` is the number of rows that they count as, if that is fewer than there are."""
         self.values, self.moments = values, Moments.of([values])
+        if worth is not None:
+            self.moments = replace(self.moments, rows=worth)
         self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
 
     def standardise(self, values: Floats) -> Floats:
@@ -130,6 +133,14 @@ class Rows:
             signed = np.copysign(size, terms.coefficients[lines])
             weights[parents, child] = signed * spread[child] / spread[parents]
         return weights
+
+    def residuals(self, edges: Bools, values: Floats) -> Floats:
+        """What the parents leave of these rows, on the standardised scale."""
+        expanded, fits = self.expand(values), np.empty(values.shape)
+        for child, parents in enumerate(edges.T):
+            terms = self.fit_smoothly(child, np.flatnonzero(parents))
+            fits[:, child] = expanded[:, terms.columns] @ terms.coefficients
+        return self.standardise(values) - fits
 
     def nested_gains(self, terms: Terms, parent: int) -> Floats:
         """The variance that each of a parent's functions explains, beyond its smoother ones."""

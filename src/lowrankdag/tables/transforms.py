@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, listing
 from lowrankdag.tables.table import Table
 
@@ -36,14 +37,15 @@ def _normal_scores(table: Table) -> Table:
     reference = table.only_rows(np.arange(table.rows) % stride == 0).values()
     ordered = [np.sort(column[~np.isnan(column)]) for column in reference.T]
 
-    def scores(block: np.ndarray) -> np.ndarray:
-        twice_rank = np.column_stack(
-            [
-                np.searchsorted(known, column, "left") + np.searchsorted(known, column, "right")
-                for known, column in zip(ordered, block.T, strict=True)
-            ]
-        )
-        quantile = (twice_rank + 1) / (2 * np.array([len(known) for known in ordered]) + 2)
-        return np.where(np.isnan(block), np.nan, ndtri(quantile))
+    def scores(block: Floats) -> Floats:
+        return np.column_stack(list(map(normal_scores, block.T, ordered)))
 
     return table.mapped(scores).stored().noting("Weights are between normal scores.")
+
+
+def normal_scores(column: Floats, ordered: Floats) -> Floats:
+    """The normal quantile of each value's mid-rank among those in order."""
+    twice_rank = np.searchsorted(ordered, column, "left") + np.searchsorted(
+        ordered, column, "right"
+    )
+    return np.where(np.isnan(column), np.nan, ndtri((twice_rank + 1) / (2 * len(ordered) + 2)))

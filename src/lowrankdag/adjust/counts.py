@@ -1,0 +1,77 @@
+"""Counts: the noise of counting hides a cause's true level, and its effects then seem to be linked.
+
+Poisson noise has a variance that the counts themselves give, so it can be taken out.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from lowrankdag.adjust.evidence import specimen
+from lowrankdag.adjust.margins import Margins
+from lowrankdag.adjust.remedy import Remedy
+from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wishes import Wishes
+from lowrankdag.arrays import Floats
+from lowrankdag.errors import counted
+from lowrankdag.findings.context import Adjustment
+from lowrankdag.methods.base import Method
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import precision_of
+
+MOST_REMOVED = (
+    0.75  # Of the variance in any direction; the rest keeps the covariance well away from singular.
+)
+NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.
+LEAST_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(Remedy):
+    noise: Floats  # The variance to take out of each column.
+    worth: float
+    names: tuple[str, ...]
+
+    kind = "counts"
+
+    @classmethod
+    def suits(cls, method: Method) -> bool:
+        return not method.mechanisms.needs_rows
+
+    @classmethod
+    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+        margins = study.remedy(Margins)
+        if margins is None or study.moments.rows < 3 * len(study.table.names):
+            return None
+        counts = specimen(study.measured).values()
+        whole = np.mean((counts >= 0) & (counts == np.rint(counts)) | np.isnan(counts), axis=0)
+        # For a Poisson count y, f(y) has a variance of about the mean of y·(f(y) − f(y − 1))².
+        steps = margins(counts) - margins(np.maximum(counts - 1, 0))
+        noise = np.nansum(counts * steps**2, axis=0) / np.maximum((~np.isnan(steps)).sum(axis=0), 1)
+        precision = precision_of(study.moments)
+        share = noise * precision.diagonal()
+        is_count = margins.scale.changed & (whole > 0.95)
+        if not is_count.any() or np.median(share[is_count]) > NOT_POISSON:
+            return None
+        noise = np.where(is_count, noise / np.maximum(share, 1), 0)
+        if (noise * precision.diagonal()).max() < LEAST_SHARE:
+            return None
+        root = np.sqrt(noise)
+        noise *= min(1, MOST_REMOVED / np.linalg.eigvalsh(precision * root * root[:, None])[-1])
+        # The noise is gone from the covariance, but not from its sampling error.
+        worth = np.mean(1 - noise * precision.diagonal()) ** 2
+        return cls(noise, float(worth), study.table.names)
+
+    def apply(self, study: Study) -> Study:
+        return study.less(np.diag(self.noise)).dearer(1 / self.worth)
+
+    def describe(self) -> Adjustment:
+        names = [name for name, noise in zip(self.names, self.noise, strict=True) if noise]
+        return Adjustment(
+            self.kind,
+            names,
+            f"Read {counted(len(names), 'column')} of whole numbers as counts, and took Poisson "
+            "noise out of their variances, since it would link the effects of a common cause. "
+            "Undo with adjust=no-counts.",
+        )

@@ -1,0 +1,155 @@
+"""Rows that depend on earlier rows: what those predict is taken out, and reported apart."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from lowrankdag.adjust.evidence import (
+    beyond_chance,
+)
+from lowrankdag.adjust.groups import Groups
+from lowrankdag.adjust.remedy import Remedy
+from lowrankdag.adjust.series import (
+    LEAST_CORRELATION,
+    following_columns,
+    previous_rows,
+    steps_back,
+    with_earlier,
+)
+from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wishes import Wishes
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.errors import InputError, counted, listing
+from lowrankdag.findings.annex import Annex
+from lowrankdag.findings.context import Adjustment, LaggedEdge
+from lowrankdag.knowledge import Constraints
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import filled, moments_of, precision_of
+from lowrankdag.tables.moments import Moments
+
+MOST_LAGS = 3
+ROWS_FOR_EACH_SLOPE = 3
+STRETCHES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Lags(Remedy):
+    previous: Ints  # For each row, the one before it in its series; -1 for the first.
+    lags: int
+    joint: Moments  # Of each row with those before it, the latest first.
+    names: tuple[str, ...]
+    following: Bools | None  # The columns that gave the evidence; None if the user asked.
+    within: tuple[str, ...]
+
+    kind = "lags"
+
+    @classmethod
+    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+        table, groups = study.table, study.remedy(Groups)
+        within = groups.names if groups else ()
+        previous = previous_rows(table, within)
+        following, strength = (None, 0.0) if wishes.lags else following_columns(table, previous)
+        if within and not (wishes.groups or wishes.lags):
+            # Sites may only take turns along one series, which then has no borders to reach across.
+            unbroken = np.arange(table.rows) - 1
+            if (across := following_columns(table, unbroken))[1] > 1.2 * strength:
+                within, previous, following = (), unbroken, across[0]
+        if following is not None and not following.any():
+            return None
+
+        def of_order(lags: int) -> Moments:
+            joint = with_earlier(table, previous, range(1, lags + 1))
+            if joint.rows < 4:
+                raise InputError(f"lags={lags} leaves only {counted(joint.rows, 'row')} to fit.")
+            return moments_of(joint.stored(), budget)
+
+        lags = wishes.lags or 1
+        found = cls(previous, lags, of_order(lags), table.names, following, within)
+        for lags in range(2, MOST_LAGS + 1) if not wishes.lags else ():
+            rows = (steps_back(previous, np.arange(table.rows), lags) >= 0).sum()
+            if rows < max(2 * ROWS_FOR_EACH_SLOPE * lags * len(table.names), table.rows / 2):
+                break
+            longer = replace(found, lags=lags, joint=of_order(lags))
+            if not longer._last_lag_matters():
+                break
+            found = longer
+        return found
+
+    def apply(self, study: Study) -> Study:
+        size, mean, slopes = len(self.names), self.joint.mean, self._slopes()
+        precision = precision_of(self.joint)
+
+        def innovations(block: Floats) -> Floats:
+            deviations = filled(block - mean, precision)
+            fresh = mean[:size] + deviations[:, :size] - deviations[:, size:] @ slopes
+            # A column's own last value is its main predictor, and a guess at it would mislead.
+            return np.where(np.isnan(block[:, :size] + block[:, size : 2 * size]), np.nan, fresh)
+
+        joint = with_earlier(study.table, self.previous, range(1, self.lags + 1))
+        table = replace(joint.mapped(innovations), names=self.names)
+        spent = np.count_nonzero(slopes, axis=0).max()
+        return study.holding(table, max(1 - spent / table.rows, 0.25))
+
+    def describe(self) -> Adjustment:
+        names, why = np.array(self.names, object), "as asked"
+        if self.following is not None:
+            names = names[self.following]
+            why = f"since {counted(len(names), 'variable')} clearly followed earlier rows"
+        rows = "row" if self.lags == 1 else f"{self.lags} rows"
+        within = f" of the same {listing(self.within)}" if self.within else ""
+        return Adjustment(
+            self.kind,
+            list(names),
+            f"Read the rows as a time series, and took out what the previous {rows}{within} "
+            f"predicted, {why}. Edges act within one step; slower effects are in lagged_edges. "
+            "Undo with lags=0.",
+        )
+
+    def annexed(self, annex: Annex, study: Study, weights: Floats) -> Annex:
+        from lowrankdag.methods.hub_search.sketch import sketch
+
+        size, width = len(self.names), len(self.joint.mean)
+        required = np.zeros((width, width), bool)
+        required[:size, :size] = weights[:size, :size] != 0
+        allowed = required.copy()
+        allowed[size:, :size] = True
+        joint = replace(self.joint, rows=max(min(self.joint.rows, study.moments.rows), 4))
+        edges = sketch(joint, Constraints(allowed, required), Budget()).edges
+        slopes = joint.regress(edges)[size:, :size]
+        lagged = [
+            LaggedEdge(self.names[i % size], self.names[j], i // size + 1, float(slopes[i, j]))
+            for i, j in np.argwhere(slopes).tolist()
+        ]
+        return replace(annex, lagged_edges=sorted(lagged))
+
+    def clusters(self, study: Study) -> Ints:
+        return np.arange(study.table.rows) * STRETCHES // study.table.rows
+
+    def _slopes(self) -> Floats:
+        """On all the earlier values, or if the rows are too few for that, on each column's own."""
+        size, width = len(self.names), len(self.joint.mean)
+        edges = np.zeros((width, width), bool)
+        if self.joint.rows < ROWS_FOR_EACH_SLOPE * (width - size):
+            edges[size:, :size] = np.tile(np.eye(size, dtype=bool), (self.lags, 1))
+            return self.joint.regress(edges)[size:, :size]
+        earlier = precision_of(self.joint.of_columns(np.arange(size, width)))
+        return earlier @ self.joint.covariance[size:, :size]
+
+    def _last_lag_matters(self) -> bool:
+        """By BIC on each column's own earliest value, given all the others."""
+        size, width = len(self.names), len(self.joint.mean)
+        slopes, earlier = (
+            self._slopes(),
+            precision_of(self.joint.of_columns(np.arange(size, width))),
+        )
+        covariance = self.joint.covariance
+        left = covariance.diagonal()[:size] - (slopes * covariance[size:, :size]).sum(axis=0)
+        shares = (
+            slopes[-size:].diagonal() ** 2 / earlier.diagonal()[-size:] / np.maximum(left, 1e-300)
+        )
+        gain = (self.joint.rows - width) * np.log1p(shares).sum()
+        return bool(
+            gain > max(size * np.log(self.joint.rows), beyond_chance(size))
+            and shares.max() > LEAST_CORRELATION**2
+        )

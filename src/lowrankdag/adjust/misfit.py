@@ -1,0 +1,68 @@
+"""How far the residuals of a fit are from independent, by statistics that no search has tuned."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csgraph
+from scipy.special import ndtri
+
+from lowrankdag.adjust.evidence import beyond_chance, standardised
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.graph.core import Graph, pattern
+from lowrankdag.graph.cpdag import cpdag
+
+MOST_COLUMNS = 300
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Between independent residuals, or their squares, n·r² is χ² with a mean of 1."""
+
+    inflation: float = 1.0  # The least mean that chance leaves room for.
+    largest: float = 0.0
+    rows: int = 1
+
+    @classmethod
+    def of(cls, residuals: Floats, edges: Bools) -> Self:
+        size, rows = len(edges), len(residuals)
+        chosen = np.arange(0, size, -(-size // MOST_COLUMNS))
+        apart = _settled_apart(edges)[np.ix_(chosen, chosen)]
+        unjoined = apart & ~(edges | edges.T)[np.ix_(chosen, chosen)]
+        residuals = residuals[:, chosen]
+        seen = 1.0 - np.isnan(residuals)
+        shared = np.maximum(seen.T @ seen, 1)
+        scores = _scores(residuals)
+        levels, squares = standardised(scores), standardised(scores**2)
+        tests = (
+            ((levels.T @ levels) ** 2 / shared)[np.triu(unjoined)],
+            ((levels.T @ squares) ** 2 / shared)[apart],
+            ((squares.T @ squares) ** 2 / shared)[np.triu(apart)],
+        )
+        found = [
+            (each.sum() / beyond_chance(len(each), 3), each.max()) for each in tests if len(each)
+        ]
+        inflation, largest = np.max([(1.0, 0.0), *found], axis=0).tolist()
+        return cls(inflation, largest, rows)
+
+    @property
+    def correlation(self) -> float:
+        """The typical size of the dependence that should not be there."""
+        return float(np.sqrt((self.inflation - 1) / self.rows))
+
+
+def _settled_apart(edges: Bools) -> Bools:
+    """The pairs whose residuals are independent whichever way the open edges point."""
+    graph = cpdag(Graph.from_matrix(edges.astype(float)))
+    ends = graph.tails[~graph.directed], graph.heads[~graph.directed]
+    _, piece = csgraph.connected_components(pattern(len(edges), *ends), directed=False)
+    return np.asarray(piece != piece[:, None])
+
+
+def _scores(values: Floats) -> Floats:
+    """Normal scores, so that a few extreme rows do not pass for dependence."""
+    ranks = np.empty(values.T.shape)
+    order = np.ascontiguousarray(values.T).argsort()
+    np.put_along_axis(ranks, order, np.arange(1.0, len(values) + 1), axis=1)
+    shares = np.where(np.isnan(values), np.nan, ranks.T / ((~np.isnan(values)).sum(axis=0) + 1))
+    return np.asarray(ndtri(shares))

@@ -1,0 +1,178 @@
+"""Wild cells and rows: values that neither their column nor the rest of their row accounts for."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from lowrankdag.adjust.evidence import (
+    FALSE_ALARM,
+    Quantiles,
+    mapped_by_row,
+    placed_blocks,
+    specimen,
+)
+from lowrankdag.adjust.groups import Groups, centred
+from lowrankdag.adjust.remedy import Remedy
+from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wishes import Wishes
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.errors import counted, listing
+from lowrankdag.findings.context import Adjustment
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import filled, moments_of, precision_of
+from lowrankdag.tables.table import Table
+
+WILD = 5.0  # Standard deviations from the prediction, once the table is known to have wild values.
+SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
+PASSES = 3
+MOST_CELLS, MOST_ROWS = 0.05, 0.15  # Beyond these shares they are part of the distribution.
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers(Remedy):
+    cells: tuple[Ints, Ints]  # Their rows, in order, and their columns.
+    rows: Ints
+    names: tuple[str, ...]
+
+    kind = "outliers"
+
+    @classmethod
+    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+        table = study.table
+        if groups := Groups.find(study, wishes, budget):
+            table = centred(table, groups.names)
+        values = specimen(table).values()
+        quantiles = Quantiles(values)
+        z = (values - quantiles.median) / quantiles.spread
+        open_to_doubt = quantiles.continuous & (np.diff(quantiles.at([0.25, 0.75]), axis=0)[0] > 0)
+        if not _any_wild(z, open_to_doubt):
+            return None
+        gaps = (np.abs(z) > SUSPECT) & open_to_doubt
+        for _ in range(PASSES):
+            screen = _Screen.of(np.where(gaps, np.nan, z), open_to_doubt, budget)
+            cells, rows = screen.wild(z)
+            gaps = cells | rows[:, None]
+        if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
+            return None
+        found = []
+        for place, block in placed_blocks(table):
+            cells, rows = screen.wild((block - quantiles.median) / quantiles.spread)
+            found.append((np.argwhere(cells) + np.array([place.start, 0]), rows))
+        where, whole = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        if not (len(where) or whole.any()):
+            return None
+        return cls((where[:, 0], where[:, 1]), np.flatnonzero(whole), table.names)
+
+    def apply(self, study: Study) -> Study:
+        def blanked(place: slice, block: Floats) -> Floats:
+            own = slice(*np.searchsorted(self.cells[0], [place.start, place.stop]))
+            block = block.copy()
+            block[self.cells[0][own] - place.start, self.cells[1][own]] = np.nan
+            return block
+
+        kept = ~np.isin(np.arange(study.table.rows), self.rows)
+        return study.holding(mapped_by_row(study.table, blanked).only_rows(kept))
+
+    def describe(self) -> Adjustment:
+        counts = np.bincount(self.cells[1], minlength=len(self.names))
+        columns = [name for _, name in sorted(zip(-counts, self.names, strict=True))]
+        columns, done = columns[: np.count_nonzero(counts)], []
+        if columns:
+            cells = counted(int(counts.sum()), "wild cell")
+            done.append(f"treated {cells} as missing (most in {listing(columns[:3])})")
+        if len(self.rows):
+            numbers = ", ".join(str(row + 1) for row in self.rows[:5]) + ", …" * (
+                len(self.rows) > 5
+            )
+            done.append(f"left out {counted(len(self.rows), 'wild row')} (data row {numbers})")
+        sentence = " and ".join(done)
+        return Adjustment(
+            self.kind,
+            columns,
+            f"{sentence[0].upper()}{sentence[1:]}: they lie far from what the rest of the table "
+            "predicts. Undo with adjust=no-outliers.",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Screen:
+    """A Gaussian model of the tame cells, with each column's own reach above and below it."""
+
+    mean: Floats
+    precision: Floats
+    reach: Floats
+    open_to_doubt: Bools
+
+    @classmethod
+    def of(cls, z: Floats, open_to_doubt: Bools, budget: Budget) -> Self:
+        names = tuple(map(str, range(len(z.T))))
+        moments = moments_of(Table(names, len(z), lambda: iter([z]), names), budget)
+        precision = np.diag(moments.spread**-2) if _too_few(z) else precision_of(moments)
+        screen = cls(moments.mean, precision, np.ones((2, len(names))), open_to_doubt)
+        surprise = np.where(np.isnan(z), np.nan, screen.surprise(z)[0])
+        return replace(
+            screen, reach=np.maximum(np.abs(Quantiles(surprise).at([0.02, 0.98])) / 2.05, 1)
+        )
+
+    def surprise(self, z: Floats) -> tuple[Floats, Floats]:
+        """Each cell's distance from its prediction, and each row's mean squared distance."""
+        deviations = filled(z - self.mean, self.precision)
+        pull = deviations @ self.precision
+        observed = np.maximum((~np.isnan(z)).sum(axis=1), 1)
+        return pull / np.sqrt(self.precision.diagonal()), (pull * deviations).sum(axis=1) / observed
+
+    def wild(self, z: Floats) -> tuple[Bools, Bools]:
+        """One wild cell makes its neighbours look wrong too, so each row gives up one at a time."""
+        size = len(z.T)
+        left, unsettled = z.copy(), np.arange(len(z))
+        distance, whole = np.zeros(len(z)), np.zeros(len(z), bool)
+        for given_up in range(most := 2 + size // 10):
+            surprise, distance[unsettled] = self.surprise(left[unsettled])
+            excess = np.abs(surprise) * self.open_to_doubt
+            guilty = excess / np.where(surprise < 0, *self.reach) > WILD
+            unsettled, worst = unsettled[guilty.any(1)], (excess * guilty).argmax(1)[guilty.any(1)]
+            if given_up == most - 1 or not len(unsettled):
+                break
+            left[unsettled, worst] = np.nan
+        whole[unsettled] = True
+        whole |= (distance > _row_limit(size)) & self.open_to_doubt.all()
+        return np.isnan(left) & ~np.isnan(z) & ~whole[:, None], whole
+
+
+def _any_wild(z: Floats, open_to_doubt: Bools) -> bool:
+    """Whether anything lies further out than even an exponential tail would put it."""
+    if _beyond_tails(z[:, open_to_doubt]):
+        return True
+    if _too_few(z):
+        return False
+    deviations = np.nan_to_num(z - np.nanmean(z, axis=0))
+    covariance = deviations.T @ deviations / len(z)
+    pull = deviations @ np.linalg.inv(covariance + 1e-12 * np.diag(covariance.diagonal() + 1))
+    whole = ~np.isnan(z).any(axis=1)
+    distance = (pull * deviations).mean(axis=1, keepdims=True)
+    if whole.mean() > 0.9:  # A gap at the mean would look like a wild value.
+        pull, distance = pull[whole], distance[whole]
+    return _beyond_tails(np.hstack([pull[:, open_to_doubt], distance]))
+
+
+def _beyond_tails(values: Floats) -> bool:
+    if not values.size:
+        return False
+    quantiles = Quantiles(values)
+    lowest, far_low, low, high, far_high, highest = quantiles.at([0, 0.05, 0.25, 0.75, 0.95, 1])
+    # An exponential tail gets five times thinner over each such step, which few rows give roughly.
+    steps = np.log(0.05 * values.size / FALSE_ALARM) / np.log(5) * (1 + 3 / np.sqrt(len(values)))
+    least = (high - low) * 0.72  # The step of a normal column.
+    above = highest > far_high + steps * np.maximum(far_high - high, least)
+    below = lowest < far_low - steps * np.maximum(low - far_low, least)
+    return bool((above | below).any())
+
+
+def _row_limit(size: int) -> float:
+    return 1 + 20 / np.sqrt(size) + 20 / size
+
+
+def _too_few(z: Floats) -> bool:
+    """Then no cell can be predicted from the others, and each is held to its own column."""
+    return len(z) < 3 * len(z.T)
