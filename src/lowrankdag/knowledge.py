@@ -1,14 +1,15 @@
 """What the user knows of the graph beforehand: by name, and as masks for the methods."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.errors import InputError, suggestion
+from lowrankdag.errors import InputError, listing, suggestion
 from lowrankdag.graph.core import causal_order
 
 
@@ -54,29 +55,23 @@ class Constraints:
     @classmethod
     def of(
         cls, knowledge: Knowledge, names: Sequence[str], set_aside: Mapping[str, str] | None = None
-    ) -> Self:
-        _refuse_unknown_names(knowledge, names, set_aside or {})
-        index = {name: i for i, name in enumerate(names)}
+    ) -> "Constraints":
+        rules = Rules(knowledge, names, set_aside)
+        return Constraints(rules.allowed, rules.required)
 
-        def places(group: Iterable[str]) -> list[int]:
-            return [index[name] for name in group if name in index]
+    def allows(self, tails: Ints, heads: Ints) -> Bools:
+        """``allowed[tails, heads]``, which a wide table can answer without the mask."""
+        return self.allowed[tails, heads]
 
-        def mask(pairs: Iterable[tuple[str, str]]) -> Bools:
-            marked = np.zeros((len(names), len(names)), bool)
-            for source, target in pairs:
-                if source in index and target in index:
-                    marked[index[source], index[target]] = True
-            return marked
+    @property
+    def sources(self) -> Ints:
+        """The variables that may have children."""
+        return np.flatnonzero(self.allowed.any(axis=1))
 
-        tier = np.full(len(names), np.nan)
-        for number, group in enumerate(knowledge.tiers):
-            tier[places(group)] = number
-        allowed = ~(mask(knowledge.forbidden) | (tier[:, None] > tier))
-        allowed[:, places(knowledge.roots)] = False
-        allowed[places(knowledge.leaves), :] = False
-        np.fill_diagonal(allowed, False)
-        required = mask(knowledge.required)
-        return cls(allowed & ~required.T, required)
+    @property
+    def required_edges(self) -> tuple[Ints, Ints]:
+        tails, heads = np.nonzero(self.required)
+        return tails, heads
 
     def order_by(self, depth: Floats) -> Ints:
         """Roots and early tiers first, then by depth (0 to 1); required edges point forward."""
@@ -90,6 +85,81 @@ class Constraints:
         """Theorem 3: the rank is at most the number of non-roots, and of non-leaves."""
         non_roots, non_leaves = self.allowed.any(axis=0).sum(), self.allowed.any(axis=1).sum()
         return int(min(non_roots, non_leaves, len(self.allowed) - 1))
+
+
+class Rules(Constraints):
+    """The same in space that grows only with d; a mask is made if it is asked for."""
+
+    def __init__(
+        self, knowledge: Knowledge, names: Sequence[str], set_aside: Mapping[str, str] | None = None
+    ) -> None:
+        _refuse_unknown_names(knowledge, names, set_aside or {})
+        index = {name: i for i, name in enumerate(names)}
+        self.size = size = len(names)
+
+        def places(group: Iterable[str]) -> list[int]:
+            return [index[name] for name in group if name in index]
+
+        def cells(pairs: Iterable[tuple[str, str]]) -> Ints:
+            known = [index[i] * size + index[j] for i, j in pairs if i in index and j in index]
+            return np.unique(np.array(known, np.int64))
+
+        # An edge is allowed if its tail's level is at most its head's.
+        self.as_tail, self.as_head = np.zeros(size), np.full(size, float(len(knowledge.tiers)))
+        for number, group in enumerate(knowledge.tiers):
+            self.as_tail[places(group)] = self.as_head[places(group)] = number
+        self.as_tail[places(knowledge.leaves)] = np.inf
+        self.as_head[places(knowledge.roots)] = -np.inf
+        self._required = cells(knowledge.required)
+        self._forbidden = cells([*knowledge.forbidden, *((j, i) for i, j in knowledge.required)])
+
+    def allows(self, tails: Ints, heads: Ints) -> Bools:
+        allowed = (self.as_tail[tails] <= self.as_head[heads]) & (tails != heads)
+        if len(self._forbidden):
+            allowed &= ~np.isin(tails * self.size + heads, self._forbidden)
+        return allowed
+
+    @property
+    def sources(self) -> Ints:
+        return np.flatnonzero(self.as_tail < np.inf)
+
+    @property
+    def required_edges(self) -> tuple[Ints, Ints]:
+        return np.divmod(self._required, self.size)
+
+    @cached_property
+    def allowed(self) -> Bools:
+        mask = self.as_tail[:, None] <= self.as_head
+        mask.ravel()[self._forbidden] = False
+        np.fill_diagonal(mask, False)
+        return mask
+
+    @cached_property
+    def required(self) -> Bools:
+        mask = np.zeros((self.size, self.size), bool)
+        mask.ravel()[self._required] = True
+        return mask
+
+
+def with_regulators(
+    knowledge: Knowledge, regulators: Sequence[str], columns: Sequence[str]
+) -> tuple[Knowledge, list[str]]:
+    """The knowledge with every other column as a leaf, and a notice of names that are absent."""
+    listed, present = set(regulators), set(columns)
+    absent = sorted(listed - present)
+    if len(absent) == len(listed):
+        raise InputError(
+            f"None of the regulators ({listing(absent, 3)}) is among the columns "
+            f"({listing(columns, 3)}). If the variables are in rows, set transpose."
+        )
+    for source, target in knowledge.required:
+        if source in present and source not in listed:
+            raise InputError(
+                f"The edge {source!r} -> {target!r} is required, but {source!r} is not a regulator."
+            )
+    leaves = dict.fromkeys([*knowledge.leaves, *(name for name in columns if name not in listed)])
+    notice = f"The table lacks {len(absent):,} of {len(listed):,} regulators: {listing(absent)}."
+    return replace(knowledge, leaves=tuple(leaves)), [notice] * bool(absent)
 
 
 def _items(field: str, value: Any) -> list[Any]:

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,16 +33,17 @@ class Graph:
     def from_matrix(cls, weights: ArrayLike, names: Sequence[str] | None = None) -> Self:
         """The graph with an edge i → j wherever ``weights[i, j]`` is not zero."""
         try:
-            matrix = np.asarray(weights, dtype=float)
+            matrix: Any = weights if sparse.issparse(weights) else np.asarray(weights, dtype=float)
         except (TypeError, ValueError):
             matrix = np.array(np.nan)
-        if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
+        square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
+        if not square or not np.isfinite((edges := edges_in(matrix))[2]).all():
             raise InputError("A graph's matrix must be square and hold finite numbers.")
-        labels = [str(name) for name in (range(len(matrix)) if names is None else names)]
-        if not len(labels) == len(set(labels)) == len(matrix):
-            raise InputError(f"names must be {len(matrix)} different names, one for each row.")
-        tails, heads = np.nonzero(matrix)
-        return cls(labels, tails, heads, np.ones(len(tails), bool), matrix[tails, heads])
+        size, (tails, heads, values) = matrix.shape[0], edges
+        labels = [str(name) for name in (range(size) if names is None else names)]
+        if not len(labels) == len(set(labels)) == size:
+            raise InputError(f"names must be {size} different names, one for each row.")
+        return cls(labels, tails, heads, np.ones(len(tails), bool), values)
 
     @classmethod
     def from_edges(cls, edges: Iterable[tuple[str, str]], names: Iterable[str] = ()) -> Self:
@@ -59,6 +60,16 @@ class Graph:
         matrix = np.zeros((len(self.names), len(self.names)))
         matrix[self.tails, self.heads] = 1 if self.edge_weights is None else self.edge_weights
         return matrix
+
+
+def edges_in(matrix: Floats | Bools | sparse.sparray) -> tuple[Ints, Ints, Floats]:
+    """The tails, heads and values of a dense or sparse matrix's non-zero cells, row by row."""
+    if isinstance(matrix, np.ndarray):
+        tails, heads = np.nonzero(matrix)
+        return tails, heads, matrix[tails, heads].astype(float)
+    tails, heads, values = sparse.find(matrix)
+    order = np.lexsort((heads, tails))
+    return tails[order].astype(np.int64), heads[order].astype(np.int64), values[order].astype(float)
 
 
 def in_order(graph: Graph, order: Ints) -> Graph:
@@ -101,12 +112,13 @@ def is_acyclic(matrix: Floats | Bools) -> bool:
     return heights(len(matrix), *np.nonzero(matrix)) is not None
 
 
-def causal_order(matrix: Bools, priority: Floats) -> Ints:
+def causal_order(matrix: Bools | sparse.sparray, priority: Floats) -> Ints:
     """A DAG's nodes, parents first; where there is a choice, the lowest priority goes first."""
-    children: list[list[int]] = [[] for _ in matrix]
-    for tail, head in np.argwhere(matrix).tolist():
+    tails, heads = matrix.nonzero()
+    children: list[list[int]] = [[] for _ in priority]
+    for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
         children[tail].append(head)
-    parents_left, key = matrix.sum(axis=0).tolist(), priority.tolist()
+    parents_left, key = np.bincount(heads, minlength=len(priority)).tolist(), priority.tolist()
     ready = sorted((key[node], node) for node, count in enumerate(parents_left) if not count)
     order = []
     while ready:

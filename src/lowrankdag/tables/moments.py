@@ -1,16 +1,21 @@
 """Means and covariances: all that the linear methods need to know of the rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from lowrankdag.arrays import Bools, Floats, Ints
 
 LEAST_VARIANCE = 1e-15  # As a share of a column's own; less is rounding error.
+BATCH_ROWS = STRIP = 512
+MISFIT_SAMPLE = 200  # Variables on each side of the pairs.
+MEDIAN_CHI_SQUARE = 0.455
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +66,54 @@ class Moments:
     def regress(self, edges: Bools) -> Floats:
         """Least-squares weights of each variable on its parents, in the data's units."""
         weights = np.zeros(edges.shape)
-        for child in np.flatnonzero(edges.any(axis=0)):
-            parents = np.flatnonzero(edges[:, child])
-            gram = self.correlation[np.ix_(parents, parents)]
-            _, slopes, failed = lapack.dposv(gram, self.correlation[parents, child])
-            if failed or len(parents) >= self.rows - 1:
-                slopes = np.linalg.lstsq(gram, self.correlation[parents, child], rcond=1e-12)[0]
-            weights[parents, child] = slopes * self.spread[child] / self.spread[parents]
+        tails, heads = np.nonzero(edges)
+        weights[tails, heads] = self.slopes(tails, heads) * self.spread[heads] / self.spread[tails]
         return weights
+
+    def slopes(self, tails: Ints, heads: Ints) -> Floats:
+        """The same for a list of edges, between standardised variables."""
+        slopes = np.zeros(len(tails))
+        for edges in _families(heads):
+            parents, child = tails[edges], heads[edges[0]]
+            gram, toward = (
+                self.correlation[parents[:, None], parents],
+                self.correlation[parents, child],
+            )
+            _, slopes[edges], failed = lapack.dposv(gram, toward)
+            if failed or len(parents) >= self.rows - 1:
+                slopes[edges] = np.linalg.lstsq(gram, toward, rcond=1e-12)[0]
+        return slopes
+
+    def worths(self, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
+        """For each edge, twice the log-likelihood that is lost without it."""
+        inflation = np.ones(len(tails))
+        for edges in _families(heads):
+            if len(edges) > 1:
+                gram = self.correlation[tails[edges, None], tails[edges]]
+                inflation[edges] = np.linalg.inv(gram + 1e-12 * np.eye(len(edges))).diagonal()
+        left = self.unexplained(tails, heads, slopes)[heads]
+        return self.rows * np.log1p(slopes**2 / np.maximum(inflation, 1) / left)
+
+    def unexplained(self, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
+        """The share of each variable's variance that its parents leave."""
+        explained = np.bincount(heads, slopes * self.correlation[tails, heads], len(self.mean))
+        return np.maximum(1 - explained, LEAST_VARIANCE)
+
+    def misfit(self, tails: Ints, heads: Ints, slopes: Floats) -> float:
+        """How many times chance the typical dependence between a graph's residuals is; from 1.
+
+        Tests of edges overstate their evidence by about this factor.
+        """
+        sources, size = self.correlation.shape
+        parents = sparse.csr_array((slopes, (heads, tails)), shape=(size, sources))
+        first, second = (np.arange(0, n, -(-n // MISFIT_SAMPLE)) for n in (sources, size))
+        with_columns = self.correlation[first] - parents[first] @ self.correlation
+        between = with_columns[:, second] - (parents[second] @ with_columns[:, :sources].T).T
+        left = self.unexplained(tails, heads, slopes)
+        squares = (between**2 / np.outer(left[first], left[second]))[first[:, None] != second]
+        if len(squares) < MISFIT_SAMPLE:
+            return 1.0
+        return max(float(self.rows * np.median(squares) / MEDIAN_CHI_SQUARE), 1.0)
 
     def squared_errors(self, weights: Floats, centre: Floats) -> Floats:
         """Each variable's mean squared residual under these weights, taken about ``centre``."""
@@ -94,6 +139,74 @@ class Moments:
             left -= columns[k] ** 2
             left[pivot] = np.inf
         return order, columns[:, order].T
+
+
+class WideMoments(Moments):
+    """A wide table's: only the first columns may be parents, and only their rows are kept.
+
+    ``correlation`` is sources × columns, and the one array of that size.
+    """
+
+    def __init__(self, rows: float, mean: Floats, spread: Floats, correlation: Floats) -> None:
+        vars(self).update(rows=rows, mean=mean, spread=spread, correlation=correlation)
+
+    @classmethod
+    def of_sources(cls, blocks: Iterable[Floats], sources: int) -> Self:
+        """One pass over complete rows, with the products summed in place."""
+        rows = 0
+        for block in batches(blocks):
+            if not rows:
+                origin = block.mean(axis=0)
+                total, squares = np.zeros((2, len(origin)))
+                products = np.zeros((sources, len(origin)))
+            block -= origin
+            rows += len(block)
+            total += block.sum(axis=0)
+            squares += np.einsum("ij,ij->j", block, block)
+            for start, end in _strips(sources):
+                products[start:end, start:] += block[:, start:end].T @ block[:, start:]
+        offset = total / rows
+        variance = squares / rows - offset**2
+        spread = np.sqrt(np.where(variance > 0, variance, 1.0))
+        for start, end in _strips(sources):
+            strip = products[start:end, start:]
+            strip -= np.outer(total[start:end], offset[start:])
+            strip /= np.outer(rows * spread[start:end], spread[start:])
+            products[end:, start:end] = products[start:end, end:sources].T
+        np.fill_diagonal(products, 1.0)
+        return cls(rows, origin + offset, spread, products)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.correlation * self.spread * self.spread[: len(self.correlation), None]
+
+    def of_columns(self, columns: Ints) -> "WideMoments":
+        """The sources among them must come first."""
+        correlation = self.correlation[np.ix_(columns[columns < len(self.correlation)], columns)]
+        return WideMoments(self.rows, self.mean[columns], self.spread[columns], correlation)
+
+
+def batches(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    """The same rows in new arrays, enough at a time for a matrix product to run at full speed."""
+    waiting: list[Floats] = []
+    for block in filter(len, blocks):
+        for start in range(0, len(block), BATCH_ROWS):
+            waiting.append(block[start : start + BATCH_ROWS])
+            if sum(map(len, waiting)) >= BATCH_ROWS:
+                yield np.concatenate(waiting)
+                waiting = []
+    if waiting:
+        yield np.concatenate(waiting)
+
+
+def _families(heads: Ints) -> list[Ints]:
+    """For each child, the places of its edges in the list."""
+    order = np.argsort(heads, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(heads[order])) + 1) if len(heads) else []
+
+
+def _strips(size: int) -> list[tuple[int, int]]:
+    return list(pairwise([*range(0, size, STRIP), size]))
 
 
 @dataclass(frozen=True)

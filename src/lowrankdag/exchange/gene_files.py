@@ -1,0 +1,68 @@
+"""The files of gene network tools: a list of regulators in, a ranking out."""
+
+import csv
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lowrankdag.errors import InputError
+from lowrankdag.exchange.graphs_out import csv_text
+from lowrankdag.files import (
+    PathLike,
+    check_writable,
+    extension,
+    naming,
+    open_bytes,
+    text_of,
+    write_whole,
+)
+from lowrankdag.findings.links import Link
+
+PYSCENIC_COLUMNS = ("TF", "target", "importance")
+SEPARATORS = {".csv": ",", ".tsv": "\t"}
+
+
+def read_regulators(given: Any, columns: Collection[str]) -> list[str]:
+    """The names in a list, or in a file that has one or more on each line."""
+    if isinstance(given, str | os.PathLike):
+        notices: list[str] = []
+        with open_bytes(given) as stream, naming(given, notices):
+            lines = [line.strip() for line in text_of(stream, notices).splitlines()]
+        present = set(columns)
+        given = [name for line in lines if line for name in _names_in(line, present)]
+    if isinstance(given, Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"regulators must be a list of names or a file of them, not {given!r}.")
+    names = list(given)
+    for name in names:
+        if isinstance(name, bool) or not isinstance(name, str | int | np.integer):
+            raise InputError(f"regulators must hold names, not {name!r}.")
+    if not names:
+        raise InputError("regulators is empty, so no variable could be a parent.")
+    return sorted(set(map(str, names)))
+
+
+def _names_in(line: str, columns: Collection[str]) -> list[str]:
+    if line in columns or line.startswith("#"):
+        return [line] * (line in columns)
+    separator = next((each for each in "\t,;" if each in line), " ")
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+    except csv.Error as error:
+        raise InputError(f"It is not a list of names: {error}.") from None
+    found = [cell for cell in cells if cell in columns]
+    # In a table the other cells describe the regulator; in a list on one line they are more.
+    return cells if len(found) > 1 else found or cells[:1]
+
+
+def ranking_separator(path: PathLike) -> str:
+    """An error now if the file could not be written."""
+    if extension(path) not in SEPARATORS:
+        raise InputError(f"Cannot write a ranking to {path}: its name must end in .csv or .tsv.")
+    check_writable(path)
+    return SEPARATORS[extension(path)]
+
+
+def write_ranking(path: PathLike, links: Sequence[Link]) -> None:
+    write_whole(path, csv_text([PYSCENIC_COLUMNS, *links], ranking_separator(path)))
