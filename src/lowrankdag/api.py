@@ -3,7 +3,8 @@
 import inspect
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from lowrankdag import pipeline
@@ -11,6 +12,8 @@ from lowrankdag.errors import InputError
 from lowrankdag.exchange.edge_lists import graph_from_rows
 from lowrankdag.exchange.graphs_in import from_networkx, read_graph
 from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
+from lowrankdag.findings.core import annex_of
+from lowrankdag.findings.evidence import Origin
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.metrics import Comparison, compare_graphs
 from lowrankdag.graph.rank import RankBounds, bounds_on_rank
@@ -40,10 +43,13 @@ def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
     chosen, shared = configured(method, options, TABLE_OPTIONS)  # Before a long file is read.
     if isinstance(data, Table) and reading:
         raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
-    if not isinstance(data, Table):
-        reading["labels"] = [*shared.label_columns, *reading.get("labels", ())]
-        data = read_table(data, **reading)
-    return pipeline.run(data, chosen, shared)[0]
+    labels = [*shared.label_columns, *reading.pop("labels", ())]
+    table = data if isinstance(data, Table) else read_table(data, labels=labels, **reading)
+    result = pipeline.run(table, chosen, shared)[0]
+    if not isinstance(data, str | os.PathLike) or data == "-":
+        return result
+    origins = [Origin(Path(data).name)]
+    return replace(result, _annex=replace(annex_of(result), origins=origins))
 
 
 def load(path: PathLike) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lowrankdag.adjust.choice import REMEDIES
+from lowrankdag.adjust.choice import KINDS, REMEDIES
 from lowrankdag.adjust.wishes import Wishes, named_kinds
 from lowrankdag.errors import InputError, check_integer, check_number, suggestion
 from lowrankdag.files import PathLike, check_writable
@@ -27,12 +27,13 @@ class Options:
     ----------
     adjust : "auto" applies the remedies that the table calls for, and is hub search's default;
         "none" fits it as it is. Or the remedies to try, of margins, outliers, groups, lags, counts,
-        hidden, curves and price; or those to leave out, as in "no-outliers,no-price".
+        hidden, curves, price and arrows; or those to leave out, as in "no-outliers,no-price".
     hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
     lags : how many earlier rows each row depends on, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     bootstrap : how many fits to random halves of the rows to take confidences from.
+    focus : a variable whose drivers the summary, the report and the pictures show.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
     n_jobs : cores to use; -1 is all. The result does not depend on it.
     time_limit : seconds, after which the best graph so far is returned, marked unfinished.
@@ -46,6 +47,7 @@ class Options:
     group: str | Sequence[str] | int | None = None
     knowledge: Knowledge | PathLike | None = None
     bootstrap: int = 0
+    focus: str | None = None
     checkpoint: PathLike | None = None
     n_jobs: int | None = -1
     time_limit: float | None = None
@@ -54,7 +56,7 @@ class Options:
 
     @property
     def wishes(self) -> Wishes:
-        return Wishes.of(self.adjust, list(REMEDIES), self.hidden, self.lags, self.group)
+        return Wishes.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
 
     @property
     def label_columns(self) -> tuple[str, ...]:

@@ -1,12 +1,18 @@
 """The result as users hold it: the findings, with the ways to save and show them."""
 
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 from lowrankdag.errors import InputError
 from lowrankdag.exchange import graphs_out, saved
 from lowrankdag.files import PathLike, check_writable, write_whole
+from lowrankdag.findings.annex import frame_of
 from lowrankdag.findings.core import Findings
+from lowrankdag.findings.drivers import Driver, check_variable, driver_fields, drivers_of
 from lowrankdag.report.summary import summarise
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -28,22 +34,33 @@ class Result(Findings):
     bootstrap : what resampled fits agree on, if any were asked for.
     """
 
-    def save(self, path: PathLike, *, title: str | None = None) -> None:
+    def drivers(self, name: str) -> "pd.DataFrame":
+        """One row for each variable that may act on this one, the strongest first.
+
+        ``direct`` and ``total`` are effects in the data's units, and ``strength`` has no unit.
+        Where a direction that is open or in doubt changes the total, ``settled`` is False and
+        ``total_min`` to ``total_max`` is its range. ``kind`` says whether the paths are linear,
+        curved or categorical. A bootstrap adds ``total_low`` and ``total_high``.
+        """
+        rows = frame_of(drivers_of(self, name), Driver)
+        return rows[driver_fields(self)]
+
+    def save(self, path: PathLike, *, title: str | None = None, focus: str | None = None) -> None:
         """Write the format that the extension names. Only ``.json`` holds the whole result.
 
-        ``title`` heads a page or a picture.
+        ``title`` heads a page or a picture, which shows the drivers of ``focus``.
         """
-        ending = output_format(path)
+        ending, found = output_format(path), self._focused(focus)
         if ending == ".html":
             from lowrankdag.report.page import render
 
-            write_whole(path, render(self, title))
+            write_whole(path, render(found, title))
         elif ending in PICTURES:
             from lowrankdag.report.picture import picture
 
-            write_whole(path, picture(self, ending[1:], title))
+            write_whole(path, picture(found, ending[1:], title))
         else:
-            write_whole(path, graphs_out.WRITERS[ending](self))
+            write_whole(path, graphs_out.WRITERS[ending](found))
 
     def to_networkx(self) -> Any:
         """A new ``DiGraph``; an undirected edge is one arc whose ``directed`` is False."""
@@ -54,6 +71,12 @@ class Result(Findings):
         from lowrankdag.report.picture import draw
 
         return draw(self, ax)
+
+    def _focused(self, name: str | None) -> Self:
+        if name is None:
+            return self
+        check_variable(name, self.names, self.set_aside)
+        return replace(self, options=self.options | {"focus": name})
 
     def __str__(self) -> str:
         return "\n".join(summarise(self))

@@ -13,32 +13,33 @@ from lowrankdag.adjust.outliers import Outliers
 from lowrankdag.adjust.price import Price
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
-from lowrankdag.arrays import Floats
 from lowrankdag.findings.annex import Annex
+from lowrankdag.graph.core import Graph
 from lowrankdag.running.budget import Budget
 
 REMEDIES: dict[str, type[Remedy]] = {
     remedy.kind: remedy
     for remedy in (Margins, Outliers, Groups, Lags, Counts, Hidden, Curves, Price)
 }
+ARROWS = "arrows"  # Not a change to the table: trying each arrow against the rows, after the fit.
+KINDS = (*REMEDIES, ARROWS)
 
 
-def adjusted(study: Study, wishes: Wishes, budget: Budget) -> Study:
+def adjusted(study: Study, budget: Budget) -> Study:
     for kind, remedy in REMEDIES.items():
         may_look = study.table.rows >= LEAST_ROWS and not budget.expired
-        wanted = kind in wishes.kinds and remedy.suits(study.method) and may_look
-        if (wanted or wishes.insists_on(kind)) and (found := remedy.find(study, wishes, budget)):
+        wanted = kind in study.wishes.kinds and remedy.suits(study.method) and may_look
+        if (wanted or study.wishes.insists_on(kind)) and (found := remedy.find(study, budget)):
             study = found.apply(study).after(found)
     return study
 
 
-def described(study: Study, weights: Floats, annex: Annex) -> Annex:
+def with_remedies(annex: Annex, study: Study, graph: Graph) -> Annex:
     """The result's tables, with what each remedy did and found."""
     place = {name: j for j, name in enumerate(study.table.input_names)}
     for remedy in study.remedies:
         said = remedy.describe()
         said = said._replace(columns=sorted(said.columns, key=place.__getitem__))
         annex = replace(annex, adjustments=[*annex.adjustments, said])
-        annex = remedy.annexed(annex, study, weights)
+        annex = remedy.annexed(annex, study, graph)
     return annex

@@ -12,7 +12,6 @@ from lowrankdag.adjust.evidence import specimen
 from lowrankdag.adjust.margins import Margins
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import counted
 from lowrankdag.findings.context import Adjustment
@@ -40,7 +39,7 @@ class Counts(Remedy):
         return not method.mechanisms.needs_rows
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         margins = study.remedy(Margins)
         if margins is None or study.moments.rows < 3 * len(study.table.names):
             return None

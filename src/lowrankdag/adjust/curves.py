@@ -9,7 +9,6 @@ from lowrankdag.adjust.evidence import beyond_chance, specimen, standardised
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
@@ -35,7 +34,7 @@ class Curves(Remedy):
         return open_to_curves and not method.settles_directions
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         assert isinstance(study.method, HubSearch)
         method = replace(study.method, mechanism="additive")
         if len(study.names) > method.most_columns:

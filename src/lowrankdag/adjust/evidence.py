@@ -1,12 +1,13 @@
 """Statistics that the remedies share. All of them pass over missing cells."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.graph.core import Graph
 from lowrankdag.tables.table import Table
 
 LEAST_ROWS = 50  # Fewer give no evidence of anything.
@@ -80,6 +81,12 @@ def placed_blocks(table: Table) -> Iterator[tuple[slice, Floats]]:
 
 def mapped_by_row(table: Table, function: Callable[[slice, Floats], Floats]) -> Table:
     return replace(table, blocks=lambda: (function(*each) for each in placed_blocks(table)))
+
+
+def weights_among(graph: Graph, names: Sequence[str]) -> Floats:
+    place = {name: j for j, name in enumerate(graph.names)}
+    places = [place[name] for name in names]
+    return graph.weights[np.ix_(places, places)]
 
 
 def sums_by(codes: Ints, levels: int, values: Floats) -> Floats:

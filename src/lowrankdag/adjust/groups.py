@@ -18,7 +18,6 @@ from lowrankdag.adjust.evidence import (
 )
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, listing
 from lowrankdag.findings.context import Adjustment
@@ -41,10 +40,10 @@ class Groups(Remedy):
     needs_covariance = False
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         table, shifted = study.table, None
-        names = list(wishes.groups or ())
-        if not names and cls.kind in wishes.kinds:
+        names = list(study.wishes.groups or ())
+        if not names and cls.kind in study.wishes.kinds:
             names, shifted = _evident(table)
         if not names:
             return None

@@ -9,14 +9,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from lowrankdag.adjust.evidence import weights_among
 from lowrankdag.adjust.factors import FactorModel
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import InputError, counted
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, Loadings
+from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
@@ -42,8 +43,8 @@ class Hidden(Remedy):
         return method.mechanisms.linear
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
-        size, asked = len(study.table.names), wishes.hidden
+    def find(cls, study: Study, budget: Budget) -> Self | None:
+        size, asked = len(study.table.names), study.wishes.hidden
         most = int(min((size - 1) // 2, study.moments.rows // 4))
         if asked and asked > most:
             raise InputError(f"hidden can be at most {most} with these rows and columns.")
@@ -85,9 +86,8 @@ class Hidden(Remedy):
             f"trend or sequencing depth, {why}. Undo with hidden=0.",
         )
 
-    def annexed(self, annex: Annex, study: Study, weights: Floats) -> Annex:
-        size = len(self.names)
-        direct = self.effects - self.effects @ weights[:size, :size]
+    def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
+        direct = self.effects - self.effects @ weights_among(graph, self.names)
         # Any rotation of the causes fits alike; this one puts the strongest first.
         unit_free = direct / study.moments.spread
         turn, _, axes = np.linalg.svd(unit_free, full_matrices=False)

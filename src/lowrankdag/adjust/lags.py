@@ -7,6 +7,7 @@ import numpy as np
 
 from lowrankdag.adjust.evidence import (
     beyond_chance,
+    weights_among,
 )
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
@@ -18,11 +19,11 @@ from lowrankdag.adjust.series import (
     with_earlier,
 )
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, LaggedEdge
+from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import filled, moments_of, precision_of
@@ -45,12 +46,14 @@ class Lags(Remedy):
     kind = "lags"
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         table, groups = study.table, study.remedy(Groups)
         within = groups.names if groups else ()
         previous = previous_rows(table, within)
-        following, strength = (None, 0.0) if wishes.lags else following_columns(table, previous)
-        if within and not (wishes.groups or wishes.lags):
+        following, strength = (
+            (None, 0.0) if study.wishes.lags else following_columns(table, previous)
+        )
+        if within and not (study.wishes.groups or study.wishes.lags):
             # Sites may only take turns along one series, which then has no borders to reach across.
             unbroken = np.arange(table.rows) - 1
             if (across := following_columns(table, unbroken))[1] > 1.2 * strength:
@@ -64,9 +67,9 @@ class Lags(Remedy):
                 raise InputError(f"lags={lags} leaves only {counted(joint.rows, 'row')} to fit.")
             return moments_of(joint.stored(), budget)
 
-        lags = wishes.lags or 1
+        lags = study.wishes.lags or 1
         found = cls(previous, lags, of_order(lags), table.names, following, within)
-        for lags in range(2, MOST_LAGS + 1) if not wishes.lags else ():
+        for lags in range(2, MOST_LAGS + 1) if not study.wishes.lags else ():
             rows = (steps_back(previous, np.arange(table.rows), lags) >= 0).sum()
             if rows < max(2 * ROWS_FOR_EACH_SLOPE * lags * len(table.names), table.rows / 2):
                 break
@@ -106,12 +109,12 @@ class Lags(Remedy):
             "Undo with lags=0.",
         )
 
-    def annexed(self, annex: Annex, study: Study, weights: Floats) -> Annex:
+    def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
         from lowrankdag.methods.hub_search.sketch import sketch
 
         size, width = len(self.names), len(self.joint.mean)
         required = np.zeros((width, width), bool)
-        required[:size, :size] = weights[:size, :size] != 0
+        required[:size, :size] = weights_among(graph, self.names) != 0
         allowed = required.copy()
         allowed[size:, :size] = True
         joint = replace(self.joint, rows=max(min(self.joint.rows, study.moments.rows), 4))

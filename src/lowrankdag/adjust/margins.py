@@ -14,7 +14,6 @@ from scipy.special import ndtr, ndtri
 from lowrankdag.adjust.evidence import Quantiles, beyond_chance, specimen, standardised, tamed
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
@@ -70,7 +69,7 @@ class Margins(Remedy):
         return mechanisms.bell_shaped and not getattr(mechanisms, "equal_noise", False)
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         values = specimen(study.table).values()
         original = Quantiles(values)
         scales = _candidates(original)

@@ -15,7 +15,6 @@ from lowrankdag.adjust.evidence import (
 from lowrankdag.adjust.groups import Groups, centred
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
@@ -25,6 +24,7 @@ from lowrankdag.tables.table import Table
 
 WILD = 5.0  # Standard deviations from the prediction, once the table is known to have wild values.
 SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
+THROUGHOUT = 1.5  # In a wild row, half of the cells are further than this from their predictions.
 PASSES = 3
 MOST_CELLS, MOST_ROWS = 0.05, 0.15  # Beyond these shares they are part of the distribution.
 
@@ -38,9 +38,9 @@ class Outliers(Remedy):
     kind = "outliers"
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         table = study.table
-        if groups := Groups.find(study, wishes, budget):
+        if groups := Groups.find(study, budget):
             table = centred(table, groups.names)
         values = specimen(table).values()
         quantiles = Quantiles(values)
@@ -126,9 +126,11 @@ class _Screen:
         """One wild cell makes its neighbours look wrong too, so each row gives up one at a time."""
         size = len(z.T)
         left, unsettled = z.copy(), np.arange(len(z))
-        distance, whole = np.zeros(len(z)), np.zeros(len(z), bool)
+        whole = np.zeros(len(z), bool)
         for given_up in range(most := 2 + size // 10):
-            surprise, distance[unsettled] = self.surprise(left[unsettled])
+            surprise, distance = self.surprise(left[unsettled])
+            throughout = np.median(np.abs(surprise), axis=1) > THROUGHOUT
+            whole[unsettled] = throughout & (distance > _row_limit(size))
             excess = np.abs(surprise) * self.open_to_doubt
             guilty = excess / np.where(surprise < 0, *self.reach) > WILD
             unsettled, worst = unsettled[guilty.any(1)], (excess * guilty).argmax(1)[guilty.any(1)]
@@ -136,7 +138,6 @@ class _Screen:
                 break
             left[unsettled, worst] = np.nan
         whole[unsettled] = True
-        whole |= (distance > _row_limit(size)) & self.open_to_doubt.all()
         return np.isnan(left) & ~np.isnan(z) & ~whole[:, None], whole
 
 

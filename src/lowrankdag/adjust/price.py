@@ -6,7 +6,6 @@ from typing import Self
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import HubSearch
@@ -28,7 +27,7 @@ class Price(Remedy):
         return isinstance(method, HubSearch)
 
     @classmethod
-    def find(cls, study: Study, wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: Study, budget: Budget) -> Self | None:
         misfit = study.misfit(budget)
         factor = min(misfit.inflation**2, MOST_PRICE, study.moments.rows / LEAST_ROWS)
         return cls(factor, misfit) if factor >= LEAST_PRICE else None

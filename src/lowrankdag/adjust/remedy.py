@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from lowrankdag.adjust.wishes import Wishes
-from lowrankdag.arrays import Floats, Ints
+from lowrankdag.arrays import Ints
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment
+from lowrankdag.graph.core import Graph
 from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
 
@@ -24,7 +24,7 @@ class Remedy(ABC):
 
     @classmethod
     @abstractmethod
-    def find(cls, study: "Study", wishes: Wishes, budget: Budget) -> Self | None:
+    def find(cls, study: "Study", budget: Budget) -> Self | None:
         """The remedy that this table calls for, if any."""
 
     @abstractmethod
@@ -34,8 +34,8 @@ class Remedy(ABC):
     def describe(self) -> Adjustment:
         """What was done, why, and the option that undoes it."""
 
-    def annexed(self, annex: Annex, study: "Study", weights: Floats) -> Annex:
-        """The result's tables, with what the remedy found. ``weights`` is in the study's order."""
+    def annexed(self, annex: Annex, study: "Study", graph: Graph) -> Annex:
+        """The result's tables, with what the remedy found."""
         return annex
 
     def clusters(self, study: "Study") -> Ints | None:

@@ -32,7 +32,10 @@ def with_earlier(
     table: Table, previous: Ints, steps: Sequence[int], most: int | None = None
 ) -> Table:
     """Each row that has them, followed by the rows so many steps before it."""
-    rows = np.flatnonzero(steps_back(previous, np.arange(table.rows), max(steps)) >= 0)
+    has_them = previous >= 0
+    for _ in range(max(steps) - 1):
+        has_them &= has_them[previous]
+    rows = np.flatnonzero(has_them)
     if most is not None and len(rows) > most:
         rows = rows[np.arange(most) * len(rows) // most]
     wanted = np.column_stack([steps_back(previous, rows, step) for step in (0, *steps)])
@@ -48,10 +51,10 @@ def with_earlier(
             own = wanted[slice(*np.searchsorted(rows, [place.start, place.stop]))]
             yield held[np.searchsorted(numbers, own)].reshape(len(own), len(names))
 
+    kept = np.zeros(table.rows, bool)
+    kept[rows] = True
     names = table.names * (1 + len(steps))
-    return replace(
-        table.only_rows(np.bincount(rows, minlength=table.rows) > 0), names=names, blocks=blocks
-    )
+    return replace(table.only_rows(kept), names=names, blocks=blocks)
 
 
 def previous_rows(table: Table, groups: tuple[str, ...]) -> Ints:

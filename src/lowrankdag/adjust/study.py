@@ -10,6 +10,7 @@ from scipy.linalg import eigh
 from lowrankdag.adjust.evidence import specimen
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
+from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints, Knowledge
@@ -33,6 +34,7 @@ class Study(Generic[Sample]):
     moments: Moments
     method: Method[Sample]
     knowledge: Knowledge
+    wishes: Wishes
     measured: Table  # Before any remedy, with its columns in the same order.
     remedies: tuple[Remedy, ...] = ()
     worth: float = 1.0  # The share of an independent row that each row counts as.
@@ -124,7 +126,11 @@ class Study(Generic[Sample]):
         return replace(self, table=table.stored(), moments=moments)
 
     def part(self, rows: Bools) -> Self:
-        return self.holding(self.table.only_rows(rows))
+        # Remedies may have dropped rows, so the mask is stretched over the measured ones.
+        measured = self.measured.only_rows(
+            rows[np.arange(self.measured.rows) * len(rows) // self.measured.rows]
+        )
+        return replace(self, measured=measured).holding(self.table.only_rows(rows))
 
     def half(self, rng: np.random.Generator) -> Bools:
         """Half of the rows, or of the subjects or stretches of time if rows come in such."""

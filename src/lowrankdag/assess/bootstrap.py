@@ -13,7 +13,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.findings.core import Findings, plain_edges
+from lowrankdag.assess.describe import resamples
+from lowrankdag.findings.core import Findings, annex_of, plain_edges
 from lowrankdag.findings.stability import Confidence, Pair, Stability
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
@@ -115,4 +116,5 @@ def _tally(result: Found, replicates: list[Replicate]) -> Found:
         Confidence(*shares(edge.source, edge.target), low, high)
         for edge, low, high in zip(plain_edges(result.graph), lows, highs, strict=True)
     ]
-    return replace(result, bootstrap=stability, _confidences=confidences)
+    annex = replace(annex_of(result), resamples=resamples([each.weights for each in replicates]))
+    return replace(result, bootstrap=stability, _confidences=confidences, _annex=annex)

@@ -8,7 +8,6 @@ from lowrankdag.adjust.lags import Lags
 from lowrankdag.adjust.price import Price
 from lowrankdag.adjust.series import following_columns
 from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
 from lowrankdag.methods.base import Fit
@@ -17,18 +16,18 @@ from lowrankdag.running.budget import Budget
 UNTRUSTED_FROM = 0.07  # The typical correlation among residuals that should have none.
 
 
-def notices(study: Study, fit: Fit, wishes: Wishes) -> list[str]:
+def notices(study: Study, fit: Fit) -> list[str]:
     edges = fit.weights != 0
-    found = [*study.method.doubts(study.sample, fit), *_columns(study, wishes)]
+    found = [*study.method.doubts(study.sample, fit), *_columns(study)]
     if study.table.rows >= LEAST_ROWS:
-        found += _drift(study, wishes) + _curvature(study, edges, wishes)
+        found += _drift(study) + _curvature(study, edges)
     return found + _density(edges)
 
 
-def distrust(study: Study, wishes: Wishes, budget: Budget) -> str | None:
+def distrust(study: Study, budget: Budget) -> str | None:
     """Why the graph cannot be trusted, if it cannot."""
     price = study.remedy(Price)
-    if price is None and (not wishes.kinds or Price.kind in wishes.kinds):
+    if price is None and (not study.wishes.kinds or Price.kind in study.wishes.kinds):
         return None
     if not Price.suits(study.method) or study.table.rows < LEAST_ROWS:
         return None
@@ -41,7 +40,7 @@ def distrust(study: Study, wishes: Wishes, budget: Budget) -> str | None:
     )
 
 
-def _columns(study: Study, wishes: Wishes) -> list[str]:
+def _columns(study: Study) -> list[str]:
     table, found = study.measured, []
     values, names = specimen(table).values(), np.array(table.names, object)
     at_ends = (values == table.summary.lowest) | (values == table.summary.highest)
@@ -56,7 +55,7 @@ def _columns(study: Study, wishes: Wishes) -> list[str]:
             f"There are only {counted(table.rows, 'row')} for {len(names):,} columns. "
             "The fit is regularised, finds only strong edges, and many of those may be wrong."
         )
-    if table.rows >= LEAST_ROWS and study.method.mechanisms.bell_shaped and not wishes.kinds:
+    if table.rows >= LEAST_ROWS and study.method.mechanisms.bell_shaped and not study.wishes.kinds:
         z = standardised(values)
         if (skewed := (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~two_valued).any():
             found.append(
@@ -66,8 +65,8 @@ def _columns(study: Study, wishes: Wishes) -> list[str]:
     return found
 
 
-def _drift(study: Study, wishes: Wishes) -> list[str]:
-    if Lags.kind in wishes.kinds or wishes.lags:
+def _drift(study: Study) -> list[str]:
+    if Lags.kind in study.wishes.kinds or study.wishes.lags:
         return []
     following, _ = following_columns(study.table, np.arange(study.table.rows) - 1)
     if following.mean() < 0.25:
@@ -78,8 +77,8 @@ def _drift(study: Study, wishes: Wishes) -> list[str]:
     ]
 
 
-def _curvature(study: Study, edges: Bools, wishes: Wishes) -> list[str]:
-    looked = Curves.kind in wishes.kinds and Curves.suits(study.method)
+def _curvature(study: Study, edges: Bools) -> list[str]:
+    looked = Curves.kind in study.wishes.kinds and Curves.suits(study.method)
     if looked or not study.method.mechanisms.linear:
         return []
     curved = curved_children(study, edges, least_share=0.05)

@@ -18,6 +18,7 @@ def _text(help: str, metavar: str = "TEXT") -> Any:
 
 
 Title = Annotated[str | None, _text("The heading of a page or a picture.")]
+Focus = Annotated[str | None, _text("Print and show what drives this variable.", "NAME")]
 
 
 def learn(
@@ -35,6 +36,7 @@ def learn(
     ] = None,
     report: Annotated[Path | None, _text("Also write a page to look at.", "FILE.html")] = None,
     title: Title = None,
+    focus: Focus = None,
     method: Annotated[
         str,
         Option(
@@ -115,7 +117,9 @@ def learn(
         result = api.learn(data, method, progress=progress, **options)
     for target in targets:
         result.save(target, title=title)
-    if not output:
+    if focus is not None:
+        _print_drivers(result, focus)
+    elif not output:
         sys.stdout.write(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
@@ -129,13 +133,26 @@ def report(
         Path, Option("--output", "-o", help="The page (.html), or any format that learn writes.")
     ],
     title: Title = None,
+    focus: Focus = None,
 ) -> None:
     """Write a saved result as a page, a picture or another tool's format."""
     from lowrankdag import api
 
     _check_targets([output], title, sources=[result])
-    api.load(result).save(output, title=title)
+    loaded = api.load(result)
+    loaded.save(output, title=title, focus=focus)
+    if focus is not None:
+        _print_drivers(loaded, focus)
     say(f"Wrote {output}.")
+
+
+def _print_drivers(result: Any, name: str) -> None:
+    from lowrankdag.exchange.graphs_out import csv_text
+    from lowrankdag.findings.drivers import driver_fields, drivers_of
+
+    fields = driver_fields(result)
+    rows = ([x if x == x else "" for x in row[: len(fields)]] for row in drivers_of(result, name))
+    sys.stdout.write(csv_text([fields, *rows]))
 
 
 def _page(path: Path) -> Path:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 from lowrankdag.findings.context import Adjustment, LaggedEdge, Loadings, Target
+from lowrankdag.findings.evidence import Curve, Evidence, Origin, Profile, Resample, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,12 @@ class Annex:
     hidden: list[Loadings] = field(default_factory=list)
     lagged_edges: list[LaggedEdge] = field(default_factory=list)
     targets: list[Target] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list)  # In the order of the edges.
+    variables: list[Variable] = field(default_factory=list)  # In the order of the names.
+    curves: list[Curve] = field(default_factory=list)
+    profiles: list[Profile] = field(default_factory=list)
+    resamples: list[Resample] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
 
 
 def frame_of(rows: Sequence[tuple[Any, ...]], kind: Any) -> "pd.DataFrame":

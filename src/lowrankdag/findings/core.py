@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from lowrankdag.arrays import Floats
 from lowrankdag.findings.annex import Annex, frame_of
 from lowrankdag.findings.context import Adjustment, LaggedEdge, Target
+from lowrankdag.findings.evidence import Evidence, inferred
 from lowrankdag.findings.stability import Confidence, Stability
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.rank import Hub, find_hubs
@@ -67,6 +68,11 @@ class Findings:
         return frame.astype(dict.fromkeys(frame.columns[2:], float) | {"directed": bool})
 
     @property
+    def evidence(self) -> "pd.DataFrame":
+        """One row for each edge: source, target, its unit-free strength, and its arrow's basis."""
+        return frame_of(evidence_of(self), Evidence)
+
+    @property
     def adjustments(self) -> "pd.DataFrame":
         """One row for each remedy that was applied: kind, columns, reason."""
         return frame_of(self._annex.adjustments, Adjustment)
@@ -117,6 +123,10 @@ def cover_of(found: Findings) -> tuple[Hub, ...]:
 
 def annex_of(found: Findings) -> Annex:
     return found._annex
+
+
+def evidence_of(found: Findings) -> list[Evidence]:
+    return found._annex.evidence or inferred(found.graph, found.assumption)
 
 
 def distrust_of(found: Findings) -> str | None:
