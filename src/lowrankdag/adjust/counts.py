@@ -44,13 +44,14 @@ class Counts(Remedy):
         if margins is None or study.moments.rows < 3 * len(study.table.names):
             return None
         counts = specimen(study.measured).values()
-        whole = np.mean((counts >= 0) & (counts == np.rint(counts)) | np.isnan(counts), axis=0)
+        others = (counts < 0) | (np.abs(counts - np.rint(counts)) > 0)
+        counts = np.where(others, np.nan, counts)
         # For a Poisson count y, f(y) has a variance of about the mean of y·(f(y) − f(y − 1))².
         steps = margins(counts) - margins(np.maximum(counts - 1, 0))
         noise = np.nansum(counts * steps**2, axis=0) / np.maximum((~np.isnan(steps)).sum(axis=0), 1)
         precision = precision_of(study.moments)
         share = noise * precision.diagonal()
-        is_count = margins.scale.changed & (whole > 0.95)
+        is_count = margins.scale.changed & (others.mean(axis=0) < 0.05)
         if not is_count.any() or np.median(share[is_count]) > NOT_POISSON:
             return None
         noise = np.where(is_count, noise / np.maximum(share, 1), 0)

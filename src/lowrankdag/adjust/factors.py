@@ -51,6 +51,12 @@ class FactorModel:
         (value,), axis = eigh(whitening.T @ cross, subset_by_index=(last, last))
         return float(value), cross @ axis[:, 0] * np.sqrt(max(value - 1, 0.01)) / value
 
+    def strongest_first(self, effects: Floats) -> Floats:
+        """Any rotation of the factors fits alike; in this one, the last explains the least."""
+        residual, left = self._regress(self.correlation - effects.T @ effects)
+        loadings = effects @ residual / np.sqrt(np.maximum(left, 1e-13))
+        return np.linalg.svd(loadings, full_matrices=False)[0].T @ effects
+
     def edge_strengths(self) -> Floats:
         """For each edge, the variance that it explains over the variance that is left."""
         residual, left = self._regress(self.correlation)

@@ -46,11 +46,15 @@ class Outliers(Remedy):
         quantiles = Quantiles(values)
         z = (values - quantiles.median) / quantiles.spread
         open_to_doubt = quantiles.continuous & (np.diff(quantiles.at([0.25, 0.75]), axis=0)[0] > 0)
-        if not _any_wild(z, open_to_doubt):
+        surprise, distance = _Screen.of(z, open_to_doubt, budget).surprise(z)
+        if not open_to_doubt.any() or not _beyond_tails(
+            np.column_stack([z[:, open_to_doubt], surprise[:, open_to_doubt], distance])
+        ):
             return None
         gaps = (np.abs(z) > SUSPECT) & open_to_doubt
         for _ in range(PASSES):
             screen = _Screen.of(np.where(gaps, np.nan, z), open_to_doubt, budget)
+            screen = screen.with_reach(np.where(gaps, np.nan, z))
             cells, rows = screen.wild(z)
             gaps = cells | rows[:, None]
         if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
@@ -109,18 +113,18 @@ class _Screen:
         names = tuple(map(str, range(len(z.T))))
         moments = moments_of(Table(names, len(z), lambda: iter([z]), names), budget)
         precision = np.diag(moments.spread**-2) if _too_few(z) else precision_of(moments)
-        screen = cls(moments.mean, precision, np.ones((2, len(names))), open_to_doubt)
-        surprise = np.where(np.isnan(z), np.nan, screen.surprise(z)[0])
-        return replace(
-            screen, reach=np.maximum(np.abs(Quantiles(surprise).at([0.02, 0.98])) / 2.05, 1)
-        )
+        return cls(moments.mean, precision, np.ones((2, len(names))), open_to_doubt)
+
+    def with_reach(self, z: Floats) -> Self:
+        tails = Quantiles(self.surprise(z)[0]).at([0.023, 0.977])
+        return replace(self, reach=np.fmax(np.abs(tails) / 2, 1))
 
     def surprise(self, z: Floats) -> tuple[Floats, Floats]:
         """Each cell's distance from its prediction, and each row's mean squared distance."""
-        deviations = filled(z - self.mean, self.precision)
+        deviations, seen = filled(z - self.mean, self.precision), ~np.isnan(z)
         pull = deviations @ self.precision
-        observed = np.maximum((~np.isnan(z)).sum(axis=1), 1)
-        return pull / np.sqrt(self.precision.diagonal()), (pull * deviations).sum(axis=1) / observed
+        distance = (pull * deviations).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        return np.where(seen, pull / np.sqrt(self.precision.diagonal()), np.nan), distance
 
     def wild(self, z: Floats) -> tuple[Bools, Bools]:
         """One wild cell makes its neighbours look wrong too, so each row gives up one at a time."""
@@ -129,9 +133,9 @@ class _Screen:
         whole = np.zeros(len(z), bool)
         for given_up in range(most := 2 + size // 10):
             surprise, distance = self.surprise(left[unsettled])
-            throughout = np.median(np.abs(surprise), axis=1) > THROUGHOUT
+            throughout = 2 * (np.abs(surprise) > THROUGHOUT).sum(1) > np.isfinite(surprise).sum(1)
             whole[unsettled] = throughout & (distance > _row_limit(size))
-            excess = np.abs(surprise) * self.open_to_doubt
+            excess = np.nan_to_num(np.abs(surprise)) * self.open_to_doubt
             guilty = excess / np.where(surprise < 0, *self.reach) > WILD
             unsettled, worst = unsettled[guilty.any(1)], (excess * guilty).argmax(1)[guilty.any(1)]
             if given_up == most - 1 or not len(unsettled):
@@ -141,25 +145,8 @@ class _Screen:
         return np.isnan(left) & ~np.isnan(z) & ~whole[:, None], whole
 
 
-def _any_wild(z: Floats, open_to_doubt: Bools) -> bool:
-    """Whether anything lies further out than even an exponential tail would put it."""
-    if _beyond_tails(z[:, open_to_doubt]):
-        return True
-    if _too_few(z):
-        return False
-    deviations = np.nan_to_num(z - np.nanmean(z, axis=0))
-    covariance = deviations.T @ deviations / len(z)
-    pull = deviations @ np.linalg.inv(covariance + 1e-12 * np.diag(covariance.diagonal() + 1))
-    whole = ~np.isnan(z).any(axis=1)
-    distance = (pull * deviations).mean(axis=1, keepdims=True)
-    if whole.mean() > 0.9:  # A gap at the mean would look like a wild value.
-        pull, distance = pull[whole], distance[whole]
-    return _beyond_tails(np.hstack([pull[:, open_to_doubt], distance]))
-
-
 def _beyond_tails(values: Floats) -> bool:
-    if not values.size:
-        return False
+    """Whether anything lies further out than even an exponential tail would put it."""
     quantiles = Quantiles(values)
     lowest, far_low, low, high, far_high, highest = quantiles.at([0, 0.05, 0.25, 0.75, 0.95, 1])
     # An exponential tail gets five times thinner over each such step, which few rows give roughly.

@@ -1,0 +1,116 @@
+"""The search for a graph together with its hidden causes.
+
+A new cause starts from what the strong edges leave unexplained. Expectation–maximisation and quick
+searches on the covariance given the causes then take turns, as the price of an edge comes down.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lowrankdag.adjust.factors import FactorModel
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.knowledge import Constraints
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.moments import Moments
+
+STRONG = 8.0  # Edges that pay so many times their price are not patches for a hidden cause.
+REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
+MOST_ROUNDS, MANY_COLUMNS = 4, 150
+
+
+class State(NamedTuple):
+    edges: Bools
+    effects: Floats  # On the standardised variables.
+    cost: float
+
+
+class CauseSearch:
+    def __init__(
+        self, moments: Moments, constraints: Constraints, seed: int, budget: Budget
+    ) -> None:
+        self.moments, self.constraints, self.budget = moments, constraints, budget
+        self.rng = np.random.default_rng(seed)
+        self.correlation, self.rows, self.size = (
+            moments.correlation,
+            moments.rows,
+            len(moments.mean),
+        )
+
+    def without_causes(self) -> State:
+        nothing = np.zeros((0, self.size))
+        return self._judged(self._edges(nothing, 1.0, None), nothing)
+
+    def is_worth_trying(self, plain: State) -> bool:
+        """A cause pays for its loadings with weak edges that it saves, or with what they leave."""
+        model = FactorModel(self.correlation, plain.edges)
+        weak = self.rows * model.edge_strengths() < STRONG * 2 * np.log(self.rows)
+        chance = (1 + np.sqrt(self.size / self.rows)) ** 2  # The edge of Marchenko and Pastur.
+        return bool(
+            weak.sum() > self.size / 2 or model.residual_axis(plain.effects)[0] > 1.1 * chance
+        )
+
+    def with_another_cause(self, state: State) -> State:
+        strong = self._edges(state.effects, STRONG, state.edges)
+        _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
+        return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
+
+    def improved(self, best: State, fixed_count: bool) -> State:
+        """Causes and hubs are easily taken for each other, so shake the two apart in several ways."""
+        moves = [self._thinned, self._without_hubs, self._reheated, self._with_a_cause_replaced]
+        for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
+            before = best
+            for move in moves if fixed_count else [self._with_one_fewer, *moves]:
+                if not self.budget.expired and (other := move(best)).cost < best.cost - REAL_GAIN:
+                    best = other
+            if best.cost > before.cost - WORTH_ANOTHER_ROUND:
+                break
+        return best
+
+    def _thinned(self, state: State) -> State:
+        return self._settled(
+            state.edges & (self.rng.random(state.edges.shape) < 0.5), state.effects
+        )
+
+    def _without_hubs(self, state: State) -> State:
+        degree = state.edges.sum(axis=0) + state.edges.sum(axis=1)
+        kept = np.ones(self.size, bool)
+        kept[np.argsort(-(degree + 1) * self.rng.exponential(size=self.size))[:2]] = False
+        return self._settled(state.edges & kept & kept[:, None], state.effects)
+
+    def _reheated(self, state: State) -> State:
+        return self._settled(self._edges(state.effects, 2.5 * STRONG, None), state.effects)
+
+    def _with_a_cause_replaced(self, state: State) -> State:
+        return self._with_one_fewer(self.with_another_cause(state))
+
+    def _with_one_fewer(self, state: State) -> State:
+        if len(state.effects) == 1:
+            return state
+        effects = FactorModel(self.correlation, state.edges).strongest_first(state.effects)
+        return self._settled(state.edges, effects[:-1])
+
+    def _settled(self, edges: Bools, effects: Floats, warm: bool = False) -> State:
+        for price in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):
+            effects, _ = FactorModel(self.correlation, edges).fit(effects, self.rows)
+            edges = self._edges(effects, price, edges if warm else None)
+        return self._judged(edges, effects)
+
+    def _edges(self, effects: Floats, price: float, start: Bools | None) -> Bools:
+        from lowrankdag.methods.hub_search.sketch import sketch
+
+        given = self.correlation - effects.T @ effects
+        rows = max(self.rows / price, min(self.rows, 20))
+        moments = replace(self.moments, rows=rows, covariance=given)
+        return sketch(moments, self.constraints, self.budget, start).edges
+
+    def _judged(self, edges: Bools, effects: Floats) -> State:
+        from lowrankdag.methods.hub_search.objective import Objective
+
+        effects, deviance = FactorModel(self.correlation, edges).fit(effects, self.rows)
+        objective = Objective(self.moments, self.constraints, equal_noise=False, flat=False)
+        causes = len(effects)
+        loadings = causes * self.size - causes * (causes - 1) / 2
+        graph = objective.judge(edges, np.ones(self.size)).cost
+        return State(edges, effects, deviance + graph + objective.bic * loadings)
