@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 from sklearn.metrics import average_precision_score
-from support import CHAIN, draw
+from support import CHAIN, arrows, draw, mentions, run
 
 import lowrankdag as lrd
 from lowrankdag.assess.ranking import ranking
@@ -99,3 +99,49 @@ def test_single_knock_outs_rank_links_better_than_their_z_scores(public_data):
 def test_a_file_of_regulators_is_a_list_or_a_table(text, tmp_path):
     (tmp_path / "names.txt").write_text(text, newline="")
     assert read_regulators(tmp_path / "names.txt", ["a", "b c", "d"]) == ["a", "b c", "x"]
+
+
+def test_on_clean_data_the_true_edges_come_first_and_the_ranking_is_saved(tmp_path):
+    data, truth = lrd.simulate_data(lrd.simulate_graph(20, 3, rank=4), 3000)
+    result = lrd.learn(data, noise="equal")
+    ranked = result.ranking
+    assert len(ranked) == 20 * 19
+    assert ranked.score.is_monotonic_decreasing
+    assert area(ranked.to_numpy(), truth.edges, list(data), list(data)) > 0.97
+    assert lrd.learn(data.iloc[:, ::-1], noise="equal").ranking.equals(ranked)
+    result.save(tmp_path / "result.json")
+    assert lrd.load(tmp_path / "result.json").ranking.equals(ranked)
+
+
+@pytest.mark.parametrize("method", ["hub-search", "notears", "mmhc"])
+def test_only_regulators_are_sources_and_absent_ones_get_one_notice(method):
+    result = lrd.learn(draw(CHAIN), method, regulators=["b", "x", "y"])
+    assert arrows(result) == {("b", "a"), ("b", "c")}
+    assert set(result.ranking.source) == {"b"}
+    assert mentions(result, "lacks 2 of 3 regulators: 'x', 'y'")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"regulators": ["x"]}, "set transpose"),
+        ({"regulators": []}, "is empty"),
+        ({"regulators": 3}, "list of names"),
+        ({"regulators": "no such file"}, "Cannot read"),
+        ({"regulators": ["a"], "method": "listen"}, "cannot take regulators"),
+        ({"regulators": ["a"], "knowledge": lrd.Knowledge(required=[("b", "c")])}, "not a regul"),
+    ],
+)
+def test_regulators_that_cannot_be_used_are_refused(options, message):
+    with pytest.raises(lrd.InputError, match=message):
+        lrd.learn(draw(CHAIN), **options)
+
+
+def test_the_command_writes_the_columns_that_pyscenic_reads(tmp_path):
+    draw(CHAIN).to_csv(tmp_path / "data.csv", index=False)
+    finished = run("learn", "data.csv", "--regulators", "a,b", "--ranking", "a.tsv", cwd=tmp_path)
+    assert finished.returncode == 0, finished.stderr
+    written = pd.read_csv(tmp_path / "a.tsv", sep="\t")
+    expected = lrd.learn(tmp_path / "data.csv", regulators=["a", "b"]).ranking
+    assert written.equals(expected.set_axis(["TF", "target", "importance"], axis=1))
+    assert "overwritten" in run("learn", "data.csv", "--ranking", "data.csv", cwd=tmp_path).stderr

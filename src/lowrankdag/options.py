@@ -32,6 +32,7 @@ class Options:
     lags : how many earlier rows each row depends on, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
+    regulators : the only variables that may be parents, or the path of a file of their names.
     bootstrap : how many fits to random halves of the rows to take confidences from.
     focus : a variable whose drivers the summary, the report and the pictures show.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
@@ -46,6 +47,7 @@ class Options:
     lags: int | None = None
     group: str | Sequence[str] | int | None = None
     knowledge: Knowledge | PathLike | None = None
+    regulators: Sequence[str] | PathLike | None = None
     bootstrap: int = 0
     focus: str | None = None
     checkpoint: PathLike | None = None
@@ -81,8 +83,9 @@ class Options:
             check_writable(self.checkpoint)
         if not isinstance(self.knowledge, Knowledge | str | os.PathLike | None):
             raise InputError(f"knowledge must be a Knowledge or a path, not {self.knowledge!r}.")
-        if self.knowledge is not None and not method.obeys_knowledge:
-            raise InputError(f"{method.name} cannot take knowledge. Use hub-search, which can.")
+        for option in ("knowledge", "regulators"):
+            if getattr(self, option) is not None and not method.obeys_knowledge:
+                raise InputError(f"{method.name} cannot take {option}. Use hub-search, which can.")
         if self.progress is not None and not callable(self.progress):
             raise InputError("progress must be a function of a stage's name and a share done.")
 

@@ -6,30 +6,27 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 
-from lowrankdag.adjust.choice import ARROWS, adjusted, with_remedies
-from lowrankdag.adjust.curves import Curves
+from lowrankdag.adjust.choice import adjusted, trial_of, with_remedies
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.assess import doubts
 from lowrankdag.assess.bootstrap import Refitter, with_confidence
 from lowrankdag.assess.describe import described
-from lowrankdag.errors import InputError, log
-from lowrankdag.exchange.knowledge_files import read_knowledge
+from lowrankdag.assess.ranking import ranking
+from lowrankdag.errors import log
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.core import annex_of
-from lowrankdag.findings.drivers import check_variable
 from lowrankdag.findings.evidence import listed
 from lowrankdag.graph.core import in_order
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.options import Options, recorded
-from lowrankdag.orient.arrows import Trial, orient
+from lowrankdag.orient.arrows import orient
 from lowrankdag.orient.equivalence import explanation
-from lowrankdag.prepare import screened
+from lowrankdag.prepare import prepared, with_files_read
 from lowrankdag.result import Result
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
@@ -42,33 +39,19 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
     deadline = time.time() + (options.time_limit or math.inf)
     budget = Budget(deadline, int(options.n_jobs or 1), options.progress, options.scheduler)
     with single_threaded_blas():
-        study = _prepare(table, method, options, budget)
+        options = with_files_read(options, table)
+        study = prepared(table, method, options, budget)
         study = adjusted(study, budget)
         fit = study.fit(budget)
         result = _orient(study, fit)
-        asked = recorded(method, replace(options, knowledge=study.knowledge))
+        asked = recorded(method, options)
         result = _assess(replace(result, options=asked), study, fit, options, budget)
     return result, study
 
 
-def _prepare(table: Table, method: Method, options: Options, budget: Budget) -> Study:
-    knowledge = options.knowledge or Knowledge()
-    if not isinstance(knowledge, Knowledge):
-        knowledge = read_knowledge(knowledge, table.input_names)
-    wishes = options.wishes
-    table = table.labelling(wishes.groups or (), "identifier", "groups")
-    table, moments = screened(table, method, bool(options.bootstrap), budget)
-    study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
-    if options.focus is not None:
-        check_variable(options.focus, study.names, study.table.set_aside)
-    if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
-        raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
-    return study
-
-
 def _orient(study: Study, fit: Fit) -> Result:
     graph, bases, turned = orient(
-        fit, study.names, study.method, study.constraints, roots=(), trial=_trial(study, fit)
+        fit, study.names, study.method, study.constraints, roots=(), trial=trial_of(study, fit)
     )
     if turned:
         graph = replace(graph, edge_weights=study.weigh(graph, np.ones(study.table.rows, bool)))
@@ -89,24 +72,14 @@ def _orient(study: Study, fit: Fit) -> Result:
     )
 
 
-def _trial(study: Study, fit: Fit) -> Trial | None:
-    """The rows that arrows are tried against, unless they are to stay the method's own."""
-    if ARROWS not in study.wishes.kinds:
-        return None
-    chosen = [each["rank"] for each in fit.candidates if each["chosen"]]
-    cap = chosen[0] if chosen else getattr(study.method, "rank", None)
-    most_rank = int(cap) if isinstance(cap, Integral) else None
-    curved = study.remedy(Curves) is not None
-    return Trial(study.measured, study.table, study.moments.rows, curved, most_rank)
-
-
 def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Budget) -> Result:
     linear = study.method.mechanisms.linear
     annex = described(annex_of(result), result.graph, study.table, linear)
+    links = ranking(study.table, study.moments, study.numeric_constraints, result.graph)
     result = replace(
         result,
         notices=[*fit.notices, *doubts.notices(study, fit)],
-        _annex=with_remedies(annex, study, result.graph),
+        _annex=with_remedies(replace(annex, ranking=links), study, result.graph),
         _distrust=doubts.distrust(study, budget),
     )
     _announce(study.table.notices)

@@ -1,9 +1,18 @@
-"""Screening a table for one method: what it cannot use is set aside or refused."""
+"""From a table and options to a study: what the method cannot use is set aside or refused."""
+
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from lowrankdag.adjust.study import Study
 from lowrankdag.errors import InputError, counted
+from lowrankdag.exchange.gene_files import read_regulators
+from lowrankdag.exchange.knowledge_files import read_knowledge
+from lowrankdag.findings.drivers import check_variable
+from lowrankdag.knowledge import Knowledge, with_regulators
 from lowrankdag.methods.base import Method
+from lowrankdag.options import Options
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import check_overlap, describe_gaps, moments_of
 from lowrankdag.tables.moments import Moments
@@ -14,7 +23,33 @@ LEAST_ROWS = 4
 LEAST_ROWS_TO_RESAMPLE = 20
 
 
-def screened(
+def with_files_read(options: Options, table: Table) -> Options:
+    knowledge, regulators = options.knowledge or Knowledge(), options.regulators
+    if not isinstance(knowledge, Knowledge):
+        knowledge = read_knowledge(knowledge, table.input_names)
+    if regulators is not None:
+        regulators = read_regulators(regulators, table.input_names)
+    return replace(options, knowledge=knowledge, regulators=regulators)
+
+
+def prepared(table: Table, method: Method, options: Options, budget: Budget) -> Study:
+    knowledge = cast(Knowledge, options.knowledge)
+    if options.regulators is not None:
+        regulators = cast(list[str], options.regulators)
+        knowledge, notices = with_regulators(knowledge, regulators, table.input_names)
+        table = table.noting(*notices)
+    wishes = options.wishes
+    table = table.labelling(wishes.groups or (), "identifier", "groups")
+    table, moments = _screened(table, method, bool(options.bootstrap), budget)
+    study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
+    if options.focus is not None:
+        check_variable(options.focus, study.names, study.table.set_aside)
+    if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
+        raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
+    return study
+
+
+def _screened(
     table: Table, method: Method, resampled: bool, budget: Budget
 ) -> tuple[Table, Moments]:
     """The table less what this method cannot use, with notices, and its moments."""

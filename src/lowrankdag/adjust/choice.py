@@ -1,6 +1,7 @@
 """The remedies, in the order in which each prepares the table for the next."""
 
 from dataclasses import replace
+from numbers import Integral
 
 from lowrankdag.adjust.counts import Counts
 from lowrankdag.adjust.curves import Curves
@@ -15,6 +16,8 @@ from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.findings.annex import Annex
 from lowrankdag.graph.core import Graph
+from lowrankdag.methods.base import Fit
+from lowrankdag.orient.arrows import Trial
 from lowrankdag.running.budget import Budget
 
 REMEDIES: dict[str, type[Remedy]] = {
@@ -32,6 +35,17 @@ def adjusted(study: Study, budget: Budget) -> Study:
         if (wanted or study.wishes.insists_on(kind)) and (found := remedy.find(study, budget)):
             study = found.apply(study).after(found)
     return study
+
+
+def trial_of(study: Study, fit: Fit) -> Trial | None:
+    """The rows that arrows are tried against, unless they are to stay the method's own."""
+    if ARROWS not in study.wishes.kinds:
+        return None
+    chosen = [each["rank"] for each in fit.candidates if each["chosen"]]
+    cap = chosen[0] if chosen else getattr(study.method, "rank", None)
+    most_rank = int(cap) if isinstance(cap, Integral) else None
+    curved = study.remedy(Curves) is not None
+    return Trial(study.measured, study.table, study.moments.rows, curved, most_rank)
 
 
 def with_remedies(annex: Annex, study: Study, graph: Graph) -> Annex:

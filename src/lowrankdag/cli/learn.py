@@ -1,6 +1,8 @@
 """The commands that make a result, and its report."""
 
 import csv
+import os
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -35,6 +37,9 @@ def learn(
         ),
     ] = None,
     report: Annotated[Path | None, _text("Also write a page to look at.", "FILE.html")] = None,
+    ranking: Annotated[
+        Path | None, _text("Also write candidate links, best first, as .csv or .tsv.", "FILE")
+    ] = None,
     title: Title = None,
     focus: Focus = None,
     method: Annotated[
@@ -59,6 +64,9 @@ def learn(
         list[str] | None, _text("The column of batches, sites or subjects; 0 for none.", "NAME")
     ] = None,
     knowledge: Annotated[Path | None, _text("A TOML or Tetrad knowledge file.", "FILE")] = None,
+    regulators: Annotated[
+        str | None, _text("The only possible parents: a file of names, or A,B.", "FILE")
+    ] = None,
     bootstrap: Annotated[int | None, _text("Fits to resampled rows, for confidence.", "B")] = None,
     checkpoint: Annotated[
         Path | None, _text("Where those fits are kept; by default beside the output.", "FILE")
@@ -101,15 +109,20 @@ def learn(
 ) -> None:
     """Learn a causal graph from a table."""
     from lowrankdag import api
+    from lowrankdag.exchange.gene_files import ranking_separator, write_ranking
     from lowrankdag.exchange.graphs_out import edge_table
+    from lowrankdag.findings.core import annex_of
 
-    own = ("data", "output", "report", "title", "method", "quiet")
+    own = ("data", "output", "report", "ranking", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
     for name, parse in _PARSERS.items():
         if name in options:
             options[name] = parse(options[name])
     targets = [*(output or ()), *([_page(report)] if report else ())]
-    _check_targets(targets, title, sources=[data, knowledge])
+    _check_targets(targets, title, sources=[data, knowledge, regulators])
+    if ranking:
+        ranking_separator(ranking)
+        _refuse_overwriting([ranking], [data, knowledge, regulators, *targets])
     if bootstrap and targets and not checkpoint:
         options["checkpoint"] = f"{targets[0]}.checkpoint"
 
@@ -117,9 +130,12 @@ def learn(
         result = api.learn(data, method, progress=progress, **options)
     for target in targets:
         result.save(target, title=title)
+    if ranking:
+        write_ranking(ranking, annex_of(result).ranking)
+        targets.append(ranking)
     if focus is not None:
         _print_drivers(result, focus)
-    elif not output:
+    elif not output and not ranking:
         sys.stdout.write(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
@@ -167,9 +183,13 @@ def _check_targets(targets: list[Path], title: str | None, sources: list[Any]) -
     endings = {output_format(target) for target in targets}
     if title is not None and endings.isdisjoint({".html", *PICTURES}):
         raise InputError("--title heads a page or a picture, but none is to be written.")
+    _refuse_overwriting(targets, sources)
+
+
+def _refuse_overwriting(targets: list[Path], sources: list[Any]) -> None:
     for target in targets:
         if any(source and Path(source).resolve() == target.resolve() for source in sources):
-            raise InputError(f"{target} is an input, and would be overwritten.")
+            raise InputError(f"{target} is an input or another output, and would be overwritten.")
 
 
 def _ranks(text: str) -> Any:
@@ -196,9 +216,15 @@ def _names(groups: list[str]) -> list[str]:
     return [name.strip() for row in csv.reader(groups, skipinitialspace=True) for name in row]
 
 
+def _regulators(text: str) -> Any:
+    is_file = os.path.exists(text) or re.fullmatch(r"[^,]*(/.*|\.(txt|csv|tsv|gz))", text)  # noqa: PTH110
+    return text if is_file else _names([text])
+
+
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "rank": _ranks,
     "nuclear": _weights,
+    "regulators": _regulators,
     "columns": _names,
     "exclude": _names,
     "group": lambda names: 0 if list(names) == ["0"] else list(names),

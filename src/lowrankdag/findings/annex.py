@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, get_type_hints
 
 from lowrankdag.findings.context import Adjustment, LaggedEdge, Loadings, Target
 from lowrankdag.findings.evidence import Curve, Evidence, Origin, Profile, Resample, Variable
+from lowrankdag.findings.links import Link
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ class Annex:
     profiles: list[Profile] = field(default_factory=list)
     resamples: list[Resample] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)
+    ranking: list[Link] = field(default_factory=list)
 
 
 def frame_of(rows: Sequence[tuple[Any, ...]], kind: Any) -> "pd.DataFrame":

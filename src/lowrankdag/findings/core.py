@@ -8,6 +8,7 @@ from lowrankdag.arrays import Floats
 from lowrankdag.findings.annex import Annex, frame_of
 from lowrankdag.findings.context import Adjustment, LaggedEdge, Target
 from lowrankdag.findings.evidence import Evidence, inferred
+from lowrankdag.findings.links import Link
 from lowrankdag.findings.stability import Confidence, Stability
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.rank import Hub, find_hubs
@@ -96,6 +97,11 @@ class Findings:
     def targets(self) -> "pd.DataFrame":
         """What each condition of an experiment acts on: condition, target, shift."""
         return frame_of(self._annex.targets, Target)
+
+    @property
+    def ranking(self) -> "pd.DataFrame":
+        """Candidate links, far beyond the edges, the best first: source, target, score."""
+        return frame_of(self._annex.ranking, Link)
 
     @property
     def rank(self) -> int:
