@@ -17,6 +17,7 @@ from lowrankdag.tables.moments import Moments
 
 STRONG = 8.0  # Edges that pay so many times their price are not patches for a hidden cause.
 REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
+NEAR = 0.4  # Of the price of one cause's loadings.
 MOST_ROUNDS, MANY_COLUMNS = 4, 150
 
 
@@ -51,22 +52,49 @@ class CauseSearch:
             weak.sum() > self.size / 2 or model.residual_axis(plain.effects)[0] > 1.1 * chance
         )
 
-    def with_another_cause(self, state: State) -> State:
-        strong = self._edges(state.effects, STRONG, state.edges)
-        _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
-        return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
+    def best(self, plain: State, fewest: int, most: int) -> State:
+        best = latest = plain
+        while len(latest.effects) < most:
+            self.budget.report("Looking for hidden causes", 1 - 2 / (2 + len(latest.effects)))
+            latest = self._with_another_cause(latest)
+            if len(latest.effects) <= fewest or latest.cost < best.cost:
+                best = latest
+            # Edges can hide one cause while another is missing, so a near miss is followed up.
+            elif (
+                latest.cost > best.cost + NEAR * self.size * np.log(self.rows)
+                or self.budget.expired
+            ):
+                break
+        return self._improved(best, max(fewest, 1), most) if len(best.effects) else best
 
-    def improved(self, best: State, fixed_count: bool) -> State:
-        """Causes and hubs are easily taken for each other, so shake the two apart in several ways."""
-        moves = [self._thinned, self._without_hubs, self._reheated, self._with_a_cause_replaced]
+    def _improved(self, best: State, fewest: int, most: int) -> State:
+        """Causes and hubs are easily taken for each other, so shake the two apart."""
+        shakes = self._thinned, self._without_hubs, self._reheated, self._with_a_cause_replaced
         for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
             before = best
-            for move in moves if fixed_count else [self._with_one_fewer, *moves]:
-                if not self.budget.expired and (other := move(best)).cost < best.cost - REAL_GAIN:
-                    best = other
+            for move in (self._with_one_fewer, *shakes, self._with_one_more):
+                count = (
+                    len(best.effects)
+                    + (move == self._with_one_more)
+                    - (move == self._with_one_fewer)
+                )
+                if fewest <= count <= most and not self.budget.expired:
+                    other = move(best)
+                    best = other if other.cost < best.cost - REAL_GAIN else best
             if best.cost > before.cost - WORTH_ANOTHER_ROUND:
                 break
         return best
+
+    def _with_one_more(self, state: State) -> State:
+        """From the table's own largest axis that the causes leave, with no edges to hide it."""
+        empty = np.zeros_like(state.edges)
+        _, effects = FactorModel(self.correlation, empty).residual_axis(state.effects)
+        return self._settled(empty, np.vstack([state.effects, effects]))
+
+    def _with_another_cause(self, state: State) -> State:
+        strong = self._edges(state.effects, STRONG, state.edges)
+        _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
+        return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
 
     def _thinned(self, state: State) -> State:
         return self._settled(
@@ -83,11 +111,9 @@ class CauseSearch:
         return self._settled(self._edges(state.effects, 2.5 * STRONG, None), state.effects)
 
     def _with_a_cause_replaced(self, state: State) -> State:
-        return self._with_one_fewer(self.with_another_cause(state))
+        return self._with_one_fewer(self._with_another_cause(state))
 
     def _with_one_fewer(self, state: State) -> State:
-        if len(state.effects) == 1:
-            return state
         effects = FactorModel(self.correlation, state.edges).strongest_first(state.effects)
         return self._settled(state.edges, effects[:-1])
 

@@ -9,7 +9,7 @@ from lowrankdag.adjust.evidence import beyond_chance, specimen, standardised
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
-from lowrankdag.arrays import Bools
+from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method
@@ -44,7 +44,7 @@ class Curves(Remedy):
         if not curved.any() or curved.sum() < LEAST_CURVED * edges.any(axis=0).sum():
             return None
         additive = replace(study, method=method)
-        if Misfit.of(additive.residuals(edges), edges).inflation > MOST_LEFT:
+        if Misfit.of(additive.residuals(edges), edges, study.worth).inflation > MOST_LEFT:
             return None
         return cls(additive, [study.names[j] for j in np.flatnonzero(curved)])
 
@@ -67,13 +67,24 @@ def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE
     tails, heads = np.nonzero(edges)
     if not len(tails):
         return np.zeros(len(edges), bool)
-    z = standardised(specimen(study.table).values())
     residuals = standardised(study.residuals(edges))
+    if study.series is None:
+        bends = _bends(specimen(study.table).values())
+    else:
+        pairs = study.series.pairs.thinned(len(residuals)).values()
+        now, before = np.split(_bends(pairs), 2, axis=2)
+        bends = now - study.series.persistence * before
+    products = (standardised(bend).T @ residuals / len(residuals) for bend in bends)
+    explained = sum(each[tails, heads] ** 2 for each in products)
+    least = max(beyond_chance(2, len(tails)) / len(residuals), least_share)
+    return np.bincount(heads[explained > least], minlength=len(edges)) > 0
+
+
+def _bends(values: Floats) -> Floats:
+    """Squares and cubes of the columns, each less what the lower powers explain."""
+    z = standardised(values)
     bounded = np.clip(z, -3, 3)
     squares = standardised(bounded**2 - z * np.mean(bounded**2 * z, axis=0))
     cubes = bounded * bounded * bounded
     cubes -= z * np.mean(cubes * z, axis=0) + squares * np.mean(cubes * squares, axis=0)
-    products = (bend.T @ residuals / len(z) for bend in (squares, standardised(cubes)))
-    explained = sum(each[tails, heads] ** 2 for each in products)
-    least = max(beyond_chance(2, len(tails)) / len(z), least_share)
-    return np.bincount(heads[explained > least], minlength=len(edges)) > 0
+    return np.array([squares, cubes])

@@ -42,18 +42,12 @@ class Hidden(Remedy):
         if not asked and size < LEAST_COLUMNS:
             return None
         search = CauseSearch(study.moments, study.numeric_constraints, study.method.seed, budget)
-        best = plain = search.without_causes()
+        plain = search.without_causes()
         if not (asked or search.is_worth_trying(plain)):
             return None
-        for count in range(asked or min(most, size // 4, MOST_CAUSES)):
-            budget.report("Looking for hidden causes", count / (count + 2))
-            more = search.with_another_cause(best)
-            if not asked and (more.cost > best.cost or budget.expired):
-                break
-            best = more
-        if best is plain:
+        best = search.best(plain, asked or 0, asked or min(most, size // 4, MOST_CAUSES))
+        if not len(best.effects):
             return None
-        best = search.improved(best, fixed_count=bool(asked))
         saved = None if asked else (int(plain.edges.sum()), int(best.edges.sum()))
         return cls(best.effects * study.moments.spread, study.table.names, saved)
 

@@ -26,8 +26,9 @@ from lowrankdag.findings.context import Adjustment, LaggedEdge
 from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import filled, moments_of, precision_of
+from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
 from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.steps import Series
 
 MOST_LAGS = 3
 ROWS_FOR_EACH_SLOPE = 3
@@ -92,7 +93,11 @@ class Lags(Remedy):
         joint = with_earlier(study.table, self.previous, range(1, self.lags + 1))
         table = replace(joint.mapped(innovations), names=self.names)
         spent = np.count_nonzero(slopes, axis=0).max()
-        return study.holding(table, max(1 - spent / table.rows, 0.25))
+        study = study.holding(table, max(1 - spent / table.rows, 0.25))
+        if self.lags > 1:
+            return study
+        persistence = float(np.median(self.joint.correlation.diagonal(size)))
+        return replace(study, series=Series(without_holes(joint, self.joint), persistence))
 
     def describe(self) -> Adjustment:
         names, why = np.array(self.names, object), "as asked"

@@ -20,11 +20,11 @@ class Misfit:
     """Between independent residuals, or their squares, n·r² is χ² with a mean of 1."""
 
     inflation: float = 1.0  # The least mean that chance leaves room for.
-    largest: float = 0.0
     rows: int = 1
 
     @classmethod
-    def of(cls, residuals: Floats, edges: Bools) -> Self:
+    def of(cls, residuals: Floats, edges: Bools, worth: float) -> Self:
+        """Where rows already count for less, their correlations are expected to be larger."""
         size, rows = len(edges), len(residuals)
         chosen = np.arange(0, size, -(-size // MOST_COLUMNS))
         apart = _settled_apart(edges)[np.ix_(chosen, chosen)]
@@ -35,15 +35,12 @@ class Misfit:
         scores = _scores(residuals)
         levels, squares = standardised(scores), standardised(scores**2)
         tests = (
-            ((levels.T @ levels) ** 2 / shared)[np.triu(unjoined)],
+            ((levels.T @ levels) ** 2 / shared * worth)[np.triu(unjoined)],
             ((levels.T @ squares) ** 2 / shared)[apart],
             ((squares.T @ squares) ** 2 / shared)[np.triu(apart)],
         )
-        found = [
-            (each.sum() / beyond_chance(len(each), 3), each.max()) for each in tests if len(each)
-        ]
-        inflation, largest = np.max([(1.0, 0.0), *found], axis=0).tolist()
-        return cls(inflation, largest, rows)
+        means = [each.sum() / beyond_chance(len(each), len(tests)) for each in tests if len(each)]
+        return cls(float(max([1.0, *means])), rows)
 
     @property
     def correlation(self) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar, cast
 
 import numpy as np
 from scipy.linalg import eigh
@@ -16,11 +16,13 @@ from lowrankdag.graph.core import Graph
 from lowrankdag.knowledge import Constraints, Knowledge
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.models import Sample
+from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.methods.selection import select
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.splines import Rows
+from lowrankdag.tables.steps import Series, Steps
 from lowrankdag.tables.table import Table
 
 Kind = TypeVar("Kind", bound=Remedy)
@@ -38,6 +40,7 @@ class Study(Generic[Sample]):
     measured: Table  # Before any remedy, with its columns in the same order.
     remedies: tuple[Remedy, ...] = ()
     worth: float = 1.0  # The share of an independent row that each row counts as.
+    series: Series | None = None  # If the table's rows are what is new in each row of one.
     _fits: list[Fit] = field(default_factory=list, init=False)
 
     @property
@@ -51,6 +54,8 @@ class Study(Generic[Sample]):
     @cached_property
     def sample(self) -> Sample:
         mechanisms = self.method.mechanisms
+        if self.series and self.method.name == DEFAULT_METHOD and not mechanisms.linear:
+            return cast(Sample, Steps(self.series, self.moments.rows))
         table = without_holes(self.table, self.moments) if mechanisms.needs_rows else self.table
         return mechanisms.summarise(table, self.moments)
 
@@ -80,6 +85,8 @@ class Study(Generic[Sample]):
         """Of the specimen's rows; missing where the variable or one of its parents is."""
         values = specimen(self.table).values()
         gaps, values = np.isnan(values), np.where(np.isnan(values), self.moments.mean, values)
+        if self.series and isinstance(self.sample, Steps):
+            values = self.series.pairs.thinned(len(values)).values()
         if isinstance(self.sample, Rows) and not self.method.mechanisms.linear:
             residuals = self.sample.residuals(edges, values)
         else:
@@ -90,7 +97,7 @@ class Study(Generic[Sample]):
 
     def misfit(self, budget: Budget) -> Misfit:
         edges = self.fit(budget).weights != 0
-        return Misfit.of(self.residuals(edges), edges)
+        return Misfit.of(self.residuals(edges), edges, self.worth)
 
     def remedy(self, kind: type[Kind]) -> Kind | None:
         return next((each for each in self.remedies if isinstance(each, kind)), None)
@@ -123,14 +130,15 @@ class Study(Generic[Sample]):
             lambda block: block - filled(block - moments.mean, precision) @ shrinking
         )
         moments = replace(moments, covariance=moments.covariance - covariance)
-        return replace(self, table=table.stored(), moments=moments)
+        return replace(self, table=table.stored(), moments=moments, series=None)
 
     def part(self, rows: Bools) -> Self:
         # Remedies may have dropped rows, so the mask is stretched over the measured ones.
         measured = self.measured.only_rows(
             rows[np.arange(self.measured.rows) * len(rows) // self.measured.rows]
         )
-        return replace(self, measured=measured).holding(self.table.only_rows(rows))
+        series = self.series and self.series.only_rows(rows)
+        return replace(self, measured=measured, series=series).holding(self.table.only_rows(rows))
 
     def half(self, rng: np.random.Generator) -> Bools:
         """Half of the rows, or of the subjects or stretches of time if rows come in such."""
@@ -155,4 +163,8 @@ class Study(Generic[Sample]):
         keys = list(zip(connectedness, self.names, strict=True))
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
         table, moments = self.table.in_order(order), self.moments.of_columns(order)
-        return replace(self, table=table, moments=moments, measured=self.measured.in_order(order))
+        measured, series = (
+            self.measured.in_order(order),
+            self.series and self.series.in_order(order),
+        )
+        return replace(self, table=table, moments=moments, measured=measured, series=series)

@@ -136,11 +136,11 @@ class Rows:
 
     def residuals(self, edges: Bools, values: Floats) -> Floats:
         """What the parents leave of these rows, on the standardised scale."""
-        expanded, fits = self.expand(values), np.empty(values.shape)
+        expanded, fits = self.expand(values), np.empty((len(values), len(edges)))
         for child, parents in enumerate(edges.T):
             terms = self.fit_smoothly(child, np.flatnonzero(parents))
             fits[:, child] = expanded[:, terms.columns] @ terms.coefficients
-        return self.standardise(values) - fits
+        return expanded[:, :: self.size] - fits
 
     def nested_gains(self, terms: Terms, parent: int) -> Floats:
         """The variance that each of a parent's functions explains, beyond its smoother ones."""
