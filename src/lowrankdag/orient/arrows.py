@@ -50,7 +50,7 @@ def orient(
 ) -> Oriented:
     """Without a trial, the arrows are the method's own, and those that the roots add."""
     dag = Graph.from_matrix(fit.weights, names)
-    known = ~constraints.allowed[dag.heads, dag.tails]
+    known = ~constraints.allows(dag.heads, dag.tails)
     ledger = _Ledger(dag, roots)
     assumed = method.settles_directions and fit.undirected is None and not (trial and trial.curved)
     if fit.undirected is not None:
@@ -72,7 +72,8 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
     look = look_at(dag, fitted)
     share = look.share
     if trial.measured is None:
-        shape = Shapes(np.zeros(len(share), np.int64), np.ones(len(share)), True)
+        silent = np.zeros(len(share), np.int64)
+        shape = Shapes(silent, silent > 0, np.ones(len(share)), True)
     else:
         same = trial.measured is trial.fitted
         measured = fitted if same else Sample(trial.measured, dag.names)
@@ -80,11 +81,12 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
 
     opposed = (shape.verdict < 0) & ledger.open
     unopposed = dag.directed & ~opposed
+    rows = np.minimum(trial.rows, trial.fitted.rows / shape.misfit)  # Misfit devalues them.
 
     def strong(among: Bools) -> Bools:
         # Given the child, two parents correlate by the product of their partial correlations.
         partners = _partners(dag, among, ledger.pattern, share)
-        return among & (partners != 0) & ~(trial.rows * share * partners / shape.misfit < WEAK)
+        return among & (partners != 0) & ~(rows * share * partners < WEAK)
 
     if assumed:
         ledger.credit("assumption", unopposed, within=unopposed)
@@ -97,7 +99,7 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
             joining = beside & ledger.open & unopposed & shape.modelled
 
     contested = opposed if assumed else opposed & strong(dag.directed)
-    backward = ledger.credit_shape(shape.verdict * ~contested, contested, follow=shape.modelled)
+    backward = ledger.credit_shape(shape.verdict * ~contested, shape.firm, contested)
     forward = ~ledger.open & ~backward
     turning = backward
     if backward.any():
@@ -178,13 +180,19 @@ class _Ledger:
                 colliding = np.array([bool(acting[b] - acting[a]) for a, b in self._edges], bool)
                 self.credit(basis, colliding, within)
 
-    def credit_shape(self, verdict: Ints, contested: Bools, follow: bool) -> Bools:
+    def credit_shape(self, verdict: Ints, firm: Bools, contested: Bools) -> Bools:
         """Direct the open edges that shape speaks for; returns those that point backward."""
         was_open, reverse = self.open, [(b, a) for a, b in self._edges]
-        self.pattern.direct(compress(self._edges, was_open & (verdict > 0)))
-        self.pattern.direct(compress(reverse, was_open & (verdict < 0)))
-        if follow and verdict[was_open].any():
-            self.pattern.follow(both_ways(compress(self._edges, was_open & ~contested)))
+
+        def direct(which: Bools) -> None:
+            self.pattern.direct(compress(self._edges, which & (verdict > 0)))
+            self.pattern.direct(compress(reverse, which & (verdict < 0)))
+
+        direct(was_open & firm)
+        if verdict[was_open & firm].any():
+            silent = was_open & ~contested & (verdict == 0)
+            self.pattern.follow(both_ways(compress(self._edges, silent)))
+        direct(was_open & ~firm)
         backward = self.pattern.has(reverse)
         self._mark("shape", self.pattern.has(self._edges) | backward)
         return backward

@@ -20,7 +20,7 @@ ODD = 26.0  # Chance makes one edge in 1,000 odder than this.
 INDEPENDENT = 40.0  # Chance makes one dependence in 1,000 larger than this.
 CLEAR = 25.0  # The least difference between the two directions' dependences.
 MOSTLY = 0.75  # The share of edges that additive noise must fit, to describe the table.
-ERROR_RATIO = 1.35
+ERROR_RATIO = 1.25
 TRIMMED = 0.002  # Of each tail, so that one wild value does not set a column's range.
 COARSE = 10  # A column with no more values than this cannot have independent noise.
 FEWEST_ROWS = 50
@@ -32,6 +32,7 @@ class Shapes(NamedTuple):
     """For each edge."""
 
     verdict: Ints  # 1: as it is listed; -1: the other way; 0: shape is silent.
+    firm: Bools  # Whether the verdict is clear enough for other arrows to follow from it.
     misfit: Floats  # The dependence left, as listed, over what chance leaves; 1 if it fits.
     modelled: bool  # Whether additive noise describes the table.
 
@@ -39,10 +40,11 @@ class Shapes(NamedTuple):
 def shapes(dag: Graph, look: Look, fitted: Sample, measured: Sample, curved: bool) -> Shapes:
     """``dag`` is directed where its equivalence class is."""
     verdict, misfit = np.zeros(len(dag.tails), np.int64), np.ones(len(dag.tails))
+    firm = np.zeros(len(dag.tails), bool)
     strongest = np.argsort(-look.share.round(9), kind="stable")
     odd = strongest[look.oddness[strongest] > ODD]
     if not len(odd):
-        return Shapes(verdict, misfit, True)
+        return Shapes(verdict, firm, misfit, True)
     # Open edges have most to gain, if there are too many to examine.
     examined = odd[np.sort(np.argsort(dag.directed[odd], kind="stable")[:MOST_EDGES])]
     plain = np.count_nonzero(look.oddness <= ODD) * len(examined) / len(odd)
@@ -56,16 +58,16 @@ def shapes(dag: Graph, look: Look, fitted: Sample, measured: Sample, curved: boo
         left[:, place] = forward, backward
         independent = (forward if lead > 0 else backward) <= INDEPENDENT
         if independent and abs(lead) > CLEAR and fewer[place] > COARSE:
-            verdict[k] = np.sign(lead)
+            verdict[k], firm[k] = np.sign(lead), abs(lead) > 2 * CLEAR
     misfit[examined] = np.where(left[0] > INDEPENDENT, left[0] / FREEDOM, 1)
     fitting = np.count_nonzero((left.min(axis=0) <= INDEPENDENT) & (fewer > COARSE))
     if fitting + plain >= MOSTLY * (len(examined) + plain):
-        return Shapes(verdict, misfit, True)
+        return Shapes(verdict, firm, misfit, True)
 
-    verdict[:] = 0
+    verdict[:], firm[:] = 0, False
     for k in examined[(fewer > 2) & (left.max(axis=0) > INDEPENDENT)]:
         verdict[k] = _smaller_error(measured.complete([dag.tails[k], dag.heads[k]]))
-    return Shapes(verdict, misfit, False)
+    return Shapes(verdict, firm, misfit, False)
 
 
 class _Given:

@@ -1,0 +1,191 @@
+"""How often an arrow is right, by what it rests on: `python -m benchmarks.directions`."""
+
+import argparse
+import json
+import logging
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import lowrankdag as lrd
+from benchmarks.problems import FIRST_SEED, Measured, public_data
+from lowrankdag import pipeline
+
+# The hosts' knowledge files spell these columns otherwise than the tables do.
+SPELLINGS = {
+    "ShkW": "Shucked",
+    "ShlW": "Shell",
+    "VisW": "Viscera",
+    "WhW": "Whole",
+    "Month": "month",
+}
+TIERED = {
+    "abalone": "tiered/abalone.txt",
+    "adult": "tiered/adult.txt.gz",
+    "algerian-forest-fires": "tiered/algerian-forest-fires.txt",
+    "student-performance": "tiered/student-performance.txt",
+    "wine-quality": "tiered/wine-quality.txt",
+    "airfoil-self-noise": "airfoil/airfoil-self-noise.continuous.txt",
+    "auto-mpg": "auto-mpg/auto-mpg.data.mixed.max.3.categories.txt",
+}
+CONTENDERS = {"hub search": {}, "hub search, arrows untried": {"adjust": "no-arrows"}}
+BASES = ("experiment", "time", "collider", "shape", "assumption")
+
+Order = Callable[[str, str], int]  # 1 if the first comes first, -1 if the second, 0 if unknown.
+
+
+def tally(result: lrd.Result, order: Order, weight: float = 1) -> dict[str, float]:
+    """The edges whose true direction is known, by basis and by whether the arrow has it."""
+    counts: Counter[str] = Counter()
+    for source, target, _, basis in result.evidence.itertuples(index=False):
+        if verdict := order(source, target):
+            mark = "open" if basis == "none" else f"{basis} {'right' if verdict > 0 else 'wrong'}"
+            counts[mark] += weight
+    return dict(counts)
+
+
+def by_edges(edges: set[tuple[str, str]]) -> Order:
+    return lambda a, b: ((a, b) in edges) - ((b, a) in edges)
+
+
+def by_tiers(path: Path) -> Order:
+    lines = [line.split() for line in path.read_text().splitlines() if line[:1].isdigit()]
+    tier = {SPELLINGS.get(name, name): k for k, line in enumerate(lines) for name in line[1:]}
+    return lambda a, b: int(np.sign(tier[b] - tier[a])) if a in tier and b in tier else 0
+
+
+def pairs(options: dict) -> Iterator[dict]:
+    for number, rows in pd.read_csv(public_data() / "pairs/pairs.csv.gz").groupby("pair"):
+        cause, effect = np.random.default_rng(number).permutation(["x", "y"])
+        data = pd.DataFrame({cause: rows.cause, effect: rows.effect})[["x", "y"]]
+        weight, result = rows.weight.iloc[0], lrd.learn(data, **options)
+        counts = tally(result, by_edges({(cause, effect)}), weight) or {"open": weight}
+        yield {"problem": "directions, Tübingen pairs", "seed": number, "arrows": counts}
+
+
+def tiers(options: dict) -> Iterator[dict]:
+    for number, (name, file) in enumerate(TIERED.items()):
+        path = public_data() / "real" / file
+        counts = tally(
+            lrd.learn(path, **options), by_tiers(path.with_name(f"{name}.knowledge.txt"))
+        )
+        yield {"problem": "directions, tiers", "seed": number, "table": name, "arrows": counts}
+
+
+def networks(options: dict) -> Iterator[dict]:
+    for name, draws in (("light tunnel", 1), ("Sachs", 1), ("SynTReN", 5)):
+        for seed in range(FIRST_SEED, FIRST_SEED + draws):
+            data, truth = Measured(name, standardize=False).draw(seed)
+            ends = zip(truth.tails, truth.heads, strict=True)
+            order = by_edges({(truth.names[i], truth.names[j]) for i, j in ends})
+            counts = tally(lrd.learn(data, **options), order)
+            yield {"problem": f"directions, {name}", "seed": seed, "arrows": counts}
+
+
+def simulations(options: dict) -> Iterator[dict]:
+    for name, flaws, rows in (
+        ("skewed", ["skewed"], 1000),
+        ("clean", [], 1000),
+        ("clean", [], 200),
+    ):
+        for seed in range(FIRST_SEED, FIRST_SEED + 20):
+            shape = {"rank": 8} if seed % 2 else {"regulators": 8}
+            graph = lrd.simulate_graph(60, 4, seed=seed, **shape)
+            data, truth = lrd.simulate_data(graph, rows, balanced=True, flaws=flaws, seed=seed)
+            result, share = timed(data, options)
+            scores = lrd.compare(truth, result)
+            yield {
+                "problem": f"directions, {name}, n {rows}",
+                "seed": seed,
+                **{key: getattr(scores, key) for key in ("shd", "shd_cpdag", "true_edges")},
+                "share_of_time": round(share, 4),
+            }
+
+
+def timed(data: pd.DataFrame, options: dict) -> tuple[lrd.Result, float]:
+    """The result, and the share of its CPU time that orienting took."""
+    spent, orient = [], pipeline.orient
+
+    def watched(*arguments, **keywords):
+        start = time.process_time()
+        outcome = orient(*arguments, **keywords)
+        spent.append(time.process_time() - start)
+        return outcome
+
+    with mock.patch.object(pipeline, "orient", watched):
+        start = time.process_time()
+        return lrd.learn(data, **options), sum(spent) / (time.process_time() - start)
+
+
+def tables(rows: list[dict]) -> list[str]:
+    """As the manual shows them: one of the arrows, and one of the simulations."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["problem"].removeprefix("directions, "), row["contender"]].append(row)
+    totals = {
+        key: sum((Counter(row["arrows"]) for row in group), Counter())
+        for key, group in groups.items()
+        if "arrows" in group[0]
+    }
+    bases = [
+        b for b in BASES if any(each[f"{b} right"] + each[f"{b} wrong"] for each in totals.values())
+    ]
+    arrows = [
+        ["Data", "Fit", *(f"{basis}: right of drawn" for basis in bases), "Open", "Arrows", "Right"]
+    ]
+    errors = [["Data", "Fit", "`shd`", "`shd_cpdag`", "Empty graph"]]
+    for key in sorted(groups, key=lambda key: [name for name, _ in groups].index(key[0])):
+        if counts := totals.get(key):
+            right = [counts[f"{basis} right"] for basis in bases]
+            drawn = [counts[f"{basis} right"] + counts[f"{basis} wrong"] for basis in bases]
+            cells = [f"{r:.3g} of {d:.3g}" if d else "" for r, d in zip(right, drawn, strict=True)]
+            shares = (
+                f"{sum(drawn) / counts.total():.0%}",
+                f"{sum(right) / sum(drawn):.0%}" if any(drawn) else "",
+            )
+            arrows.append([*key, *cells, f"{counts['open']:.3g}", *shares])
+        elif key not in totals:
+            scores = pd.DataFrame(groups[key])
+            spreads = [
+                f"{scores[k].mean():.1f} ± {scores[k].std():.1f}" for k in ("shd", "shd_cpdag")
+            ]
+            errors.append([*key, *spreads, f"{scores.true_edges.mean():.0f}"])
+    return [
+        "\n".join(f"| {' | '.join(line)} |" for line in [head, ["---"] * len(head), *body])
+        for head, *body in (arrows, errors)
+    ]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (pairs, tiers, networks, simulations)}
+    parser = argparse.ArgumentParser("python -m benchmarks.directions", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"all by default: {', '.join(parts)}")
+    parser.add_argument("--out", type=Path, help="a file for the rows, as JSON lines")
+    arguments = parser.parse_args()
+    chosen = arguments.parts or list(parts)
+    if not set(chosen) <= set(parts) or not (public_data() or chosen == ["simulations"]):
+        parser.error(f"the parts are {', '.join(parts)}; all but the last need LOWRANKDAG_DATA")
+    logging.getLogger("lowrankdag").setLevel(logging.ERROR)
+    rows = [
+        row | {"contender": contender, "status": "done"}
+        for part in chosen
+        for contender, options in CONTENDERS.items()
+        for row in parts[part](options | {"n_jobs": 1})
+    ]
+    if arguments.out:
+        arguments.out.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    print(*tables(rows), sep="\n\n")
+    if "simulations" in chosen:
+        shares = pd.DataFrame(rows).groupby(["problem", "contender"]).share_of_time.median()
+        print(
+            "\nThe median share of CPU time spent orienting:", shares.dropna().to_string(), sep="\n"
+        )
+
+
+if __name__ == "__main__":
+    main()
