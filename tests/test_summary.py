@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 from support import COLLIDER, draw
@@ -25,3 +26,18 @@ def test_the_summary_opens_with_distrust_and_shows_what_stands_beside_the_graph(
         "Targets of 2 conditions: drug acts on a, c; heat acts on b.",
     ]
     assert "trusted" not in str(plain)
+
+
+def test_the_summary_names_the_file_the_bases_and_the_drivers(tmp_path):
+    draw(COLLIDER | {"cd": -2}).assign(k=1).to_csv(tmp_path / "log.csv", index=False)
+    text = str(lrd.learn(tmp_path / "log.csv", focus="d"))
+    assert "3 edges among 4 variables, from 1,000 rows of log.csv; it set aside 1 other" in text
+    assert "3 on colliders" in text
+    assert re.search(r"Drivers of d, with their total effects: c \(−(1\.9|2)", text)
+
+
+def test_hubs_are_the_variables_with_many_edges_and_not_the_cover():
+    pairs = [(f"p{k}", f"q{k}") for k in range(5)] + [("hub", f"r{k}") for k in range(4)]
+    _, truth = lrd.simulate_data(lrd.Graph.from_edges(pairs), 5)
+    assert len(truth.hubs) == 6
+    assert "Largest hubs: hub (4 effects)." in str(truth)

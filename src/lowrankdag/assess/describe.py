@@ -17,6 +17,7 @@ from lowrankdag.tables.table import Labels, Table
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its strength.
 MOST_PROFILES, MOST_BINS, FEWEST_IN_BIN, BINNED_ROWS = 2000, 10, 5, 5000
+MOST_CELLS = 150_000  # Of a longer table, evenly spread rows are described.
 MOST_WEIGHTS, FEWEST_RESAMPLES = 200_000, 20
 
 
@@ -24,7 +25,7 @@ def described(annex: Annex, graph: Graph, table: Table, linear: bool) -> Annex:
     """``annex`` has the bases; ``table`` has the rows in the units of the graph's weights."""
     assert graph.edge_weights is not None
     names, tails, heads = graph.names, graph.tails, graph.heads
-    sample = Sample(table, names, most=max(table.rows, BINNED_ROWS))
+    sample = Sample(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
     mean, spread = _mean_and_spread(sample.values)
     spread[spread == 0] = 1
     scale = spread[tails] / spread[heads]

@@ -1,104 +1,149 @@
-"""Where to draw each node, and in which order to list them, so that the hubs show."""
+"""Named boxes in rows, causes above effects, with edges that pass between the boxes.
+
+No two names can collide, and nothing covers an arrowhead. The page lays out each view that a reader
+asks for, so ``layout.js`` does the same in the browser. Lengths are in pixels.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from lowrankdag.arrays import Floats, Ints
-from lowrankdag.findings.core import Findings, cover_of
-from lowrankdag.graph.core import Graph, heights
+from lowrankdag.graph.core import heights
+from lowrankdag.graph.cpdag import Arrow
 
-LAYERED_UP_TO = 30  # Nodes with edges.
-WIDTH = 1.5  # Of the picture, whose height is 1.
+BOX_HEIGHT, GAP, LANE, PORT, SWEEPS = 26, 26, 7, 12, 8
 
 
-def positions(graph: Graph) -> Floats:
-    """x from 0 to WIDTH and y from 0 to 1, downwards. Isolated nodes get rows at the foot."""
-    joined, ends = np.unique([graph.tails, graph.heads], return_inverse=True)
-    tails, heads = ends.reshape(2, -1)
-    places = np.zeros((len(graph.names), 2))
-    isolated = np.setdiff1d(np.arange(len(places)), joined)
-    across = max(6, int(np.sqrt(len(places)) * 2.2))
-    rows = -(-len(isolated) // across)
-    foot = min(rows * WIDTH / across * 0.5, 0.4) if len(joined) else 1
-    if len(joined):
-        arrange = _in_layers if len(joined) <= LAYERED_UP_TO else _by_forces
-        places[joined] = arrange(len(joined), tails, heads) * [WIDTH, 1 - foot]
-    row, column = np.divmod(np.arange(len(isolated)), across)
-    places[isolated, 0] = (column + 0.5) / min(across, max(len(isolated), 1)) * WIDTH
-    places[isolated, 1] = 1 - foot + (row + 1) / max(rows, 1) * foot
-    return places
+class Layout(NamedTuple):
+    x: list[float]  # The middle of each box.
+    y: list[float]
+    widths: list[float]
+    routes: list[list[tuple[float, float]]]  # Where each edge leaves a row, and meets the next.
+    height: float
 
 
-def hubs_first(found: Findings, graph: Graph) -> Ints:
-    """Tail hubs, then head hubs, then the rest, grouped by the largest hub that they touch."""
-    index = {name: i for i, name in enumerate(graph.names)}
-    hubs = sorted(cover_of(found), key=lambda hub: hub.role == "head")
-    first = list(dict.fromkeys(index[hub.name] for hub in hubs))
-    place = np.full(len(index), len(index))
-    place[first] = np.arange(len(first))
-    nearest = np.full(len(index), len(index))
-    np.minimum.at(nearest, graph.tails, place[graph.heads])
-    np.minimum.at(nearest, graph.heads, place[graph.tails])
-    return np.lexsort((nearest, place))
+def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) -> Layout:
+    size = len(text_widths)
+    near: list[list[int]] = [[] for _ in range(size)]
+    ports = np.zeros((2, size))
+    for tail, head in edges:
+        near[tail].append(head)
+        near[head].append(tail)
+        ports[[0, 1], [tail, head]] += 1
+    widths = np.maximum(np.add(text_widths, 16), np.minimum(ports[1] * PORT + 6, 200)).tolist()
+    rows, x = _rows(_layers(edges, near), near, widths, width)
+    for sweep in range(SWEEPS):
+        for row in rows[:: 1 if sweep % 2 else -1]:
+            wish = {j: _mean([x[k] for k in near[j]], x[j]) for j in row}
+            row.sort(key=wish.__getitem__)
+            sizes = [widths[j] for j in row]
+            gap = min(max(0.8 * (width - sum(sizes)) / (len(row) + 1), GAP), 90)
+            places = _spread([wish[j] for j in row], sizes, gap, GAP, width - GAP)
+            for j, place in zip(row, places, strict=True):
+                x[j] = place
+    sides = [x[j] + side * widths[j] / 2 for j in range(size) for side in (-1, 1)]
+    x = np.add(x, (width - min(sides) - max(sides)) / 2).tolist()
+
+    row_of = {j: r for r, row in enumerate(rows) for j in row}
+    crossing = np.zeros(max(len(rows), 1))
+    for tail, head in edges:
+        crossing[row_of[tail] + 1 : row_of[head] + 1] += 1
+    tops = np.cumsum(BOX_HEIGHT + np.where(crossing, np.minimum(44 + 2 * crossing, 100), 16))
+    tops = (tops - tops[0] + 4).tolist()
+    lanes = _lanes(edges, rows, row_of, x, widths, near, width)
+    routes = [
+        [
+            (lane[end], tops[row_of[tail] + r + end] + BOX_HEIGHT * (1 - end))
+            for r, lane in enumerate(pairwise(along))
+            for end in (0, 1)
+        ]
+        for (tail, _), along in zip(edges, lanes, strict=True)
+    ]
+    y = [tops[row_of[j]] + BOX_HEIGHT / 2 for j in range(size)]
+    return Layout(x, y, widths, routes, tops[-1] + BOX_HEIGHT + 4)
 
 
-def roles(found: Findings) -> list[str]:
-    """For each node: "tail" or "head" if it covers at least three edges, or else ""."""
-    role = {hub.name: hub.role for hub in reversed(cover_of(found)) if hub.edges >= 3}
-    return [role.get(name, "") for name in found.names]
+def _layers(edges: Sequence[Arrow], near: list[list[int]]) -> list[list[int]]:
+    """A node with more effects than causes sits just above them; one with no edges, at the foot."""
+    tails, heads = np.array(edges, np.int64).reshape(-1, 2).T
+    depth = heights(len(near), heads, tails)
+    assert depth is not None
+    for node in np.argsort(-depth, kind="stable"):
+        if (tails == node).sum() > (heads == node).sum():
+            depth[node] = depth[heads[tails == node]].min() - 1
+    depth[[j for j, others in enumerate(near) if not others]] = len(near)
+    return [np.flatnonzero(depth == level).tolist() for level in np.unique(depth)]
 
 
-def _in_layers(size: int, tails: Ints, heads: Ints) -> Floats:
-    """Causes above effects; nodes are then nudged sideways until edges run clear of them."""
-    depth = heights(size, heads, tails)
-    if depth is None:
-        return _by_forces(size, tails, heads)
-    for root in np.flatnonzero(depth == 0):
-        depth[root] = depth[heads[tails == root]].min() - 1
-    rng, same_layer = np.random.default_rng(0), np.triu(depth[:, None] == depth, 1)
-    room = 1 / max(np.bincount(depth).max(), 4)
-    bystanders = (np.arange(size) != tails[:, None]) & (np.arange(size) != heads[:, None])
-
-    def untidiness(x: Floats) -> float:
-        places = x * WIDTH + 1j * depth / depth.max()
-        edges = places[heads] - places[tails]
-        seen = (places - places[tails, None]) / edges[:, None]  # Along the edge, and across it.
-        beside = bystanders & (seen.real > 0) & (seen.real < 1)
-        grazing = np.maximum(1 - np.abs(seen.imag * edges[:, None]) / 0.06, 0)[beside].sum()
-        crowding = np.maximum(1 - np.abs(x[:, None] - x) / room, 0)[same_layer].sum()
-        return float(np.abs(edges.real).sum() + 2 * grazing + 8 * crowding)
-
-    x = rng.random(size)
-    cost = untidiness(x)
-    for heat in np.geomspace(1, 0.01, 150 * size):
-        trial, (i, j) = x.copy(), rng.integers(size, size=2)
-        if depth[i] == depth[j] and i != j:
-            trial[[i, j]] = x[[j, i]]
-        else:
-            trial[i] = np.clip(x[i] + rng.normal(0, 0.05 + heat / 2), 0, 1)
-        if (trial_cost := untidiness(trial)) < cost + heat * rng.exponential():
-            x, cost = trial, trial_cost
-    return _stretched(np.column_stack([x, depth]))
+def _rows(
+    layers: list[list[int]], near: list[list[int]], widths: list[float], width: float
+) -> tuple[list[list[int]], list[float]]:
+    """Each layer in the order of its neighbours, dealt into as many rows as it needs."""
+    x = [width / 2] * len(near)
+    for sweep in range(SWEEPS):
+        for layer in layers[:: -1 if sweep % 2 else 1]:
+            layer.sort(key=lambda j: _mean([x[k] for k in near[j]], x[j]))
+            for place, j in enumerate(layer):
+                x[j] = (place + 0.5) / len(layer) * width
+    rows = []
+    for layer in layers:
+        for count in range(1, len(layer) + 1):
+            dealt = [layer[k::count] for k in range(count)]
+            if all(sum(widths[j] + GAP for j in row) + GAP <= width for row in dealt):
+                break
+        rows += dealt
+    return rows, x
 
 
-def _by_forces(size: int, tails: Ints, heads: Ints) -> Floats:
-    """Edges pull, and nodes repel by their degrees, so that each hub clears a space."""
-    degree = np.bincount(np.concatenate([tails, heads]), minlength=size)
-    mass = (1 + degree).astype(np.float32) ** 0.7
-    places = np.random.default_rng(0).normal(size=(size, 2)).astype(np.float32) * np.sqrt(size)
-    steps = int(np.clip(1.5e8 / size**2, 15, 300))
-    for stride in np.geomspace(np.sqrt(size), 0.05, steps):
-        squares = (places**2).sum(axis=1)
-        push = mass / np.maximum(squares[:, None] + squares - places @ (2 * places.T), 0.01)
-        np.fill_diagonal(push, 0)
-        force = mass[:, None] * (push.sum(axis=1)[:, None] * places - push @ places - 0.5 * places)
-        pull = places[heads] - places[tails]
-        np.add.at(force, tails, pull)
-        np.subtract.at(force, heads, pull)
-        length = np.linalg.norm(force, axis=1, keepdims=True) + 1e-9
-        places += (force / length * np.minimum(length / mass[:, None], stride)).astype(np.float32)
-    return _stretched(places)
+def _lanes(
+    edges: Sequence[Arrow],
+    rows: list[list[int]],
+    row_of: dict[int, int],
+    x: list[float],
+    widths: list[float],
+    near: list[list[int]],
+    width: float,
+) -> list[list[float]]:
+    """Each edge's place in every row from its tail's to its head's."""
+    gaps = []
+    for row in rows:
+        sides = [0, *(x[j] + side * widths[j] / 2 for j in row for side in (-1, 1)), width]
+        gaps.append([(a + LANE, b - LANE) for a, b in zip(sides[::2], sides[1::2], strict=True)])
+    lanes, slots = [], defaultdict(list)
+    for k, (tail, head) in enumerate(edges):
+        # Edges fan out at the busier end, and then run straight.
+        wish = x[head] if len(near[tail]) >= len(near[head]) else x[tail]
+        lane = [x[tail]]
+        for r in range(row_of[tail] + 1, row_of[head]):
+            low, high = min(gaps[r], key=lambda gap: max(gap[0] - wish, wish - gap[1]))
+            slots[r, 0, low, high].append((min(max(wish, low), high), x[head], k, len(lane)))
+            lane.append(min(max(wish, low), high))
+        lane.append(x[head])
+        for side, node, place, towards in ((1, tail, 0, lane[1]), (-1, head, -1, lane[-2])):
+            low, high = x[node] - widths[node] / 2 + LANE, x[node] + widths[node] / 2 - LANE
+            slots[row_of[node], side, low, high].append((x[node], towards, k, place))
+        lanes.append(lane)
+    for (_, side, low, high), users in slots.items():
+        users.sort()
+        gap = min(PORT if side else LANE, (high - low) / max(len(users) - 1, 1))
+        places = _spread([user[0] for user in users], [0] * len(users), gap, low, high)
+        for (*_, k, place), value in zip(users, places, strict=True):
+            lanes[k][place] = value
+    return lanes
 
 
-def _stretched(places: Floats) -> Floats:
-    span = np.ptp(places, axis=0)
-    return np.where(span > 0, (places - places.min(axis=0)) / np.where(span > 0, span, 1), 0.5)
+def _spread(
+    wishes: Sequence[float], sizes: Sequence[float], gap: float, low: float, high: float
+) -> list[float]:
+    """Middles near the wishes, in their order, within the bounds and a gap apart."""
+    packed = np.cumsum(np.add(sizes, gap)) - gap - np.divide(sizes, 2)
+    shifts = np.subtract(wishes, packed)
+    rising = np.maximum.accumulate(shifts) + np.minimum.accumulate(shifts[::-1])[::-1]
+    return (packed + np.clip(rising / 2, low, high - packed[-1] - sizes[-1] / 2)).tolist()
+
+
+def _mean(values: Sequence[float], default: float) -> float:
+    return sum(values) / len(values) if values else default

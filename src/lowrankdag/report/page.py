@@ -2,50 +2,47 @@
 
 import base64
 import hashlib
+import math
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-import numpy as np
 from markupsafe import Markup
 
-from lowrankdag.findings.core import Findings, cover_of, edges_of
-from lowrankdag.report import layout
-from lowrankdag.report.style import COLOURS, LEGEND
-from lowrankdag.report.summary import describe_hub, distrust_lines, summarise
+from lowrankdag.findings.core import Findings, annex_of, edges_of
+from lowrankdag.findings.edges import edge_facts
+from lowrankdag.graph.core import heights
+from lowrankdag.report import style, view
+from lowrankdag.report.context import outsiders
+from lowrankdag.report.rank import cover_first, rank_curve
+from lowrankdag.report.summary import figure, focused_drivers, summary_lines
 
-HUBS_LISTED = 200
+SCRIPTS = ("model.js", "layout.js", "graph.js", "panel.js", "tables.js", "page.js")
+DRIVERS_LISTED = 100
 
 
 def render(found: Findings, title: str | None = None) -> str:
-    graph = found.graph
-    data = {
-        "names": graph.names,
-        "places": layout.positions(graph).round(4).tolist(),
-        "width": layout.WIDTH,
-        "roles": layout.roles(found),
-        "order": layout.hubs_first(found, graph).tolist(),
-        "colours": COLOURS,
-        "edges": [
-            edge._asdict() | {"source": tail, "target": head}
-            for edge, tail, head in zip(
-                edges_of(found), graph.tails.tolist(), graph.heads.tolist(), strict=True
-            )
-        ],
-    }
-    script = _asset("page.js")
+    drivers, annex = focused_drivers(found), annex_of(found)
+    data = _data(found)
+    place = {name: j for j, name in enumerate(found.names)}
+    data["drivers"] = [place[driver.source] for driver in drivers]
+    script = "\n".join(map(_asset, SCRIPTS))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["figure"] = figure
     return environment.from_string(_asset("page.html")).render(
-        title=title or "Causal graph",
+        title=title or " of ".join(["Causal graph", *(origin.file for origin in annex.origins)]),
         found=found,
-        cover=cover_of(found),
-        summary=summarise(found),
-        warnings=distrust_lines(found),
-        hubs=cover_of(found)[:HUBS_LISTED],
-        describe_hub=describe_hub,
-        curve=_selection_curve(found) or _coverage_curve(found),
-        legend=LEGEND,
-        colours=COLOURS,
+        names=found.names,
+        place=place,
+        summary=summary_lines(found, drivers),
+        unadjusted=not annex.adjustments and found.method != "simulation",
+        focus=view.focus_of(found),
+        drivers=drivers[:DRIVERS_LISTED],
+        driver_count=len(drivers),
+        intervals=bool(annex.resamples),
+        hubs=view.busiest(found.graph),
+        curve=rank_curve(found),
         data=data,
         style=Markup(_asset("page.css")),
         script=Markup(script),
@@ -63,59 +60,48 @@ def _asset(name: str) -> str:
     return (files("lowrankdag.report") / name).read_text(encoding="utf-8")
 
 
-def _selection_curve(found: Findings) -> dict[str, Any] | None:
-    candidates = found.candidates
-    if not candidates:
-        return None
-    by_weight = any(each["nuclear"] for each in candidates)
-    shortfall = max(each["score"] for each in candidates) - np.array(
-        [c["score"] for c in candidates]
-    )
-    # One poor candidate must not flatten the differences among the good ones.
-    unit = max(np.median(shortfall) / 10, 1e-4)
-    depth = np.log1p(shortfall / unit)
+def _data(found: Findings) -> dict[str, Any]:
+    """What the scripts read. The edges come as columns, which keeps a large page small."""
+    graph, facts, annex, edges = found.graph, edge_facts(found), annex_of(found), edges_of(found)
+    place = {name: j for j, name in enumerate(graph.names)}
+    height = heights(len(place), graph.tails, graph.heads)
+    assert height is not None
+    numbers = ["weight", "confidence", "direction_confidence", "weight_low", "weight_high"]
+    edge_at = {edge[:2]: k for k, edge in enumerate(edges)}
     return {
-        "title": "Rank selection",
-        "text": "Each candidate's log-likelihood per row, as a shortfall from the best, on a log "
-        "scale. The filled point, if any, was refitted on all rows.",
-        "x_label": "weight of the nuclear norm" if by_weight else "rank",
-        "points": [
-            {
-                "x": (k + 0.5) / len(candidates),
-                "y": 1 - depth[k] / max(depth.max(), 1),
-                "tick": f"{each['nuclear']:g}" if by_weight else each["rank"],
-                "note": f"−{shortfall[k]:.3g}" if shortfall[k] > 5e-4 else "0",
-                "chosen": each["chosen"],
-            }
-            for k, each in enumerate(candidates)
+        "names": graph.names,
+        "height": height.tolist(),
+        "variables": [(each.mean, _short(each.spread), each.unit) for each in annex.variables],
+        "order": cover_first(found).tolist(),
+        "opening": view.opening_nodes(found, facts.strength),
+        "mostEdges": view.MOST_EDGES,
+        "focus": place.get(view.focus_of(found)),  # type: ignore[arg-type]
+        "hubs": [hub.node for hub in view.busiest(graph)],
+        "colours": style.COLOURS,
+        "strokes": {name: stroke._asdict() for name, stroke in style.STROKES.items()},
+        "adjusted": bool(annex.adjustments),
+        "bases": style.BASES,
+        "outsiders": [
+            each._asdict() | {"effects": [(place[j], why, _short(x)) for j, why, x in each.effects]}
+            for each in outsiders(found)
         ],
+        "profiles": {edge_at[each[:2]]: each[2:] for each in annex.profiles},
+        "columns": {
+            "source": graph.tails.tolist(),
+            "target": graph.heads.tolist(),
+            "strength": list(map(_short, facts.strength.tolist())),
+            "basis": facts.basis,
+            "stroke": style.strokes(facts),
+            "sign": style.signs(found, facts),
+            "width": style.widths(facts).round(1).tolist(),
+            "kind": (facts.curved + 2 * facts.categorical).tolist(),
+        }
+        | {
+            key: [_short(getattr(edge, key)) for edge in edges]
+            for key in (numbers if found.bootstrap else numbers[:1])
+        },
     }
 
 
-def _coverage_curve(found: Findings) -> dict[str, Any] | None:
-    hubs, edges = cover_of(found), edges_of(found)
-    if not hubs:
-        return None
-    place = {(hub.name, hub.role): k for k, hub in enumerate(hubs)}
-    first_cover = [
-        min(place.get((e.source, "tail"), len(hubs)), place.get((e.target, "head"), len(hubs)))
-        for e in edges
-    ]
-    covered = np.cumsum(np.bincount(first_cover, minlength=len(hubs))) / len(edges)
-    shown = np.unique(np.linspace(0, len(hubs) - 1, 10).round().astype(int))
-    return {
-        "title": "How the rank comes about",
-        "text": "No candidate ranks were compared. The rank is the number of hubs that it takes "
-        "to cover every edge; this is the share of edges that the largest ones cover.",
-        "x_label": "hubs",
-        "points": [
-            {
-                "x": (k + 0.5) / len(hubs) if len(hubs) < 10 else 0.05 + 0.9 * k / (len(hubs) - 1),
-                "y": covered[k],
-                "tick": k + 1,
-                "note": f"{covered[k]:.0%}",
-                "chosen": k == len(hubs) - 1,
-            }
-            for k in shown
-        ],
-    }
+def _short(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else float(f"{value:.4g}")

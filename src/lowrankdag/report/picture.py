@@ -1,104 +1,147 @@
 """The graph, drawn with Matplotlib and without touching pyplot's state."""
 
 import io
+import textwrap
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import font_manager
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyBboxPatch, Patch, PathPatch, Polygon
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
 
 from lowrankdag.errors import listing, log
-from lowrankdag.findings.core import Findings, edges_of
-from lowrankdag.report import layout
-from lowrankdag.report.style import COLOURS, LEGEND
+from lowrankdag.findings.core import Findings
+from lowrankdag.findings.edges import edge_facts
+from lowrankdag.report import style, view
+from lowrankdag.report.layout import BOX_HEIGHT, lay_out
+from lowrankdag.report.style import COLOURS, STROKES, Stroke
+from lowrankdag.report.summary import caption
 
-MOST_ARROWS, MOST_LABELS = 600, 40
+WIDTH, FONT, LINE, HEAD, LONGEST_NAME = 960, 13, 19, 9, 48  # In pixels, at 100 to the inch.
+POINTS = 0.72  # In a pixel.
 
 
 def picture(found: Findings, kind: str, title: str | None) -> bytes:
     content, figure = io.BytesIO(), draw(found)
     if title:
-        figure.suptitle(title, parse_math=False, fontfamily=_fonts(title))
+        figure.axes[0].set_title(
+            title, pad=14, parse_math=False, usetex=False, fontfamily=_fonts(title)
+        )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # _fonts has said so, once.
-        figure.savefig(content, format=kind, dpi=130)
+        figure.savefig(content, format=kind, dpi=130, bbox_inches="tight", pad_inches=0.2)
     return content.getvalue()
 
 
 def draw(found: Findings, axes: Any = None) -> Any:
-    graph = found.graph
-    size, places, roles = len(graph.names), layout.positions(graph), layout.roles(found)
+    graph, facts = found.graph, edge_facts(found)
+    nodes = view.opening_nodes(found, facts.strength)
+    edges = view.edges_among(graph, nodes, facts.strength).tolist()
+    labels = [_label(graph.names[j]) for j in nodes]
+    said = caption(found, len(nodes), len(edges))
+    notes = [line for sentence in said for line in textwrap.wrap(sentence, 120)]
+    fonts = _fonts("".join(labels + notes))
+    ends = [(nodes.index(graph.tails[k]), nodes.index(graph.heads[k])) for k in edges]
+    layout = lay_out(_text_widths(labels, fonts), ends, WIDTH)
+
+    height = layout.height + LINE * (len(notes) + 5)
     if axes is None:
-        axes = Figure((9, 6.4) if size <= 150 else (14, 10), layout="constrained").subplots()
-    degree = np.bincount(np.concatenate([graph.tails, graph.heads]), minlength=size)
-    radius = np.clip(45 / np.sqrt(size), 1.5, 8) * (
-        0.7 + 1.1 * np.sqrt(degree / max(degree.max(), 1))
-    )
-
-    colours = [COLOURS["negative" if (e.weight or 0) < 0 else "positive"] for e in edges_of(found)]
-    opacity = np.clip(9 / np.sqrt(max(len(colours), 1)), 0.12, 0.9)
-    if len(colours) > MOST_ARROWS:
-        ends = np.stack([places[graph.tails], places[graph.heads]], axis=1)
-        axes.add_collection(
-            LineCollection(list(ends), colors=colours, linewidths=0.4, alpha=opacity)
-        )
-    else:
-        for edge, i, j, colour in zip(
-            edges_of(found), graph.tails, graph.heads, colours, strict=True
-        ):
-            arrow = FancyArrowPatch(
-                places[i],
-                places[j],
-                arrowstyle="-|>" if edge.directed else "-",
-                linestyle="-" if edge.directed else "--",
-                shrinkA=radius[i],
-                shrinkB=radius[j] + 1,
-                mutation_scale=13 if size <= 40 else 8,
-                linewidth=1.2 if size <= 40 else 0.6,
-                color=colour,
-                alpha=opacity * (0.3 + 0.7 * (1 if edge.confidence is None else edge.confidence)),
-            )
-            axes.add_artist(arrow)
-    fills = [COLOURS[role] for role in roles]
-    axes.scatter(
-        *places.T, (2 * radius) ** 2, fills, edgecolors=COLOURS["ink"], linewidths=0.4, zorder=3
-    )
-
-    busiest = np.argsort(-degree, kind="stable")[:MOST_LABELS]
-    labelled = [j for j in busiest if size <= MOST_LABELS or roles[j]]
-    fonts = _fonts("".join(graph.names[j] for j in labelled))
-    for j in labelled:
-        axes.annotate(
-            graph.names[j],
-            places[j],
-            (0, -radius[j] - 11 if j in graph.heads else radius[j] + 4),  # Clear of arrowheads.
-            textcoords="offset points",
-            ha="center",
-            fontsize=9,
-            fontfamily=fonts,
-            parse_math=False,
-            usetex=False,
-            bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
-            zorder=4,
-        )
-    axes.set(xlim=(-0.1, layout.WIDTH + 0.1), ylim=(1.09, -0.09))
+        axes = Figure((WIDTH / 100, height / 100)).add_axes((0, 0, 1, 1))
+    room = axes.get_position(original=True).size * axes.figure.get_size_inches() * 100
+    scale = POINTS * min(room / (WIDTH, height))
+    axes.set(xlim=(0, WIDTH), ylim=(height, 0), aspect="equal")
     axes.set_axis_off()
-    _add_legend(axes, undirected=not graph.directed.all() and len(colours) <= MOST_ARROWS)
+
+    signs, strokes, widths = style.signs(found, facts), style.strokes(facts), style.widths(facts)
+    for k, route in zip(edges, layout.routes, strict=True):
+        _draw_edge(axes, route, STROKES[strokes[k]], COLOURS[signs[k]], widths[k], scale)
+    hubs = {hub.node for hub in view.busiest(graph)}
+    roles = [
+        "focus" if graph.names[j] == view.focus_of(found) else "hub" if j in hubs else "variable"
+        for j in nodes
+    ]
+    plain = {"fontsize": FONT * scale, "fontfamily": fonts, "parse_math": False, "usetex": False}
+    for label, role, x, y, width in zip(labels, roles, *layout[:3], strict=True):
+        corner, look = (x - width / 2, y - BOX_HEIGHT / 2), "round,pad=0,rounding_size=6"
+        box = FancyBboxPatch(corner, width, BOX_HEIGHT, look, linewidth=scale, zorder=3)
+        axes.add_artist(box).set(facecolor=COLOURS[role], edgecolor=COLOURS["border"])
+        ink = "white" if role == "focus" else COLOURS["ink"]
+        axes.text(x, y, label, ha="center", va="center_baseline", color=ink, zorder=4, **plain)
+
+    keys = _keys({signs[k] for k in edges}, {strokes[k] for k in edges}, "hub" in roles, scale)
+    legend = axes.legend(
+        handles=keys,
+        title="\n".join(notes),
+        loc="upper center",
+        bbox_to_anchor=(WIDTH / 2, layout.height + 6),
+        bbox_transform=axes.transData,
+        ncols=3,
+        frameon=False,
+        fontsize=12 * scale,
+        handlelength=3,
+    )
+    legend.get_title().set(**plain, multialignment="center")
     return axes.figure
 
 
-def _add_legend(axes: Any, undirected: bool) -> None:
-    node: dict[str, Any] = {"marker": "o", "linestyle": ""}
-    keys = [
-        Line2D([], [], color=COLOURS[kind], label=text, **(node if "hub" in text else {}))
-        for kind, text in LEGEND.items()
+def _draw_edge(
+    axes: Any,
+    route: Sequence[tuple[float, float]],
+    stroke: Stroke,
+    colour: str,
+    width: float,
+    scale: float,
+) -> None:
+    x, tip = route[-1]
+    points: list[tuple[float, float]] = []
+    steps: list[Any] = []
+    ends = [*route[:-1], (x, tip - HEAD * stroke.heads)]
+    for (x0, y0), (x1, y1) in zip(ends[::2], ends[1::2], strict=True):
+        points += [(x0, y0), (x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
+        steps += [Path.LINETO if steps else Path.MOVETO, *[Path.CURVE4] * 3]
+    line = PathPatch(Path(points, steps), fill=False, color=colour, alpha=0.85)
+    axes.add_artist(line).set(linewidth=width * scale, linestyle=_dashes(stroke, width))
+    for base in tip - HEAD * np.arange(1, stroke.heads + 1):
+        half, fill = 3.5 + width / 2, "white" if stroke.hollow else colour
+        head = Polygon([(x, base + HEAD), (x - half, base), (x + half, base)], zorder=2)
+        axes.add_artist(head).set(facecolor=fill, edgecolor=colour, linewidth=scale)
+
+
+def _dashes(stroke: Stroke, width: float) -> Any:
+    return (0, tuple(length / width for length in stroke.dashes)) if stroke.dashes else "-"
+
+
+def _keys(signs: set[str], strokes: set[str], with_hubs: bool, scale: float) -> list[Any]:
+    keys: list[Any] = [
+        Line2D([], [], color=COLOURS[sign], linewidth=3 * scale, label=sign)
+        for sign in style.SIGNS
+        if sign in signs
     ]
-    keys += [Line2D([], [], color="grey", linestyle="--", label="direction open")] * undirected
-    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False)
+    for stroke in (stroke for name, stroke in STROKES.items() if name in strokes):
+        key = Line2D([], [], color=COLOURS["ink"], linewidth=1.5 * scale, label=stroke.legend)
+        key.set(linestyle=_dashes(stroke, 1.5), markersize=(8, 8, 14)[stroke.heads] * scale)
+        key.set_marker(("", ">", r"$\blacktriangleright\!\!\blacktriangleright$")[stroke.heads])
+        key.set_markerfacecolor("white" if stroke.hollow else COLOURS["ink"])
+        keys.append(key)
+    hub = Patch(facecolor=COLOURS["hub"], edgecolor=COLOURS["border"], label="hub: many edges")
+    return keys + [hub] * with_hubs
+
+
+def _label(name: str) -> str:
+    name = " ".join(name.splitlines())
+    return name if len(name) <= LONGEST_NAME else f"{name[:30]}…{name[31 - LONGEST_NAME :]}"
+
+
+def _text_widths(texts: Sequence[str], fonts: list[str]) -> list[float]:
+    font = font_manager.FontProperties(family=fonts, size=FONT)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        return [text_to_path.get_text_width_height_descent(text, font, False)[0] for text in texts]
 
 
 def _fonts(text: str) -> list[str]:

@@ -1,59 +1,147 @@
 """A result in plain words."""
 
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, annex_of, cover_of, distrust_of, edges_of
-from lowrankdag.graph.rank import Hub
+from lowrankdag.findings.core import Findings, annex_of, distrust_of, edges_of
+from lowrankdag.findings.drivers import Driver, drivers_of
+from lowrankdag.findings.edges import edge_facts
+from lowrankdag.findings.evidence import Basis
 from lowrankdag.report.context import context_lines
+from lowrankdag.report.view import busiest, focus_of
 
 CONFIDENT = 0.9
+SUPPORTS: dict[Basis, str] = {
+    "knowledge": "the knowledge given",
+    "experiment": "the experiment",
+    "time": "the order in time",
+    "collider": "colliders, where two causes meet in one effect",
+    "shape": "the data's shape",
+    "assumption": "the method's assumption",
+}
+
+
+class Line(NamedTuple):
+    kind: Literal["warning", "size", "adjusted", "plain", "drivers", "detail"]
+    text: str
 
 
 def summarise(found: Findings) -> list[str]:
     """One sentence or two on each matter; notices are not among them."""
-    edges = edges_of(found)
-    undirected = sum(not edge.directed for edge in edges)
-    lines = [
-        *distrust_lines(found),
-        f"{found.method}: {counted(len(edges), 'edge')}"
-        + (f" ({undirected:,} undirected)" if undirected else "")
-        + f" among {counted(len(found.names), 'variable')}, "
-        f"from {counted(found.rows, 'row')}.",
-        *(adjustment.reason for adjustment in annex_of(found).adjustments),
-        *context_lines(found),
-        _rank(found),
-        _state(found),
-        found.assumption,
+    return [line.text for line in summary_lines(found, focused_drivers(found))]
+
+
+def focused_drivers(found: Findings) -> list[Driver]:
+    return [] if (focus := focus_of(found)) is None else drivers_of(found, focus)
+
+
+def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
+    adjusted = [adjustment.reason for adjustment in annex_of(found).adjustments]
+    focus = focus_of(found)
+    return [
+        *(Line("warning", text) for text in _distrust(found)),
+        Line("size", _size(found)),
+        *(Line("adjusted", text) for text in adjusted),
+        *(Line("plain", text) for text in [*context_lines(found), *_trust(found)]),
+        *([] if focus is None else [Line("drivers", _drivers(found, focus, drivers))]),
+        Line("detail", _rank(found)),
+        Line("detail" if found.converged and found.finished else "warning", _state(found)),
+        Line("detail", found.assumption),
     ]
-    if resampled := found.bootstrap:
-        confident = sum((edge.confidence or 0) >= CONFIDENT for edge in edges)
-        low, high = min(resampled.ranks), max(resampled.ranks)
-        lines.append(
-            f"In {counted(len(resampled.ranks), 'fit')} to random halves of the rows, "
-            f"{confident:,} of these edges appeared at least {CONFIDENT:.0%} of the time, and the "
-            f"rank was {low if low == high else f'{low} to {high}'}."
-        )
-    return lines
 
 
-def distrust_lines(found: Findings) -> list[str]:
+def caption(found: Findings, nodes: int, edges: int) -> list[str]:
+    """What a picture of so many nodes and edges must say."""
+    lines, size, total = _distrust(found), len(found.names), len(found.graph.tails)
+    if nodes < size or edges < total:
+        lines.append(f"Showing {nodes:,} of {size:,} variables and {edges:,} of {total:,} edges.")
+    groups = [each.columns for each in annex_of(found).adjustments if each.kind == "groups"]
+    lines += [f"Within groups of {_joined(columns)}." for columns in groups]
+    return [*lines, *context_lines(found), *["Wider edges are stronger."] * bool(edges)]
+
+
+def figure(value: float) -> str:
+    """Three digits, or nothing if there is no figure."""
+    return "" if math.isnan(value) else f"{float(f'{value:.3g}'):,g}".replace("-", "−")
+
+
+def _distrust(found: Findings) -> list[str]:
     reason = distrust_of(found)
     return [f"This graph cannot be trusted: {reason.rstrip('.')}."] if reason else []
 
 
-def describe_hub(hub: Hub) -> str:
-    kin = {"tail": ("child", "children"), "head": ("parent", "parents")}[hub.role]
-    return f"{hub.edges:,} {kin[hub.edges != 1]}"
+def _size(found: Findings) -> str:
+    directed, aside = found.graph.directed, len(found.set_aside)
+    return (
+        f"{found.method} found {counted(len(directed), 'edge')}"
+        + (f" ({(~directed).sum():,} undirected)" if not directed.all() else "")
+        + f" among {counted(len(found.names), 'variable')}, from {counted(found.rows, 'row')}"
+        + "".join(f" of {origin.file}" for origin in annex_of(found).origins)
+        + (f"; it set aside {counted(aside, 'other column')}." if aside else ".")
+    )
+
+
+def _trust(found: Findings) -> list[str]:
+    edges, facts = edges_of(found), edge_facts(found)
+    if not edges or found.method == "simulation":
+        return []
+    lines, bases = [], Counter(facts.basis)
+    if supports := [f"{bases[name]:,} on {text}" for name, text in SUPPORTS.items() if bases[name]]:
+        observed = bases["collider"] + bases["shape"] + bases["assumption"]
+        caution = " In measured data, arrows from observation alone are often wrong."
+        lines.append(f"What the arrows rest on: {'; '.join(supports)}." + caution * bool(observed))
+    if not found.bootstrap:
+        return [*lines, "The fit was not resampled: bootstrap shows which edges hold up."]
+    confident = sum((edge.confidence or 0) >= CONFIDENT for edge in edges)
+    disputed = int(facts.disputed.sum())
+    return [
+        *lines,
+        f"In {counted(found.bootstrap.resamples, 'fit')} to random halves of the rows, "
+        f"{confident:,} of the {len(edges):,} edges appeared at least {CONFIDENT:.0%} of the time."
+        + f" They disputed the direction of {counted(disputed, 'arrow')}."
+        * bool(disputed),
+    ]
+
+
+def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
+    if not drivers:
+        return f"Nothing in this graph drives {focus}."
+    units = {variable.name: variable.unit for variable in annex_of(found).variables}
+
+    def effect(driver: Driver) -> str:
+        if math.isnan(driver.total) or driver.kind != "linear":
+            return driver.kind + ", if the direction holds" * (not driver.settled)
+        if math.isnan(driver.total_min):
+            return "direction not known"
+        low, high = figure(driver.total_min), figure(driver.total_max)
+        size = low if low == high else f"{low} to {high}"
+        words = [size, units.get(focus), "per", units.get(driver.source) or "unit"]
+        return " ".join(filter(None, words)) + ", direction in doubt" * (not driver.settled)
+
+    strongest = _joined([f"{driver.source} ({effect(driver)})" for driver in drivers[:3]])
+    which = "Strongest drivers" if len(drivers) > 3 else "Drivers"
+    return f"{which} of {focus}, with their total effects: {strongest}."
 
 
 def _rank(found: Findings) -> str:
     rank, highest = found.rank, found.max_rank
-    text = f"Rank {rank}" + ("." if rank == highest else f" (its edges allow up to {highest}).")
-    largest = [hub for hub in cover_of(found)[:5] if hub.edges > 1]
-    hubs = ", ".join(f"{hub.name} ({describe_hub(hub)})" for hub in largest)
-    return f"{text} Largest hubs: {hubs}." if hubs else text
+    text = f"Rank {rank}" + ("" if rank == highest else f" (its edges allow up to {highest})")
+    if found.bootstrap:
+        low, high = min(found.bootstrap.ranks), max(found.bootstrap.ranks)
+        text += f"; {low if low == high else f'{low} to {high}'} in the resampled fits"
+    names = found.graph.names
+    hubs = ", ".join(f"{names[hub.node]} ({hub.description})" for hub in busiest(found.graph)[:5])
+    return f"{text}. Largest hubs: {hubs}." if hubs else f"{text}."
 
 
 def _state(found: Findings) -> str:
     if not found.finished:
         return "Unfinished: the time limit was reached, and this is the best graph so far."
     return "Converged." if found.converged else "Not converged: treat the graph with care."
+
+
+def _joined(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

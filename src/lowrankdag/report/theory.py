@@ -2,8 +2,7 @@
 
 from lowrankdag.errors import counted, listing
 from lowrankdag.graph.metrics import Comparison
-from lowrankdag.graph.rank import RankBounds
-from lowrankdag.report.summary import describe_hub
+from lowrankdag.graph.rank import Hub, RankBounds
 
 HUBS_SHOWN = 15
 
@@ -57,3 +56,8 @@ def describe_comparison(scores: Comparison) -> list[str]:
                 f"Only in the {graph}, and taken as isolated in the other: {listing(names)}."
             )
     return lines
+
+
+def describe_hub(hub: Hub) -> str:
+    kin = {"tail": ("child", "children"), "head": ("parent", "parents")}[hub.role]
+    return f"{hub.edges:,} {kin[hub.edges != 1]}"

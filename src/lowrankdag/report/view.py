@@ -1,0 +1,89 @@
+"""Which variables are hubs, and which ones the page and the pictures start from."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.findings.core import Findings
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.cpdag import arrows_of
+
+WHOLE_UP_TO = 60  # Variables with edges.
+MOST_EDGES = 150
+MOST_HUBS, HUBS_DRAWN, NEIGHBOURS_DRAWN = 20, 8, 3
+CAUSES_DRAWN, EFFECTS_DRAWN = 24, 5
+
+
+class Busy(NamedTuple):
+    """A variable with many edges. The rank's cover, which ``Result.hubs`` lists, is another set."""
+
+    node: int
+    causes: int
+    effects: int
+    open: int
+
+    @property
+    def description(self) -> str:
+        counts = zip(self[1:], ("cause", "effect", "open edge"), strict=True)
+        return ", ".join(f"{n:,} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
+
+
+def focus_of(found: Findings) -> str | None:
+    return found.options.get("focus")
+
+
+def degrees(graph: Graph) -> Ints:
+    return np.bincount(np.concatenate([graph.tails, graph.heads]), minlength=len(graph.names))
+
+
+def busiest(graph: Graph) -> list[Busy]:
+    """Those with at least four edges, and half as many again as is usual."""
+    degree, size = degrees(graph), len(graph.names)
+    least = max(4, 1.5 * degree.sum() / max(np.count_nonzero(degree), 1))
+    nodes = np.flatnonzero(degree >= least).tolist()
+    nodes.sort(key=lambda j: (-degree[j], graph.names[j]))
+    causes, effects = (
+        np.bincount(end[graph.directed], minlength=size) for end in (graph.heads, graph.tails)
+    )
+    counts = np.column_stack([causes, effects, degree - causes - effects])
+    return [Busy(j, *counts[j].tolist()) for j in nodes[:MOST_HUBS]]
+
+
+def opening_nodes(found: Findings, strength: Floats) -> list[int]:
+    """All of a small graph; of a large one, the focus's strongest paths, or else the hubs."""
+    graph, degree = found.graph, degrees(found.graph)
+    focus = [graph.names.index(name)] if (name := focus_of(found)) is not None else []
+    if len(degree) <= WHOLE_UP_TO:
+        return list(range(len(degree)))
+    if np.count_nonzero(degree) <= WHOLE_UP_TO:
+        return sorted({*np.flatnonzero(degree).tolist(), *focus})
+
+    near: list[list[tuple[float, int, bool]]] = [[] for _ in degree]
+    sizes = np.nan_to_num(strength, nan=0.5).tolist()
+    for (tail, head), size, arrow in zip(arrows_of(graph), sizes, graph.directed, strict=True):
+        near[head].append((size, tail, True))
+        near[tail].append((size, head, not arrow))
+
+    def strongest(node: int, count: int) -> list[int]:
+        return [other for _, other, _ in heapq.nlargest(count, near[node])]
+
+    if not focus:
+        hubs = np.argsort(-degree, kind="stable")[:HUBS_DRAWN].tolist()
+        return sorted({*hubs, *(j for hub in hubs for j in strongest(hub, NEIGHBOURS_DRAWN))})
+    taken, queue = set[int](), [(-1.0, focus[0])]
+    while queue and len(taken) <= CAUSES_DRAWN:
+        reach, node = heapq.heappop(queue)
+        if node not in taken:
+            taken.add(node)
+            for size, other, is_cause in near[node]:
+                if is_cause:
+                    heapq.heappush(queue, (reach * min(size, 0.9), other))
+    return sorted({*taken, *strongest(focus[0], EFFECTS_DRAWN)})
+
+
+def edges_among(graph: Graph, nodes: list[int], strength: Floats) -> Ints:
+    """The strongest, if they are too many to follow by eye."""
+    edges = np.flatnonzero(np.isin(graph.tails, nodes) & np.isin(graph.heads, nodes))
+    return edges[np.argsort(-strength[edges], kind="stable")[:MOST_EDGES]]
