@@ -146,6 +146,8 @@ def test_an_old_result_gives_what_it_can():
     assert set(bare.source) == {"a", "b"}
     assert not bare.settled.any()
     assert bare.total_min.isna().all()
+    bare = replace(lrd.learn(draw({"ea": 1} | COLLIDER)), _annex=Annex()).drivers("c")
+    assert dict(zip(bare.source, bare.settled, strict=True)) == {"a": True, "b": True, "e": False}
 
 
 def test_a_wrong_name_is_refused_before_the_fit():

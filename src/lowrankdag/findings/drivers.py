@@ -1,6 +1,7 @@
 """What drives a variable: the direct and total effect of each of its possible ancestors."""
 
-from collections.abc import Mapping, Sequence
+import heapq
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ from scipy.sparse import csgraph
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, suggestion
 from lowrankdag.findings.core import Findings, annex_of
-from lowrankdag.findings.edges import EdgeFacts, edge_facts
-from lowrankdag.findings.paths import Alternatives, Paths, Totals, adjusted_effect
+from lowrankdag.findings.edges import edge_facts
+from lowrankdag.findings.paths import Alternatives, Paths, adjusted_effect
 from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.cpdag import cpdag
 
@@ -37,61 +38,40 @@ class Driver(NamedTuple):
 def drivers_of(found: Findings, name: str) -> list[Driver]:
     """The strongest first."""
     check_variable(name, found.names, found.set_aside)
-    graph, facts, annex = found.graph, edge_facts(found), annex_of(found)
+    graph, facts, variables = found.graph, edge_facts(found), annex_of(found).variables
     target, size = graph.names.index(name), len(graph.names)
-    spread, noise = np.ones((2, size))
-    if annex.variables:
-        spread, noise = np.array([(each.spread, each.noise) for each in annex.variables]).T
+    spread, noise = np.array([(v.spread, v.noise) for v in variables] or [(1.0, 1.0)] * size).T
     # The work is done in standard deviations, so that one tolerance serves every unit.
-    scale, to_units = spread[graph.tails] / spread[graph.heads], spread[target] / spread
-    slopes, paths = np.nan_to_num(facts.slope) * scale, Paths(graph)
-    totals = paths.solver(slopes)
+    scale, paths = spread[graph.tails] / spread[graph.heads], Paths(graph)
+    # A stand-in for a missing slope still tells whether an open edge changes the total.
+    missing, stand_ins = np.isnan(facts.slope), np.random.default_rng(0).uniform(0.5, 1, len(scale))
+    slopes = np.where(missing, stand_ins, facts.slope * scale)
 
-    def passes(edges: Bools) -> Bools:
-        return paths.crossing(edges, target)
-
-    ancestors, lacking = passes(np.ones(len(slopes), bool)), passes(np.isnan(facts.slope))
     doubted = facts.disputed | (cpdag(_as_dag(graph), graph.directed).directed & ~graph.directed)
-    total = totals.on(target)
-    without_doubted = paths.solver(slopes * ~doubted).on(target)
-    least, most = np.minimum(total, without_doubted), np.maximum(total, without_doubted)
-    unsettled = passes(doubted)
+    weakest = _weakest_links(graph, np.nan_to_num(facts.strength), target)
+    total, least, most = _ranges(graph, paths, slopes, doubted, noise / spread, weakest, target)
+    unsettled = (least != most) | paths.crossing(doubted, target)
+    unknown = unsettled & _in_reach(graph, list(weakest), missing | (not variables), target)
+    least[unknown] = most[unknown] = np.nan
 
-    # An open edge that is no line leaves the class's other DAGs without figures.
-    possible = _reaching(graph, target)
-    alternatives = Alternatives(graph)
-    unlined = _in_reach(graph, possible, np.isnan(facts.slope) | (not annex.variables), target)
-    for source in possible.tolist():
-        if not alternatives.open_neighbours(source):
-            continue
-        sets = None if unlined[source] else alternatives.parent_sets(source)
-        effects = _effects(totals, noise / spread, source, sets, target)
-        least[source] = np.minimum(least[source], effects.min())
-        most[source] = np.maximum(most[source], effects.max())
-    least, most = (np.where(np.abs(end - total) <= ROUNDING, total, end) for end in (least, most))
-    least, most = (
-        np.where((end != total) & (np.abs(end) <= ROUNDING), 0, end) for end in (least, most)
-    )
-    unsettled |= least != most
-
-    curved, categorical = passes(facts.curved), passes(facts.categorical)
+    curved, lacking = paths.crossing(facts.curved, target), paths.crossing(missing, target)
+    categorical = paths.crossing(facts.categorical, target) | (unknown & facts.categorical.any())
     strength = np.fmax(np.fmax(np.abs(least), np.abs(most)), np.abs(total))
-    # Strengths are no slopes and do not multiply, but a path is no stronger than its weakest edge.
-    weakest = paths.widest(np.nan_to_num(facts.strength), target)
-    strength = np.where(curved | categorical, weakest, strength)
+    for k in np.flatnonzero(curved | categorical).tolist():
+        strength[k] = weakest[k]  # Strengths are no slopes, and do not multiply.
     direct = np.zeros(size)
     direct[graph.tails[graph.heads == target]] = facts.slope[graph.heads == target]
-    interval = _interval(found, facts, paths, scale, target)
-    interval[:, curved | categorical] = np.nan
-    figures = np.where(lacking, np.nan, [total, least, most, *interval]) * to_units + 0.0
+    interval = np.where(curved, np.nan, _interval(found, paths, scale, target))
+    figures = np.where(lacking, np.nan, [total, least, most, *interval]) * spread[target] / spread
 
-    listed = [k for k in possible.tolist() if ancestors[k] or unsettled[k]]
+    ancestors = paths.crossing(np.ones(len(slopes), bool), target)
+    listed = [k for k in weakest if k != target and (ancestors[k] or unsettled[k])]
     listed.sort(key=lambda k: (-strength[k].round(9), direct[k] == 0, graph.names[k]))
     kinds = np.where(categorical, "categorical", np.where(curved, "curved", "linear")).tolist()
-    sizes = (strength if annex.variables else strength * np.nan).tolist()
+    sizes = (strength if variables else strength * np.nan).tolist()
     rows = []
     for k in listed:
-        whole, low, high, *ends = figures[:, k].tolist()
+        whole, low, high, *ends = (figures[:, k] + 0.0).tolist()
         head = graph.names[k], float(direct[k]), whole, sizes[k], not unsettled[k]
         rows.append(Driver(*head, low, high, kinds[k], *ends))
     return rows
@@ -120,37 +100,61 @@ def _upstream(graph: Graph) -> tuple[Ints, Ints]:
     return np.r_[graph.heads, graph.tails[free]], np.r_[graph.tails, graph.heads[free]]
 
 
-def _reaching(graph: Graph, target: int) -> Ints:
-    """The nodes with a path to the target on which no arrow points back."""
-    steps = pattern(len(graph.names), *_upstream(graph))
-    return csgraph.breadth_first_order(steps, target, return_predecessors=False)[1:]
+def _weakest_links(graph: Graph, strength: Floats, target: int) -> dict[int, float]:
+    """The nodes with a path to the target on which no arrow points back, each with the strength
+    of the weakest edge on its best such path."""
+    steps: list[list[tuple[int, float]]] = [[] for _ in graph.names]
+    sizes = np.r_[strength, strength[~graph.directed]].tolist()
+    for later, earlier, size in zip(
+        *(end.tolist() for end in _upstream(graph)), sizes, strict=True
+    ):
+        steps[later].append((earlier, size))
+    links, queue = dict[int, float](), [(-np.inf, target)]
+    while queue:
+        negated, node = heapq.heappop(queue)
+        if node not in links:
+            links[node] = -negated
+            for earlier, size in steps[node]:
+                heapq.heappush(queue, (max(negated, -size), earlier))
+    return links
 
 
-def _in_reach(graph: Graph, possible: Ints, edges: Bools, target: int) -> Bools:
+def _in_reach(graph: Graph, possible: list[int], edges: Bools, target: int) -> Bools:
     """The nodes that have such a path through one of these edges."""
     size, (later, earlier) = len(graph.names), _upstream(graph)
-    marked = np.r_[edges, edges[~graph.directed]] & np.isin(later, [target, *possible])
+    marked = np.r_[edges, edges[~graph.directed]] & np.isin(later, possible)
     starts = earlier[marked]
     steps = pattern(size + 1, np.r_[later, np.full(len(starts), size)], np.r_[earlier, starts])
     reached = csgraph.breadth_first_order(steps, size, return_predecessors=False)
-    return np.isin(np.arange(size), reached)
+    return np.isin(np.arange(size), np.setdiff1d(reached, target))
 
 
-def _effects(
-    totals: Totals, noise: Floats, source: int, sets: list[list[int]] | None, target: int
-) -> Floats:
-    if sets is None:
-        return np.array([np.nan])
-    return np.array([adjusted_effect(totals, noise, source, each, target) for each in sets])
+def _ranges(
+    graph: Graph,
+    paths: Paths,
+    slopes: Floats,
+    doubted: Bools,
+    noise: Floats,
+    sources: Iterable[int],
+    target: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Each node's total effect, and its least and most over the directions that edges may have."""
+    totals, alternatives = paths.solver(slopes), Alternatives(graph)
+    total = totals.on(target)
+    ends = np.sort([total, paths.solver(slopes * ~doubted).on(target)], axis=0)
+    for source in sources:
+        if source == target or not alternatives.open_neighbours(source):
+            continue
+        sets = alternatives.parent_sets(source) or []
+        effects = [adjusted_effect(totals, noise, source, each, target) for each in sets]
+        every = [*ends[:, source], *(effects or [np.nan])]
+        ends[:, source] = np.min(every), np.max(every)
+    ends[np.abs(ends) <= ROUNDING] = 0
+    least, most = np.where(np.abs(ends - total) <= ROUNDING, total, ends)
+    return total, least, most
 
 
-def _interval(
-    found: Findings, facts: EdgeFacts, paths: Paths, scale: Floats, target: int
-) -> Floats:
-    totals = [
-        paths.solver(np.array(weights) * scale * ~facts.categorical).on(target)
-        for (weights,) in annex_of(found).resamples
-    ]
-    if not totals:
-        return np.full((2, len(found.names)), np.nan)
-    return np.quantile(totals, INTERVAL, axis=0)
+def _interval(found: Findings, paths: Paths, scale: Floats, target: int) -> Floats:
+    resamples = annex_of(found).resamples
+    totals = [paths.solver(np.array(weights) * scale).on(target) for (weights,) in resamples]
+    return np.quantile(totals or [np.full(len(found.names), np.nan)], INTERVAL, axis=0)

@@ -32,14 +32,6 @@ class Paths:
         system = sparse.eye_array(shape[0]) - sparse.csc_array((weights, (tails, heads)), shape)
         return Totals(sparse.csc_matrix(system), self._place)
 
-    def widest(self, capacity: Floats, node: int) -> Floats:
-        """For each node, the least capacity on its best path to this one; -1 if it has none."""
-        best, widths = [-1.0] * len(self._place), capacity.tolist()
-        best[node] = np.inf
-        for k, tail, head in self._backward:
-            best[tail] = max(best[tail], min(best[head], widths[k]))
-        return np.array(best)
-
     def crossing(self, edges: Bools, node: int) -> Bools:
         """The nodes that have a path to this one through any of these edges."""
         reaching, crossed, marked = {node}, [False] * len(self._place), edges.tolist()
@@ -55,13 +47,19 @@ class Totals:
         # The matrix is triangular, so with no pivoting its factors are itself.
         self._factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0)
         self._place = place
-        self.on = lru_cache(500)(self._on)
+        self.reaching = lru_cache(2000)(self._reaching)
 
-    def _on(self, node: int) -> Floats:
+    def on(self, node: int) -> Floats:
         """Every node's total effect on this one: a column of (I − W)⁻¹."""
         unit = np.zeros(len(self._place))
         unit[self._place[node]] = 1
         return self._factors.solve(unit)[self._place]
+
+    def _reaching(self, node: int) -> tuple[Ints, Floats]:
+        """The same, without its zeros."""
+        column = self.on(node)
+        nodes = np.flatnonzero(column != 0)
+        return nodes, column[nodes]
 
 
 class Alternatives:
@@ -109,7 +107,10 @@ def adjusted_effect(
     """The slope of ``effect`` on ``cause`` given these parents, in the model's own covariance."""
     if effect in parents:
         return 0.0
-    design = np.column_stack([totals.on(k) for k in (cause, *parents)])
-    reached = design.any(axis=1)
-    design, response = (design * noise[:, None])[reached], (totals.on(effect) * noise)[reached]
-    return float(np.linalg.lstsq(design, response, rcond=None)[0][0])
+    # Each variable is a sum of independent noises, so those noises can stand for the rows.
+    columns = [totals.reaching(k) for k in (cause, *parents, effect)]
+    noises = np.unique(np.concatenate([nodes for nodes, _ in columns]))
+    rows = np.zeros((len(noises), len(columns)))
+    for k, (nodes, effects) in enumerate(columns):
+        rows[np.searchsorted(noises, nodes), k] = effects * noise[nodes]
+    return float(np.linalg.lstsq(rows[:, :-1], rows[:, -1], rcond=None)[0][0])
