@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import check_integer
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.models import Mechanisms, Sample
+from lowrankdag.methods.models import Mechanisms, Model, Sample
 from lowrankdag.running.budget import Budget
 
 
@@ -69,6 +69,11 @@ class Method(ABC, Generic[Sample]):
         return True
 
     @property
+    def refusal_of_categories(self) -> str | None:
+        """Why nominal columns cannot be its variables; None if they can."""
+        return f"{self.name} cannot take categories, and hub-search can"
+
+    @property
     def has_parallel_fits(self) -> bool:
         """Whether one fit is made of many, which a cluster could share."""
         return False
@@ -76,6 +81,12 @@ class Method(ABC, Generic[Sample]):
     def settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
         """What to choose among, the most restrictive first."""
         return [Setting()]
+
+    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+        return self.mechanisms.weigh(sample, edges)
+
+    def model(self, weights: Floats, sample: Sample) -> Model[Sample]:
+        return self.mechanisms.model(weights, sample)
 
     def doubts(self, sample: Sample, fit: Fit) -> list[str]:
         """Notices about data that break this method's own assumption."""

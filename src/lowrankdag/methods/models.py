@@ -9,7 +9,7 @@ from lowrankdag.tables.moments import LinearModel, Moments
 from lowrankdag.tables.splines import AdditiveModel, Rows
 from lowrankdag.tables.table import Table
 
-Sample = TypeVar("Sample")  # The statistics that a method takes: Moments, or Rows.
+Sample = TypeVar("Sample")  # The statistics that a method takes: Moments, Rows or Mixed.
 Scored = TypeVar("Scored", contravariant=True)
 
 NOISES = ("equal", "unequal")
@@ -64,7 +64,7 @@ class _OnRows:
     needs_rows = True
 
     def summarise(self, table: Table, moments: Moments | None = None) -> Rows:
-        return Rows(table.values())
+        return Rows(table.values(), None if moments is None else moments.rows)
 
 
 class Additive(_OnRows):

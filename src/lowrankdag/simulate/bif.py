@@ -115,8 +115,12 @@ def _table(name: str, body: str, axes: list[list[str]]) -> Floats:
                 row = tuple(axis.index(each) for axis, each in zip(axes[:-1], given, strict=True))
                 table[row] = values.reshape(shape[-1])
         except ValueError:
-            raise InputError(f"In the table of {name!r}, {entry.strip()[:80]!r} is wrong.") from None
+            raise InputError(
+                f"In the table of {name!r}, {entry.strip()[:80]!r} is wrong."
+            ) from None
     table = np.where(np.isnan(table), default, table)
     if not ((table >= 0).all() and (np.abs(table.sum(axis=-1) - 1) <= ROUNDING).all()):
-        raise InputError(f"A row of the table of {name!r} is absent, negative or does not sum to 1.")
+        raise InputError(
+            f"A row of the table of {name!r} is absent, negative or does not sum to 1."
+        )
     return table

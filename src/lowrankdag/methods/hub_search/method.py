@@ -1,7 +1,7 @@
 """Hub search as a method: its options, and the cap on the rank."""
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +18,20 @@ from lowrankdag.methods.models import (
     Additive,
     Linear,
     Mechanisms,
+    Model,
     linear_assumption,
 )
 from lowrankdag.methods.ranks import Rank, given_ranks
 from lowrankdag.running.budget import Budget
+from lowrankdag.tables.mixed import Mixed
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.splines import Rows
 
-Sample: TypeAlias = Moments | Rows
+if TYPE_CHECKING:
+    from lowrankdag.methods.hub_search.mixed.model import MixedModel
+    from lowrankdag.methods.hub_search.search import Outcome
+
+Sample: TypeAlias = Moments | Rows | Mixed
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -65,6 +71,14 @@ class HubSearch(Method[Sample]):
     def mechanisms(self) -> Mechanisms:
         return Additive() if self.mechanism == "additive" else Linear(self.noise == "equal")
 
+    @property
+    def refusal_of_categories(self) -> str | None:
+        if self.noise == "equal":
+            return "Equal noise has no meaning for categories, which hub-search takes without it"
+        if self.mechanism == "additive":
+            return "mechanism additive cannot take categories, which hub-search takes without it"
+        return None
+
     def check(self) -> None:
         super().check()
         given_ranks(self.rank)
@@ -88,29 +102,58 @@ class HubSearch(Method[Sample]):
     def fit(
         self, sample: Sample, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
+        flat = setting.rank is None
+        outcome = self._search(sample, constraints, flat, budget)
+        if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
+            # The root keeps a few very strong edges from outweighing a hub with many.
+            covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
+            within = replace(constraints, allowed=constraints.allowed & covered)
+            outcome = self._search(sample, within, flat, budget, outcome.edges)
+        weights = self.weigh(sample, outcome.edges)
+        return Fit(weights, outcome.settled, finished=not budget.expired)
+
+    def _search(
+        self,
+        sample: Sample,
+        within: Constraints,
+        flat: bool,
+        budget: Budget,
+        start: Bools | None = None,
+    ) -> "Outcome":
         # Numba is slow to import.
         from lowrankdag.methods.hub_search.additive import AdditiveObjective
         from lowrankdag.methods.hub_search.objective import Objective
         from lowrankdag.methods.hub_search.search import search
 
-        def objective(within: Constraints) -> Objective:
-            if isinstance(sample, Rows):
-                return AdditiveObjective(sample, within, flat=setting.rank is None)
-            return Objective(sample, within, self.noise == "equal", flat=setting.rank is None)
+        how = self.effort, self.seed, budget, start
+        if isinstance(sample, Mixed):
+            from lowrankdag.methods.hub_search.mixed.objective import search_mixed
 
-        outcome = search(objective(constraints), self.effort, self.seed, budget)
-        if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
-            # The root keeps a few very strong edges from outweighing a hub with many.
-            covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
-            within = replace(constraints, allowed=constraints.allowed & covered)
-            outcome = search(objective(within), self.effort, self.seed, budget, outcome.edges)
-        weights = self.mechanisms.weigh(sample, outcome.edges)
-        return Fit(weights, outcome.settled, finished=not budget.expired)
+            return search_mixed(sample, within, flat, *how)
+        if isinstance(sample, Rows):
+            return search(AdditiveObjective(sample, within, flat), *how)
+        return search(Objective(sample, within, self.noise == "equal", flat), *how)
+
+    def weigh(self, sample: Sample, edges: Bools) -> Floats:
+        if isinstance(sample, Mixed):
+            return mixed_model(sample, edges).weights()
+        return super().weigh(sample, edges)
+
+    def model(self, weights: Floats, sample: Sample) -> Model[Any]:
+        if isinstance(sample, Mixed):
+            return mixed_model(sample, weights != 0)
+        return super().model(weights, sample)
 
     def doubts(self, sample: Sample, fit: Fit) -> list[str]:
         if self.noise == "equal" and isinstance(sample, Moments):
             return units.unit_notices(sample, fit.weights, True)
         return []
+
+
+def mixed_model(sample: Mixed, edges: Bools) -> "MixedModel":
+    from lowrankdag.methods.hub_search.mixed.model import MixedModel
+
+    return MixedModel(sample, edges)
 
 
 def _best_cover(worths: Floats, required: Bools, size: int) -> Bools:

@@ -1,0 +1,1 @@
+"""Hub search on tables with categories."""

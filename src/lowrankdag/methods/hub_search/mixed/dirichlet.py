@@ -1,0 +1,113 @@
+"""A discrete child as a table of probabilities, with a row for each combination of parents.
+
+The rows are drawn from a Dirichlet distribution, about even shares or the child's own, and a few
+such priors are averaged. A table of near certainties and one whose rows hardly differ are then
+both cheap, and a combination that never occurs costs nothing.
+
+The marginal likelihood alone overcharges a parent with many levels, whose rows are more alike than
+this prior knows. So *evidence* here is mostly the likelihood of each row given all the others.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.methods.hub_search.mixed import kernels
+from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns, Lookup
+
+ABOUT_EVEN = np.geomspace(0.03, 30, kernels.PRIORS // 2)  # Concentrations.
+ABOUT_SHARES = np.geomspace(0.1, 1000, kernels.PRIORS // 2)
+MARGINAL = 0.2  # The marginal likelihood's share in the evidence.
+CACHE_BYTES = 2**29
+
+
+class Tables:
+    def __init__(self, columns: Columns) -> None:
+        self._columns = columns
+        self._rising = lru_cache(CACHE_BYTES // (16 * kernels.PRIORS * columns.rows) + 2)(
+            self._rising_factorials
+        )
+
+    def misfit(self, child: int, parents: tuple[int, ...]) -> float:
+        """Minus twice the log evidence."""
+        evidence = self._counted(child, parents)[0].tolist()
+        highest = max(evidence)
+        total = sum(math.exp(each - highest) for each in evidence)
+        return -2 * (highest + math.log(total / len(evidence)))
+
+    def misfits_with_one_more(self, child: int, parents: tuple[int, ...]) -> Floats:
+        """The same for each variable as a further parent, in one pass over the rows."""
+        (evidence, table), columns = self._counted(child, parents), self._columns
+        evidence, order = np.tile(evidence, (columns.size, 1)), np.empty(columns.rows, np.uint32)
+        sums = np.zeros(columns.unusual.present.shape[1], np.uint64)
+        spare, words = np.zeros((3, 8 * len(sums)), np.uint32), (sums, sums.view(np.uint8))
+        kernels.evidence_changes(*table, columns.unusual, order, spare, words, evidence)
+        highest = evidence.max(axis=1)
+        return -2 * (highest + np.log(np.exp(evidence - highest[:, None]).mean(axis=1)))
+
+    def fitted(self, child: int, parents: tuple[int, ...]) -> "Table":
+        prior = self._priors(child)[:, self._counted(child, parents)[0].argmax()]
+        return Table(self._columns.cells, child, parents, prior)
+
+    def _counted(self, child: int, parents: tuple[int, ...]) -> tuple[Floats, tuple[Any, ...]]:
+        """The log evidence at each concentration, and the table as the kernels take it."""
+        combination, bound = self._columns.combinations(parents)
+        counts = np.zeros((bound, self._columns.levels[child]), np.int32)
+        level = self._columns.cells.codes[child].view(np.uint16)
+        rising, first, fees = self._rising(child)
+        table, evidence = (combination, level, rising, first, counts), -fees
+        kernels.table_evidence(*table, evidence)
+        return evidence, table
+
+    def _priors(self, child: int) -> Floats:
+        """Pseudo-counts, by level and prior."""
+        counts = self._columns.counts[child] + 0.5
+        even = np.outer(np.ones(len(counts)) / len(counts), ABOUT_EVEN)
+        return np.c_[even, np.outer(counts / counts.sum(), ABOUT_SHARES)]
+
+    def _rising_factorials(self, child: int) -> tuple[Floats, Ints, Floats]:
+        """Logs of a (a + 1) ... (a + c − 1) for each count c of each level, and then of all.
+
+        With them go the place where each level starts, and what each prior costs.
+        """
+        counts, priors = np.r_[self._columns.counts[child], self._columns.rows], self._priors(child)
+        first = np.r_[0, (counts + 1).cumsum()]
+        rising = np.zeros((first[-1], kernels.PRIORS))
+        for start, count, prior in zip(first, counts, [*priors, priors.sum(axis=0)], strict=False):
+            before = np.arange(count)[:, None]
+            logs = np.log(before + prior)
+            blend = MARGINAL * logs.cumsum(axis=0) + (1 - MARGINAL) * (before + 1) * logs
+            rising[start + 1 : start + count + 1] = blend
+        fees = np.repeat([0, price_of_shares(counts[:-1]) / 2], kernels.PRIORS // 2)
+        return rising, first[:-1].copy(), fees
+
+
+def price_of_shares(counts: Ints) -> float:
+    """What it costs to have fitted the shares of these counts, in twice the log evidence."""
+    half = len(counts) / 2
+    evidence = (gammaln(counts + 0.5) - gammaln(0.5)).sum()
+    evidence += gammaln(half) - gammaln(counts.sum() + half)
+    occam = 2 * (xlogy(counts, counts / counts.sum()).sum() - evidence)
+    return blended(occam, len(counts) - 1)
+
+
+def blended(occam: float, parameters: float) -> float:
+    """The price of parameters: left-out rows ask 2 for each, and the marginal likelihood more."""
+    return float(MARGINAL * occam + (1 - MARGINAL) * 2 * parameters)
+
+
+class Table:
+    """The posterior mean of one family's table."""
+
+    def __init__(self, seen: Cells, child: int, parents: tuple[int, ...], prior: Floats) -> None:
+        self._child, self._lookup = child, Lookup(seen, parents)
+        counts = np.tile(prior, (self._lookup.size + 1, 1))
+        np.add.at(counts, (self._lookup(seen), seen.codes[child]), 1)
+        self._logs = np.log(counts / counts.sum(axis=1, keepdims=True))
+
+    def log_density(self, cells: Cells) -> Floats:
+        return self._logs[self._lookup(cells), cells.codes[self._child]]

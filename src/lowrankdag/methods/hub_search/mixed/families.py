@@ -1,0 +1,82 @@
+"""The score of a child and its parents, in whichever form fits best, computed once."""
+
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
+from lowrankdag.methods.hub_search.mixed.dirichlet import Tables, blended
+from lowrankdag.methods.hub_search.mixed.logit import Logit, is_affordable
+from lowrankdag.methods.hub_search.mixed.regression import Regression, linear_gains
+
+CACHE_BYTES = 2**28
+ADDITIVE_FROM = 99  # Discrete parents. With fewer, a table is hardly larger than a logit.
+
+
+class Local(Protocol):
+    def log_density(self, cells: Cells) -> Floats:
+        """Of the child in each row, given its parents."""
+
+
+def parents_in(edges: Bools, child: int) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(edges[:, child]).tolist())
+
+
+class Families:
+    """A misfit is about minus twice a log-likelihood: it leaves out one weight's price an edge.
+
+    Parents are sorted tuples. No value depends on what was asked before.
+    """
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self._tables = columns, Tables(columns)
+        self._weight_price = blended(np.log(columns.rows), 1)  # Evidence has paid this already.
+        self.misfit = lru_cache(2**20)(self._misfit)
+        self.gains = lru_cache(CACHE_BYTES // (8 * columns.size + 300))(self._gains)
+        self._regression = lru_cache(2**12)(lambda *family: Regression(columns, *family))
+        self._logit = lru_cache(2**15)(self._fit_logit)
+
+    def fitted(self, child: int, parents: tuple[int, ...]) -> Local:
+        if not self.columns.discrete[child]:
+            return self._regression(child, parents)
+        if self._may_add(child, parents):
+            logit = self._logit(child, parents)
+            if logit.misfit < self._tables.misfit(child, parents):
+                return logit
+        return self._tables.fitted(child, parents)
+
+    def _misfit(self, child: int, parents: tuple[int, ...]) -> float:
+        if not self.columns.discrete[child]:
+            return float(self._regression(child, parents).misfit)
+        misfit = self._tables.misfit(child, parents)
+        if self._may_add(child, parents):
+            misfit = min(misfit, self._logit(child, parents).misfit)
+        return float(misfit - self._weight_price * len(parents))
+
+    def _gains(self, child: int, parents: tuple[int, ...]) -> Floats:
+        """About how far the misfit falls with each variable as one more parent."""
+        columns = self.columns
+        if not columns.discrete[child]:
+            gains = self._regression(child, parents).gains()
+        else:
+            misfits = self._tables.misfits_with_one_more(child, parents)
+            adds = ~columns.discrete | (len(parents) + 1 >= ADDITIVE_FROM)
+            adds |= not columns.discrete[list(parents)].all()
+            if adds.any() and is_affordable(columns, child, parents):
+                slopes = columns.freedom[child] * columns.freedom
+                hoped = self._logit(child, parents).misfit + 0.7 * slopes * self._weight_price
+                hoped -= 1.3 * linear_gains(columns, child, parents)
+                misfits = np.where(adds, np.minimum(misfits, hoped), misfits)
+            misfits -= self._weight_price * (len(parents) + 1)
+            gains = self.misfit(child, parents) - misfits
+        gains[[child, *parents]] = gains[columns.constant] = -np.inf
+        return np.where(columns.constant[child], -np.inf, gains)
+
+    def _may_add(self, child: int, parents: tuple[int, ...]) -> bool:
+        few = len(parents) < ADDITIVE_FROM and self.columns.discrete[list(parents)].all()
+        return not few and is_affordable(self.columns, child, parents)
+
+    def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:
+        return Logit(self.columns, child, parents)

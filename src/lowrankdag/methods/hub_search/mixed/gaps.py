@@ -1,0 +1,76 @@
+"""Missing cells, drawn from a graph's own families: the E-step of a stochastic EM."""
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Ints
+from lowrankdag.methods.hub_search.mixed.columns import Cells, Coding, Columns
+from lowrankdag.methods.hub_search.mixed.families import Families, Local, parents_in
+from lowrankdag.methods.hub_search.mixed.regression import Regression
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.mixed import Mixed
+
+SWEEPS = 4
+
+
+class Completion:
+    """A sample with each gap filled: at first by another row's value, then by what is drawn."""
+
+    def __init__(self, sample: Mixed, seed: int) -> None:
+        self.coding, self._sample = Coding.of(sample), sample
+        self._cells, self._rng = self.coding.cells(sample), np.random.default_rng([seed, 4])
+        gaps = self._cells.codes < 0
+        self._gaps = {j: np.flatnonzero(gaps[j]) for j in np.flatnonzero(gaps.any(axis=1)).tolist()}
+        for j, rows in self._gaps.items():
+            if gaps[j].all():
+                self._cells.codes[j] = 0
+            else:
+                self._copy(
+                    j, self._rng.choice(np.flatnonzero(~gaps[j]), len(rows)), self._cells, rows
+                )
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self._gaps)
+
+    def columns(self) -> Columns:
+        cells = self._cells.copy() if self._gaps else self._cells
+        return Columns(cells, self.coding, self._sample.coarseness)
+
+    def redraw(self, edges: Bools, budget: Budget, sweeps: int = SWEEPS) -> None:
+        """Gibbs sweeps over the gaps, with the families fitted anew before each."""
+        for _ in range(sweeps * self.has_gaps):
+            if budget.expired:
+                return
+            columns = Columns(self._cells.copy(), self.coding)
+            families, fitted = Families(columns), dict[int, Local]()
+            for j, rows in self._gaps.items():
+                touched = [j, *np.flatnonzero(edges[j]).tolist()]
+                if self.coding.discrete[j]:
+                    for k in set(touched) - set(fitted):
+                        fitted[k] = families.fitted(k, parents_in(edges, k))
+                    self._draw_levels(j, rows, [fitted[k] for k in touched])
+                else:
+                    blanket = edges[j] | edges[:, touched].any(axis=1)
+                    others = tuple(k for k in np.flatnonzero(blanket).tolist() if k != j)
+                    self._draw_values(j, rows, Regression(columns, j, others))
+
+    def _draw_levels(self, j: int, rows: Ints, families: list[Local]) -> None:
+        examples = np.unique(self._cells.codes[j], return_index=True)[1]
+        trial, logs = self._cells.of_rows(rows), []
+        for example in examples:
+            self._copy(j, example, trial, slice(None))
+            logs.append(sum(family.log_density(trial) for family in families))
+        drawn = (np.array(logs) + self._rng.gumbel(size=(len(logs), len(rows)))).argmax(axis=0)
+        self._copy(j, examples[drawn], self._cells, rows)
+
+    def _draw_values(self, j: int, rows: Ints, regression: Regression) -> None:
+        noise = np.sqrt(regression.left) * self._rng.normal(size=len(rows))
+        drawn = regression.prediction(self._cells.of_rows(rows)) + noise
+        self._cells.values[j, rows] = drawn
+        in_units = self.coding.centre[j] + self.coding.spread[j] * drawn
+        self._cells.codes[j, rows] = np.searchsorted(self.coding.cuts[j], in_units)
+
+    def _copy(self, j: int, sources: Ints, target: Cells, rows: Ints | slice) -> None:
+        target.codes[j, rows] = self._cells.codes[j, sources]
+        if j < len(target.values):
+            target.values[j, rows] = self._cells.values[j, sources]

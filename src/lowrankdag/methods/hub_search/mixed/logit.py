@@ -1,0 +1,87 @@
+"""A discrete child as a multinomial logit: each parent adds to the log odds of each level."""
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import log_softmax
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.methods.hub_search.mixed import kernels
+from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
+from lowrankdag.methods.hub_search.mixed.dirichlet import blended, price_of_shares
+
+SLOPE_VARIANCE = 4.0  # Of the prior, for one level or one standard deviation of a parent.
+MOST_LEVELS, MOST_SLOPES = 8, 160  # Beyond these a fit is slow, and only tables are tried.
+MOST_STEPS = 25
+SETTLED = 0.2  # Newton's method stops when it expects to gain less log-likelihood.
+
+
+def is_affordable(columns: Columns, child: int, parents: tuple[int, ...]) -> bool:
+    levels = columns.levels[child]
+    slopes = (levels - 1) * sum(columns.freedom[j] for j in parents)
+    return bool(1 < levels <= MOST_LEVELS and slopes <= MOST_SLOPES)
+
+
+class Logit:
+    """``misfit`` is minus twice the log evidence, blended as a table's is."""
+
+    def __init__(self, columns: Columns, child: int, parents: tuple[int, ...]) -> None:
+        self._child, self._parents, self._discrete = child, parents, columns.discrete
+        widths = [columns.levels[j] if columns.discrete[j] else 1 for j in parents]
+        self._first = np.cumsum([1, *widths])
+        counts = columns.counts[child] + 0.5
+        self._slopes = np.zeros((self._first[-1], len(counts) - 1))
+        self._slopes[0] = np.log(counts[1:] / counts[0])
+        cells = columns.cells
+        repeats: np.ndarray = np.ones(columns.rows)
+        if columns.discrete[list(parents)].all():
+            combination, bound = columns.combinations((*parents, child))
+            example, repeats = np.zeros(bound, int), np.bincount(combination, repeats, bound)
+            example[combination] = np.arange(columns.rows)
+            cells, repeats = cells.of_rows(example[repeats > 0]), repeats[repeats > 0]
+        rows = *self._design(cells), np.ascontiguousarray(cells.codes[child]), repeats
+        deviance, occam, parameters = self._maximise(rows)
+        occam -= np.log(counts).sum() - np.log(counts.sum())  # The intercepts are the shares.
+        self.misfit = deviance + blended(occam, parameters) + price_of_shares(columns.counts[child])
+
+    def log_density(self, cells: Cells) -> Floats:
+        terms, heights = self._design(cells)
+        odds = np.einsum("ra,rak->rk", heights, self._slopes[terms])
+        logs = log_softmax(np.c_[np.zeros(len(odds)), odds], axis=1)
+        return logs[np.arange(len(odds)), cells.codes[self._child]]
+
+    def _design(self, cells: Cells) -> tuple[Ints, Floats]:
+        terms = np.tile(np.r_[0, self._first[:-1]], (cells.codes.shape[1], 1))
+        heights = np.ones(terms.shape)
+        for place, j in enumerate(self._parents, 1):
+            if self._discrete[j]:
+                terms[:, place] += cells.codes[j]
+            else:
+                heights[:, place] = cells.values[j]
+        return terms, heights
+
+    def _maximise(self, rows: tuple[np.ndarray, ...]) -> tuple[float, float, float]:
+        """Newton's method. Gives the deviance, Laplace's Occam factor and the effective slopes."""
+        width, others = self._slopes.shape
+        # Each level is pulled towards the mean of all, so that the reference is not special.
+        pull = (np.eye(others) - 1 / (others + 1)) * 2 / SLOPE_VARIANCE
+        prior = np.kron(np.diag(np.r_[1e-3, np.ones(width - 1)]), pull)
+        best, step, spare = -np.inf, np.zeros((width, others)), np.zeros((2, others**2))
+        for _ in range(MOST_STEPS):
+            slopes = self._slopes + step
+            gradient, blocks = np.zeros_like(slopes), np.zeros((width, width, others**2))
+            height = kernels.logit_pass(*rows, slopes, gradient, blocks, spare)
+            height -= slopes.ravel() @ prior @ slopes.ravel() / 2
+            if height < best:
+                step /= 2
+                continue
+            hessian = blocks.reshape(width, width, others, others).transpose(0, 2, 1, 3)
+            uphill = gradient.ravel() - prior @ slopes.ravel()
+            factor, solution, _ = lapack.dposv(hessian.reshape(prior.shape) + prior, uphill)
+            self._slopes, best, step = slopes, height, solution.reshape(slopes.shape)
+            if (expected := uphill @ solution / 2) < SETTLED:
+                best += expected
+                break
+        penalty = self._slopes.ravel() @ prior @ self._slopes.ravel()
+        occam = 2 * np.log(factor.diagonal()).sum() - (width - 1) * np.linalg.slogdet(pull)[1]
+        shrunk = np.trace(lapack.dpotrs(factor, prior)[0])
+        return -2 * best - penalty, occam + penalty, (width - 1) * others - shrunk

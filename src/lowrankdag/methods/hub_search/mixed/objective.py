@@ -1,0 +1,95 @@
+"""Hub search's objective and its search, over the family scores of mixed variables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.graph.core import is_acyclic
+from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.families import Score
+from lowrankdag.methods.hub_search.mixed.columns import Columns
+from lowrankdag.methods.hub_search.mixed.families import Families
+from lowrankdag.methods.hub_search.mixed.gaps import Completion
+from lowrankdag.methods.hub_search.mixed.regression import solved
+from lowrankdag.methods.hub_search.mixed.walker import MixedWalker
+from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.methods.hub_search.search import Outcome, Plan, Search, search
+from lowrankdag.running.budget import Budget
+from lowrankdag.running.kernels import compile_notice
+from lowrankdag.tables.mixed import Mixed
+from lowrankdag.tables.moments import Moments
+
+LINEAR_START_FROM = 20  # Continuous variables.
+REDRAWS = 2
+
+
+class MixedObjective(Objective):
+    def __init__(self, columns: Columns, worth: float, within: Constraints, flat: bool) -> None:
+        stand_in = Moments(worth * columns.rows, np.zeros(columns.size), columns.association)
+        super().__init__(stand_in, within, equal_noise=False, flat=flat)
+        self.families, self._worth = Families(columns), worth
+
+    def walker(self, score: Score, rng: np.random.Generator, budget: Budget) -> Any:
+        return MixedWalker(self.families, self._worth, rng, budget)
+
+
+def search_mixed(
+    sample: Mixed,
+    within: Constraints,
+    flat: bool,
+    effort: float,
+    seed: int,
+    budget: Budget,
+    start: Bools | None = None,
+) -> Outcome:
+    """With gaps, short searches alternate with drawing the missing cells from their graphs."""
+    completion = Completion(sample, seed)
+    plan = _plan(len(within.allowed), effort)
+
+    def run(plan: Plan, start: Bools | None) -> Outcome:
+        columns = completion.columns()
+        objective = MixedObjective(columns, sample.worth, within, flat)
+        if start is None and (~columns.discrete).sum() >= LINEAR_START_FROM:
+            start = _linear_start(columns, objective, effort, seed, budget)
+        mixed = Search(objective, effort, seed, replace(budget, n_jobs=1))  # Walkers hold the GIL.
+        mixed.plan, mixed.depth = plan, _guess_depths(columns)
+        return mixed.run(start)
+
+    with compile_notice("hub search for categories"):
+        for _ in range(REDRAWS * completion.has_gaps):
+            start = run(replace(plan, most_rounds=0), start).edges
+            completion.redraw(start, budget)
+        return run(plan, start)
+
+
+def _plan(size: int, effort: float) -> Plan:
+    """A mixed walker counts its work in refits."""
+    return replace(Plan.of(size, effort), most_rounds=3, kick_work=1000, descent_work=100 * size)
+
+
+def _guess_depths(columns: Columns) -> Floats:
+    """What has many levels and goes with much else is tried first as a cause."""
+    reach = columns.association.sum(axis=0) * np.sqrt(columns.freedom)
+    return np.argsort(np.argsort(-reach.astype(np.float32), kind="stable")) / columns.size
+
+
+def _linear_start(
+    columns: Columns, objective: MixedObjective, effort: float, seed: int, budget: Budget
+) -> Bools:
+    """What the linear kernels, which are far faster, find given the discrete variables."""
+    continuous, discrete = np.flatnonzero(~columns.discrete), np.flatnonzero(columns.discrete)
+    given, own, gram = tuple(discrete.tolist()), columns.first_term[continuous], columns.latent_gram
+    across = gram[np.ix_(columns.terms(given), own)]
+    left = gram[np.ix_(own, own)] - across.T @ solved(columns, gram, given, across)
+    rows = max(objective.rows - columns.freedom[discrete].sum(), 3)
+    moments = Moments(rows, np.zeros(len(own)), left + 1e-9 * np.eye(len(own)))
+    within, block = objective.constraints, np.ix_(continuous, continuous)
+    linear = Constraints(within.allowed[block], within.required[block])
+    start = within.required.copy()
+    start[block] = search(
+        Objective(moments, linear, False, objective.flat), effort, seed, budget
+    ).edges
+    # A required path through a discrete variable can close a cycle.
+    return start if is_acyclic(start) else within.required

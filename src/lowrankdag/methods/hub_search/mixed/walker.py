@@ -1,0 +1,257 @@
+"""The moves of hub search over any family score that can be cached.
+
+A set of variables is an integer, with a bit for each. Work is counted in refits of one family.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.methods.hub_search.families import TOLERANCE, Score
+from lowrankdag.methods.hub_search.mixed.families import Families
+from lowrankdag.methods.hub_search.search import BONUS
+from lowrankdag.running.budget import Budget
+
+WIDEST_BARRIER = 300.0  # Further on, families are large, slow to score and seldom of use.
+REPAIR_WORK = 400  # After one kick.
+
+
+class Family:
+    """A child and its parents under one set of prices."""
+
+    __slots__ = ("child", "cost", "hopes", "members", "parents", "smaller")
+
+    def __init__(self, child: int, parents: tuple[int, ...], members: int, cost: float) -> None:
+        self.child, self.parents, self.members, self.cost = child, parents, members, cost
+        self.hopes: list[tuple[float, int]] | None = None
+        self.smaller: list[Family] | None = None
+
+
+class Chooser:
+    """Chooses a child's parents among those allowed to it, by adding and dropping them."""
+
+    def __init__(self, families: Families, score: Score, worth: float) -> None:
+        self._families, self._score, self._worth = families, score, worth
+        self._known: list[dict[int, Family]] = [{} for _ in score.edge_cost]
+        self._size_cost = np.r_[0, np.cumsum(score.size_cost)].tolist()
+
+    def family(self, child: int, members: int) -> Family:
+        if (known := self._known[child].get(members)) is not None:
+            return known
+        parents = tuple(_listed(members))
+        cost = self._worth * self._families.misfit(child, parents) + self._size_cost[len(parents)]
+        cost += sum(self._score.edge_cost[child, j] for j in parents)
+        family = self._known[child][members] = Family(child, parents, members, float(cost))
+        return family
+
+    def refit(self, family: Family, before: int, bonus: float = 0.0) -> tuple[Family, int]:
+        """The best family found among ``before``, and the others whose arrival could better it."""
+        child = family.child
+        best, wanted = self._climb(self.family(child, family.members & before), before, bonus)
+        if self._families.columns.discrete[child]:
+            # Stand-ins for a true parent can make a table too large to take that parent as well.
+            afresh, also = self._climb(self.family(child, 0), before, 0.0)
+            best, wanted = afresh if afresh.cost < best.cost - TOLERANCE else best, wanted | also
+        return best, wanted
+
+    def _climb(self, family: Family, before: int, bonus: float) -> tuple[Family, int]:
+        wanted, start = 0, family
+        while True:
+            better, missed = self._larger(family, before, family.cost + bonus)
+            wanted, bonus = wanted | missed, 0.0
+            if better is None:
+                if family.smaller is None:
+                    fewer = (family.members ^ 1 << j for j in family.parents)
+                    family.smaller = [self.family(family.child, members) for members in fewer]
+                    family.smaller.sort(key=lambda each: each.cost)
+                if family.smaller and family.smaller[0].cost < family.cost - TOLERANCE:
+                    better = family.smaller[0]
+            if better is None:
+                return family if family.cost < start.cost else start, wanted
+            family = better
+
+    def _larger(self, family: Family, before: int, bar: float) -> tuple[Family | None, int]:
+        """The first family of one more parent that is under the bar, and the hopes not at hand."""
+        if family.hopes is None:
+            family.hopes = self._hopes(family)
+        missed, bar = 0, bar - TOLERANCE
+        for cost, bit in family.hopes:
+            if cost >= bar:
+                break
+            if not before & bit:
+                missed |= bit
+            elif (larger := self.family(family.child, family.members | bit)).cost < bar:
+                return larger, missed
+        return None, missed
+
+    def _hopes(self, family: Family) -> list[tuple[float, int]]:
+        """The further parents that may be worth their price, with the cost hoped for."""
+        child, size = family.child, len(family.parents)
+        if size == len(self._score.size_cost):
+            return []
+        change = self._score.edge_cost[child] + self._score.size_cost[size]
+        change -= self._worth * self._families.gains(child, family.parents)
+        hopeful = np.flatnonzero(change < BONUS)
+        hopeful = hopeful[np.argsort(change[hopeful].round(6), kind="stable")]
+        costs = (family.cost + change[hopeful]).tolist()
+        return [(cost, 1 << j) for cost, j in zip(costs, hopeful.tolist(), strict=True)]
+
+
+class MixedWalker:
+    """One order and its families. The linear ``Walker`` has the same methods, and their meaning."""
+
+    def __init__(
+        self, families: Families, worth: float, rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self._families, self._worth, self._rng, self._budget = families, worth, rng, budget
+        self._size, self._work = families.columns.size, 0
+
+    @property
+    def order(self) -> Ints:
+        return np.array(self._order)
+
+    @property
+    def edges(self) -> Bools:
+        edges = np.zeros((self._size, self._size), bool)
+        for family, _ in self._chosen:
+            edges[list(family.parents), family.child] = True
+        return edges
+
+    @property
+    def unexplained(self) -> Floats:
+        """For a linear fit this is the share of the variance left; here, what stands for it."""
+        misfit = self._families.misfit
+        gains = [
+            misfit(j, ()) - misfit(j, each.parents) for j, (each, _) in enumerate(self._chosen)
+        ]
+        return np.exp(-np.array(gains) / self._families.columns.rows)
+
+    @property
+    def worths(self) -> Floats:
+        worths, misfit = np.zeros((self._size, self._size)), self._families.misfit
+        for child, (family, _) in enumerate(self._chosen):
+            for j in family.parents:
+                others = tuple(k for k in family.parents if k != j)
+                worths[j, child] = misfit(child, others) - misfit(child, family.parents)
+        return self._worth * np.maximum(worths, 0)
+
+    def load(self, score: Score, order: Ints, edges: Bools, bonus: float = 0.0) -> None:
+        self._chooser = Chooser(self._families, score, self._worth)
+        self._order: list[int] = order.tolist()
+        self._before = [0] * self._size
+        self._place(0, self._size, 0)
+        self._unsettled = [True] * self._size
+        self._chosen: list[tuple[Family, int]] = []
+        for child, column in enumerate(edges.T):
+            family = self._chooser.family(child, sum(1 << int(j) for j in np.flatnonzero(column)))
+            chosen = family, 0
+            if not self._budget.expired:
+                chosen = self._refit(family, self._before[child])
+                if bonus:
+                    chosen = self._refit(chosen[0], self._before[child], bonus)
+            self._chosen.append(chosen)
+
+    def descend(self, barrier: float, work: float) -> bool:
+        queue = self._rng.permutation(self._size).tolist()
+        barrier = min(barrier, WIDEST_BARRIER)
+        return self._descend(queue, barrier, self._work + work)
+
+    def kick(self, count: int, barrier: float, work: float) -> None:
+        """Reverse random edges, one at a time: repair what that upsets, and undo it if worse."""
+        queue, until = self._rng.permutation(self._size).tolist(), self._work + work
+        for which_child, which_parent, which_end in self._rng.random((count, 3)).tolist():
+            if self._work >= until or self._budget.expired:
+                break
+            child = int(which_child * self._size)
+            if not (parents := self._chosen[child][0].parents):
+                continue
+            parent = parents[int(which_parent * len(parents))]
+            mover, other = (child, parent) if which_end < 0.5 else (parent, child)
+            saved = self._order.copy(), self._before.copy(), self._chosen.copy()
+            cost, patience = self._cost(), self._work + REPAIR_WORK
+            self._move(mover, self._order.index(other))
+            self._unsettled[mover] = False  # Its neighbours go first, or it would only move back.
+            self._descend(queue, barrier, patience)
+            self._unsettled[mover] = True
+            self._descend(queue, barrier, patience)
+            if self._cost() > cost + TOLERANCE:
+                self._order, self._before, self._chosen = saved
+                self._unsettled = [False] * self._size
+
+    def _descend(self, queue: list[int], barrier: float, until: float) -> bool:
+        while any(self._unsettled):
+            for node in queue:
+                if self._unsettled[node]:
+                    if self._work >= until or self._budget.expired:
+                        return False
+                    self._reinsert(node, barrier)
+                    self._unsettled[node] = False
+        return True
+
+    def _reinsert(self, node: int, barrier: float) -> None:
+        """Move a node to its cheapest place, looking each way until costs rise by ``barrier``."""
+        home = self._order.index(node)
+        target, lowest = home, -TOLERANCE
+        for end in (0, self._size - 1):
+            for place, change, _ in self._passing(node, home, end):
+                if change < lowest - TOLERANCE:
+                    target, lowest = place, change
+                elif change > lowest + barrier:
+                    break
+        if target != home:
+            self._move(node, target)
+
+    def _move(self, node: int, target: int) -> None:
+        home = self._order.index(node)
+        changed = {}
+        for _, _, refitted in self._passing(node, home, target):
+            changed.update(refitted)
+        for child, chosen in changed.items():
+            for parent in _listed(chosen[0].members ^ self._chosen[child][0].members):
+                self._unsettled[parent] = self._unsettled[child] = True
+            self._chosen[child] = chosen
+        first = min(home, target)
+        before = self._before[self._order[first]]
+        self._order.insert(target, self._order.pop(home))
+        self._place(first, max(home, target) + 1, before)
+
+    def _passing(
+        self, node: int, home: int, end: int
+    ) -> Iterator[tuple[int, float, dict[int, tuple[Family, int]]]]:
+        """The places on the way where families change, the change in cost so far, and those."""
+        later, own_bit, change = end > home, 1 << node, 0.0
+        (own, wanted), before = self._chosen[node], self._before[node]
+        for place in range(home + 1, end + 1) if later else range(home - 1, end - 1, -1):
+            other = self._order[place]
+            theirs, their_wanted = self._chosen[other]
+            before ^= (bit := 1 << other)
+            refitted = {}
+            if own_bit & (theirs.members if later else their_wanted):
+                refitted[other] = self._refit(theirs, self._before[other] ^ own_bit)
+                change += refitted[other][0].cost - theirs.cost
+            if bit & (wanted if later else own.members):
+                change -= own.cost
+                own, wanted = refitted[node] = self._refit(own, before)
+                change += own.cost
+            if refitted:
+                yield place, change, refitted
+
+    def _refit(self, family: Family, before: int, bonus: float = 0.0) -> tuple[Family, int]:
+        self._work += 1
+        return self._chooser.refit(family, before, bonus)
+
+    def _place(self, first: int, end: int, before: int) -> None:
+        for node in self._order[first:end]:
+            self._before[node] = before
+            before |= 1 << node
+
+    def _cost(self) -> float:
+        return sum(family.cost for family, _ in self._chosen)
+
+
+def _listed(members: int) -> Iterator[int]:
+    while members:
+        lowest = members & -members
+        yield lowest.bit_length() - 1
+        members ^= lowest

@@ -1,0 +1,71 @@
+"""The rows of a table whose variables are numbers and categories."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.tables.latent import Coarseness
+from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.table import Labels, Table
+
+MOST_LEVELS = 200  # The rarest beyond these are pooled.
+MOST_ROWS = 100_000
+FEW_LEVELS = 5  # Beside categories, numbers with no more values are fitted as categories too.
+
+
+def nominal_names(table: Table) -> tuple[str, ...]:
+    """The labels that are variables, and not among the numbers."""
+    taken = {*table.names, *table.set_aside}
+    nominal = (name for name, labels in table.labels.items() if labels.kind == "nominal")
+    return tuple(sorted(name for name in nominal if name not in taken))
+
+
+def ranks_of(labels: Labels) -> Ints:
+    """A code for each level that owes nothing to its spelling, then -1 for a gap.
+
+    The commonest come first, then those seen first. A level that does not occur is a gap too.
+    """
+    seen, first, counts = np.unique(labels.codes, return_index=True, return_counts=True)
+    ranked = seen[np.lexsort((first, -counts))]
+    ranked, ranks = ranked[ranked >= 0], np.full(len(labels.levels) + 1, -1)
+    ranks[ranked] = np.minimum(np.arange(len(ranked)), MOST_LEVELS - 1)
+    return ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    values: Floats  # [variable, row] for the numeric variables, which come first; NaN for a gap.
+    nominal: list[Labels]
+    worth: float = 1.0  # The share of a row that each counts as: less with gaps, or a dearer edge.
+    coarseness: Coarseness | None = None
+
+    @classmethod
+    def of(
+        cls, table: Table, moments: Moments | None = None, coarse: Mapping[str, Floats] = {}
+    ) -> Self:
+        """``coarse`` has the Hermite coefficients of the columns that are level scores."""
+        worth = moments.rows / table.rows if moments and table.names else 1.0
+        table = table.thinned(MOST_ROWS)
+        nominal = [table.labels[name] for name in nominal_names(table)]
+        values = np.ascontiguousarray(table.values().T)
+        observed = [*(~np.isnan(values)).mean(axis=1), *((it.codes >= 0).mean() for it in nominal)]
+        # As with numbers alone, a gap costs more than one cell.
+        worth = max(min(worth, float(np.mean(observed)) ** 4), 3 / table.rows)
+        return cls(values, nominal, worth, Coarseness.among(table.names, coarse))
+
+    @property
+    def rows(self) -> int:
+        return int(self.values.shape[1])
+
+    @cached_property
+    def discrete(self) -> Bools:
+        """The variables whose levels are given probabilities."""
+        few = [len(np.unique(column[~np.isnan(column)])) <= FEW_LEVELS for column in self.values]
+        discrete = np.array(few + [True] * len(self.nominal), bool)
+        if self.coarseness is not None:
+            discrete[self.coarseness.columns] = False
+        return discrete
