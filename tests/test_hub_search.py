@@ -9,6 +9,7 @@ from support import arrows, low_rank_problem, marked
 import lowrankdag as lrd
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
 from lowrankdag.methods.hub_search.walker import Walker
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.moments import Moments
@@ -122,3 +123,19 @@ def test_pure_noise_gives_at_most_a_handful_of_edges(rows):
 def test_fewer_rows_than_columns():
     data, truth = low_rank_problem(80, 8, 3, rows=70)
     assert lrd.compare(truth, lrd.learn(data)).f1 > 0.7
+
+
+@pytest.mark.parametrize("seed", [13, 55])
+def test_an_edge_that_paths_nearly_cancel_is_not_saved_by_turning_a_hub(seed):
+    """A wrong graph with fewer edges fits these as well; only its noises give it away."""
+    data, truth = low_rank_problem(100, 10, 8, 3000, seed, noise="unequal", standardize=True)
+    assert lrd.compare(truth, lrd.learn(data, adjust="none", n_jobs=1)).shd_cpdag <= 3
+
+
+@pytest.mark.parametrize("spread", [0.3, 1.0])
+def test_the_prior_on_sizes_measures_how_alike_the_noises_are(spread):
+    graph, rng = lrd.simulate_graph(300, 8), np.random.default_rng(0)
+    unit, noise = rng.normal(0, 3, 300), rng.normal(0, spread, 300)
+    weight = rng.normal(0.2, 0.4, len(graph.tails)) + unit[graph.tails] - unit[graph.heads]
+    prior = SizePrior.of(Sizes(graph.tails, graph.heads, weight, noise - unit))
+    assert (prior.tau, prior.omega) == pytest.approx((0.4, spread), rel=0.15)

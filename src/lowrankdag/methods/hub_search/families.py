@@ -44,8 +44,8 @@ class Families(NamedTuple):
     work: Ints  # A running count of arithmetic: a clock that gives the same time on every run.
 
 
-def empty_families(nodes: int, most_parents: int) -> Families:
-    rows = 2 * nodes + 2
+def empty_families(nodes: int, most_parents: int, rows: int | None = None) -> Families:
+    rows = rows or 2 * nodes + 2
     return Families(
         size=np.zeros(rows, np.int64),
         parents=np.zeros((rows, most_parents), np.int64),
@@ -85,11 +85,15 @@ def has_parent(families: Families, row: int, parent: int) -> bool:
 def start_trial(score: Score, families: Families, row: int, node: int) -> None:
     """Copy the node's family in ``row`` to TRIAL, the only row that can be changed."""
     copy_family(families, row, TRIAL)
-    for k in range(families.size[row]):
-        _extend_factor(
-            score.correlation[_layer(score, node)], families, k, families.parents[row, k]
-        )
-    families.work[0] += families.size[row] ** 2 * (16 + families.size[row] // 4) + 200
+    factorise_trial(score, families, node)
+
+
+@kernel
+def factorise_trial(score: Score, families: Families, node: int) -> None:
+    size, correlation = families.size[TRIAL], score.correlation[_layer(score, node)]
+    for k in range(size):
+        _extend_factor(correlation, families, k, families.parents[TRIAL, k])
+    families.work[0] += size**2 * (16 + size // 4) + 200
 
 
 @kernel

@@ -28,6 +28,21 @@ class Candidate:
     cost: float
 
 
+def bic_price(rows: float) -> float:
+    """BIC's log n, or more in a long table.
+
+    No model is exact, and from some 3,000 rows on log n would buy edges that only patch the
+    misfit; √n stops that, and still finds any true edge given enough rows.
+    """
+    return float(max(np.log(rows), ROOT_PRICE * np.sqrt(rows), 2.0))
+
+
+def size_costs(rows: float, sources: int, most_parents: int) -> Floats:
+    """With k parents fitted, chance gains are larger by n / (n − k); so must the price be."""
+    freedom = np.maximum(rows - np.arange(most_parents) - 2.5, 0.5)
+    return (bic_price(rows) + 2 * np.log(sources)) * (rows / freedom - 1)
+
+
 class Objective:
     def __init__(
         self, moments: Moments, constraints: Constraints, equal_noise: bool, flat: bool
@@ -35,17 +50,18 @@ class Objective:
         self.moments, self.constraints = moments, constraints
         self.equal_noise, self.flat = equal_noise, flat
         self.size, self.rows = len(moments.mean), float(moments.rows)
-        # BIC's log n. No model is exact, and from some 3,000 rows on it would buy edges that only
-        # patch the misfit; √n stops that, and still finds any true edge given enough rows.
-        self.bic = max(np.log(self.rows), ROOT_PRICE * np.sqrt(self.rows), 2.0)
+        self.bic = bic_price(self.rows)
 
         self._prior = lru_cache(8)(self._fit_prior)  # Trips often come back to the same graph.
 
         most = min(self.size - 1, int(self.rows) // 2, MOST_PARENTS)
         most = max(most, int(constraints.required.sum(axis=0).max()), 1)
-        # With k parents fitted, chance gains are larger by n / (n − k); so must the price be.
-        freedom = np.maximum(self.rows - np.arange(most) - 2.5, 0.5)
-        self.size_cost = (self.bic + 2 * np.log(self.size)) * (self.rows / freedom - 1)
+        self.size_cost = size_costs(self.rows, self.size, most)
+
+    @property
+    def compares_sizes(self) -> bool:
+        """Whether the prior on sizes applies: to plain slopes, where the noises are free."""
+        return type(self) is Objective and not (self.equal_noise or self.flat)
 
     def walker(self, score: Score, rng: np.random.Generator, budget: Budget) -> Walker:
         return Walker(score, rng, budget)

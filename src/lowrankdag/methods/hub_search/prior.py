@@ -10,13 +10,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import betaln, entr
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.graph.core import edges_in
 
 SHAPES = np.geomspace(0.01, 300, 20)  # From a few hubs that hold every edge, to no hubs.
 TILTS = np.linspace(0, 4, 17)
 TILT_SPREAD = 2.0
+MOST_HUBS = 400
 HUB_SIZES = (2, 8)  # A node counts as a hub from this many edges above the median, up to fully.
 
 
@@ -29,9 +32,8 @@ class _Rates:
     log_evidence: float
 
     @classmethod
-    def fit(cls, credit: Floats | Ints, shapes: Floats) -> Self:
-        others = len(credit) - 1
-        mean = max(credit.mean(), 0.05) / others
+    def fit(cls, credit: Floats | Ints, others: int, shapes: Floats) -> Self:
+        mean = min(max(credit.mean(), 0.05) / others, 0.99)
         alpha = shapes[:, None]
         beta = alpha * (1 - mean) / mean
         evidence = (betaln(alpha + credit, beta + others - credit) - betaln(alpha, beta)).sum(1)
@@ -43,25 +45,35 @@ class _Rates:
 
 
 class HubPrior:
-    """The prior that best explains one graph. With ``flat``, all nodes share their rates."""
+    """The prior that best explains one graph. With ``flat``, all nodes share their rates.
 
-    def __init__(self, edges: Bools, flat: bool = False) -> None:
-        self._tails, self._heads = tails, heads = np.nonzero(edges)
-        size, shapes = len(edges), SHAPES[-1:] * 1e3 if flat else SHAPES
+    If ``edges`` has fewer rows than columns, only the first nodes can be tails.
+    """
+
+    def __init__(self, edges: Bools | sparse.sparray, flat: bool = False) -> None:
+        tails, heads, _ = edges_in(edges)
+        self._tails, self._heads = tails, heads
+        (sources, size), shapes = edges.shape, SHAPES[-1:] * 1e3 if flat else SHAPES
 
         # Each edge is shared out between its tail and its head, by their rates without it.
-        children, parents = np.bincount(tails)[tails] ** 2, np.bincount(heads)[heads] ** 2
+        children, parents = np.bincount(tails)[tails] ** 2.0, np.bincount(heads)[heads] ** 2.0
         share = children / (children + parents)
         for step in range(16):
-            as_tail, as_head = np.bincount(tails, share, size), np.bincount(heads, 1 - share, size)
+            as_tail = np.bincount(tails, share, sources)
+            as_head = np.bincount(heads, 1 - share, size)
             if step % 5 == 0:
-                out, into = _Rates.fit(as_tail, shapes), _Rates.fit(as_head, shapes)
+                out = _Rates.fit(as_tail, size - 1, shapes)
+                into = _Rates.fit(as_head, min(sources, size - 1), shapes)
             a, b = out.rate(as_tail[tails] - share), into.rate(as_head[heads] - (1 - share))
             share = a / (a + b)
         self._without_itself = _either(a, b)
-        self._out, self._in = out.rate(as_tail), into.rate(as_head)
+        self._out, self._in = np.pad(out.rate(as_tail), (0, size - sources)), into.rate(as_head)
 
-        self._hubs, self._tilt, tilt_evidence = self._fit_hierarchy(edges)
+        # How many more children than parents a node has, beyond what is usual.
+        net = (self._out[:sources] - self._in[:sources] * (sources / size)) * size
+        self._level = np.pad(net - np.median(net), (0, size - sources))
+        self._hubness = np.interp(np.abs(self._level), HUB_SIZES, (0, 1))
+        self._tilt, tilt_evidence = self._fit_tilt()
         sharing = (entr(share) + entr(1 - share)).sum()
         self.cost = -2 * float(out.log_evidence + into.log_evidence + sharing + tilt_evidence)
 
@@ -79,34 +91,50 @@ class HubPrior:
         probability = _either(out[:, None], into)
         if likeness is None:
             probability[self._tails, self._heads] = self._without_itself
-        log_odds = _log_odds(probability)
-        log_odds[np.ix_(self._hubs, self._hubs)] += self._tilt
+        log_odds, hubs = _log_odds(probability), np.flatnonzero(self._hubness)
+        log_odds[np.ix_(hubs, hubs)] += self._tilt * self._downhill(hubs[:, None], hubs)
         return -2 * log_odds
 
-    def _fit_hierarchy(self, edges: Bools) -> tuple[Ints, Floats, float]:
+    def costs_of(self, tails: Ints, heads: Ints) -> Floats:
+        """The same for a list of edges that includes the graph's own."""
+        probability, size = _either(self._out[tails], self._in[heads]), len(self._in)
+        cells = tails * size + heads
+        order = np.argsort(cells)
+        own = np.searchsorted(cells, self._tails * size + self._heads, sorter=order)
+        probability[order[own]] = self._without_itself
+        return -2 * (_log_odds(probability) + self._tilt * self._downhill(tails, heads))
+
+    @property
+    def tail_costs(self) -> Floats:
+        """For each node, the cost of an edge from it to a typical other."""
+        return -2 * _log_odds(_either(self._out, self._in.mean(keepdims=True)))
+
+    def _downhill(self, tails: Ints, heads: Ints) -> Floats:
+        """From −1 to 1 between hubs, and 0 unless both ends are hubs."""
+        high, low = self._level[tails], self._level[heads]
+        drop = (high - low) / np.sqrt(np.maximum(np.abs(high) + np.abs(low), 1))
+        return self._hubness[tails] * self._hubness[heads] * np.tanh(2 * drop)
+
+    def _fit_tilt(self) -> tuple[float, float]:
         """How much likelier an edge between hubs is when it runs down from the greater source.
 
         One such edge can decide the direction of a whole star, and the data often barely do.
         """
-        net = self._out - self._in
-        level = (net - np.median(net)) * len(edges)
-        hubness = np.interp(np.abs(level), HUB_SIZES, (0, 1))
-        hubs = np.flatnonzero(hubness)
-        level, hubness = level[hubs], hubness[hubs]
-        drop = (level[:, None] - level) / np.sqrt(np.abs(level)[:, None] + np.abs(level))
-        downhill = np.outer(hubness, hubness) * np.tanh(2 * drop)
-
+        hubs = np.flatnonzero(self._hubness)
+        stride = len(hubs) // MOST_HUBS + 1  # Many hubs are summed over by an even sample of them.
+        hubs = hubs[np.argsort(self._level[hubs], kind="stable")][stride // 2 :: stride]
+        downhill = self._downhill(hubs[:, None], hubs)
         log_odds = _log_odds(_either(self._out[hubs, None], self._in[hubs]))
-        observed = downhill[edges[np.ix_(hubs, hubs)]].sum()
+        observed = self._downhill(self._tails, self._heads).sum()
         best, highest = 0.0, 0.0
         untilted = np.logaddexp(0, log_odds).sum()
         for tilt in TILTS[1:]:
-            evidence = tilt * observed - np.logaddexp(0, log_odds + tilt * downhill).sum()
-            evidence += untilted - (tilt / TILT_SPREAD) ** 2 / 2
+            expected = (np.logaddexp(0, log_odds + tilt * downhill).sum() - untilted) * stride**2
+            evidence = tilt * observed - expected - (tilt / TILT_SPREAD) ** 2 / 2
             if evidence <= highest:  # It is concave in the tilt.
                 break
             best, highest = tilt, evidence
-        return hubs, best * downhill, highest
+        return best, highest
 
 
 def weight_cost(worths: Floats, rows: float) -> float:

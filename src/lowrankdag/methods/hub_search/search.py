@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
@@ -13,6 +14,7 @@ from lowrankdag.graph.core import causal_order, is_acyclic, pattern
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.prior import weight_cost
+from lowrankdag.methods.hub_search.turns import with_turns
 from lowrankdag.methods.hub_search.walker import Walker, prepare_kernels
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.parallel import in_threads
@@ -88,9 +90,7 @@ class Search:
                 self.objective.constraints.required,
             )
         else:
-            walker.load(
-                score, _random_order(start, rng), start & self.objective.constraints.allowed
-            )
+            walker.load(score, random_order(start, rng), start & self.objective.constraints.allowed)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
         best = self._rounds(self._judge(walker))
 
@@ -101,7 +101,14 @@ class Search:
             best, worths = self._judge(walker), walker.worths
             price = weight_cost(worths[best.edges], self.objective.rows)
             walker.load(self.objective.score_near(best, price), walker.order, best.edges)
-        return Outcome(walker.edges, walker.worths, settled)
+        edges, worths = walker.edges, walker.worths
+        if self.objective.compares_sizes:
+            edges, before = with_turns(self.objective, edges, price, self.budget), edges
+            if edges is not before:
+                moments, (tails, heads) = self.objective.moments, np.nonzero(edges)
+                worths = np.zeros_like(worths)
+                worths[tails, heads] = moments.worths(tails, heads, moments.slopes(tails, heads))
+        return Outcome(edges, worths, settled)
 
     def _rounds(self, best: Candidate) -> Candidate:
         n_jobs = self.budget.n_jobs if self.objective.size >= THREADS_PAY_FROM else 1
@@ -131,7 +138,7 @@ class Search:
         """Look close by: another order of the same graph, then reversals of single edges."""
         rng = np.random.default_rng([self.seed, *trip])
         walker = self.objective.walker(score, rng, self.budget)
-        walker.load(score, _random_order(best.edges, rng), best.edges, BONUS)
+        walker.load(score, random_order(best.edges, rng), best.edges, BONUS)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
         walker.kick(self.plan.kicks, NARROW_BARRIER, self.plan.kick_work)
         return self._judge(walker)
@@ -140,9 +147,7 @@ class Search:
         """Look far away: begin again from a shaken order, with only a rough idea of the hubs."""
         rng = np.random.default_rng([self.seed, *trip])
         size, walker = self.objective.size, self.objective.walker(score, rng, self.budget)
-        depth = (
-            self.depth if trip[1] % 4 == 1 else np.argsort(_random_order(best.edges, rng)) / size
-        )
+        depth = self.depth if trip[1] % 4 == 1 else np.argsort(random_order(best.edges, rng)) / size
         order = self.objective.constraints.order_by(
             depth + rng.normal(0, min(0.2, 40 / size), size)
         )
@@ -155,7 +160,7 @@ class Search:
     def _settle(
         self, walker: Walker, candidate: Candidate, rng: np.random.Generator, bonus: float = 0.0
     ) -> bool:
-        order = _random_order(candidate.edges, rng)
+        order = random_order(candidate.edges, rng)
         walker.load(self.objective.score_near(candidate), order, candidate.edges, bonus)
         return walker.descend(WIDE_BARRIER, self.plan.descent_work)
 
@@ -195,8 +200,8 @@ def _guess_depths(objective: Objective) -> tuple[Floats, Floats]:
     return np.argsort(np.argsort(inflation.astype(np.float32), kind="stable")) / size, np.ones(size)
 
 
-def _random_order(edges: Bools, rng: np.random.Generator) -> Ints:
-    priority = rng.random(len(edges))
+def random_order(edges: Bools | sparse.sparray, rng: np.random.Generator) -> Ints:
+    priority = rng.random(int(edges.shape[0]))
     if rng.random() < 0.5:
         return causal_order(edges, priority)
     return causal_order(edges.T, priority)[::-1]

@@ -74,14 +74,18 @@ class Walker:
                 break
 
     def _slices(self, work: float) -> Iterator[int]:
-        clock = self._families.work
-        end = clock[0] + work
-        while clock[0] < end and not self._budget.expired:
-            yield int(min(clock[0] + SLICE, end) + 1)
+        return slices(self._families.work, work, self._budget)
 
     def _slots(self) -> tuple[Ints, ...]:
         sizes = self._families.size[: self._size]
         return np.nonzero(np.arange(sizes.max()) < sizes[:, None])
+
+
+def slices(clock: Ints, work: float, budget: Budget) -> Iterator[int]:
+    """Readings of the clock at which to pause, until the work is done or the time is up."""
+    end = clock[0] + work
+    while clock[0] < end and not budget.expired:
+        yield int(min(clock[0] + SLICE, end) + 1)
 
 
 @cache

@@ -1,0 +1,182 @@
+"""A last look at the edges into hubs: turning a few of them, judged with the prior on sizes."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.methods.hub_search.families import EXPLAINED, Score
+from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
+from lowrankdag.running.budget import Budget
+
+Family: TypeAlias = tuple[int, ...]
+Changes: TypeAlias = dict[int, Family]  # The new parents of some nodes.
+
+LEAST_CHILDREN = 8
+MOST_PARENTS = 12  # A turn joins a child's parents to each other, which soon costs too much.
+CLEAR = 20.0  # The worth from which an edge's size is known well enough to judge.
+DETOUR = 50.0  # How far costs may rise on the way.
+MOST_STEPS, MOST_SWEEPS = 16, 4
+NEAR_TIE, CLEAR_GAIN = 5.0, 2.0
+
+
+def with_turns(objective: Objective, edges: Bools, weight_cost: float, budget: Budget) -> Bools:
+    """The graph, or one of another equivalence class that is cheaper once sizes count."""
+    hubs = np.flatnonzero(edges.sum(axis=1) >= LEAST_CHILDREN).tolist()
+    if not edges[:, hubs].any():
+        return edges
+    turner = _Turner(objective, edges, max(weight_cost - objective.bic, 0))
+    if len(turner.sizes({}).weight) < 2 * LEAST_CHILDREN:
+        return edges
+    prior = SizePrior.of(turner.sizes({}))
+    # A rival must beat the best graph of the present class, not the one that the search gave.
+    for may_leave in (False, True):
+        for _ in range(MOST_SWEEPS):
+            moved = [turner.improve(hub, prior, may_leave) for hub in hubs if not budget.expired]
+            if not any(moved):
+                break
+            prior = SizePrior.of(turner.sizes({}))
+    return turner.edges({}) if turner.left_class else edges
+
+
+class _Regression(NamedTuple):
+    worths: Floats
+    left: float
+    clear: Ints  # The parents whose sizes count.
+    log_weights: Floats  # Theirs.
+
+
+class _Rival(NamedTuple):
+    """How much dearer some changes make the graph, at the fixed prices around it."""
+
+    rise: float
+    number: int
+    without_sizes: float
+    equivalent: bool
+    changes: Changes
+
+
+class _Turner:
+    def __init__(self, objective: Objective, edges: Bools, surcharge: float) -> None:
+        self._objective, self._surcharge, self.left_class = objective, surcharge, False
+        self._parents = [tuple(np.flatnonzero(column).tolist()) for column in edges.T]
+        self._fit, self._best_of = cache(self._regress), cache(self._pruned)
+        self._score: Score = objective.score_near(objective.judge(edges, self._unexplained({})))
+
+    def improve(self, hub: int, prior: SizePrior, may_leave: bool) -> bool:
+        """Move to the best graph near the hub; return whether that is a move."""
+        rivals = sorted(self._explore(hub, prior))
+        best = same = next(rival for rival in rivals if rival.equivalent)
+        near = [
+            rival
+            for rival in rivals
+            if not rival.equivalent and min(rival.rise - same.rise, rival.without_sizes) < NEAR_TIE
+        ]
+        if near and may_leave:  # Fixed prices and units favour the graph that they were fitted to.
+            costs = [self._whole_cost(rival.changes, prior) for rival in near[:2]]
+            if min(costs) < self._whole_cost(same.changes, prior) - CLEAR_GAIN:
+                best = near[int(np.argmin(costs))]
+        self._parents = self._families(best.changes)
+        self.left_class |= not best.equivalent
+        return best.number > 0
+
+    def edges(self, changes: Changes) -> Bools:
+        edges = np.zeros((len(self._parents),) * 2, bool)
+        for child, family in enumerate(self._families(changes)):
+            edges[list(family), child] = True
+        return edges
+
+    def sizes(self, changes: Changes) -> Sizes:
+        fits = [self._fit(*each) for each in enumerate(self._families(changes))]
+        heads = np.repeat(np.arange(len(fits)), [len(fit.clear) for fit in fits])
+        weights = np.concatenate([fit.log_weights for fit in fits])
+        noises = np.log([fit.left for fit in fits]) / 2
+        return Sizes(np.concatenate([fit.clear for fit in fits]), heads, weights, noises)
+
+    def _explore(self, hub: int, prior: SizePrior) -> Iterator[_Rival]:
+        """Best first, through turns of edges into the hub and into the nodes that those change."""
+        waiting = [_Rival(0.0, 0, 0.0, True, {hub: self._parents[hub]})]
+        seen = {frozenset[tuple[int, Family]]()}
+        yield waiting[0]
+        for _ in range(MOST_STEPS):
+            for changes in self._turns(heapq.heappop(waiting).changes) if waiting else ():
+                differs = frozenset(it for it in changes.items() if it[1] != self._parents[it[0]])
+                if differs not in seen:
+                    seen.add(differs)
+                    misfit, prices, sizes = sum(
+                        self._costs(j, new, prior) - self._costs(j, self._parents[j], prior)
+                        for j, new in sorted(differs)
+                    ).tolist()  # type: ignore[union-attr]
+                    rise, equivalent = misfit + prices + sizes, abs(misfit) < 1e-4
+                    if rise < DETOUR:
+                        rival = _Rival(rise, len(seen), misfit + prices, equivalent, changes)
+                        heapq.heappush(waiting, rival)
+                        yield rival
+
+    def _turns(self, changes: Changes) -> Iterator[Changes]:
+        def parents(node: int) -> Family:
+            return changes.get(node, self._parents[node])
+
+        for head, family in changes.items():
+            for tail in family:
+                shared = tuple(sorted({*family, *parents(tail)} - {tail}))
+                if len(shared) < MOST_PARENTS and not _reaches(tail, family, parents):
+                    turned = self._best_of(tail, tuple(sorted((*shared, head))))
+                    yield changes | {head: self._best_of(head, shared), tail: turned}
+
+    def _families(self, changes: Changes) -> list[Family]:
+        return [changes.get(child, family) for child, family in enumerate(self._parents)]
+
+    def _unexplained(self, changes: Changes) -> Floats:
+        return np.array([self._fit(*each).left for each in enumerate(self._families(changes))])
+
+    def _whole_cost(self, changes: Changes, prior: SizePrior) -> float:
+        candidate = self._objective.judge(self.edges(changes), self._unexplained(changes))
+        return candidate.cost + prior.cost(self.sizes(changes))
+
+    def _costs(self, child: int, family: Family, prior: SizePrior) -> Floats:
+        """A family's misfit, its prices, and the cost of its sizes."""
+        fit, score = self._fit(child, family), self._score
+        prices = score.edge_cost[child, list(family)].sum() + score.size_cost[: len(family)].sum()
+        sizes = prior.family_cost(child, fit.clear, fit.log_weights, np.log(fit.left) / 2)
+        return np.array([score.rows * np.log(fit.left), prices, sizes])
+
+    def _pruned(self, child: int, pool: Family) -> Family:
+        prices, size_cost = self._score.edge_cost[child], self._score.size_cost
+        family = tuple(parent for parent in pool if prices[parent] < np.inf)
+        while family:
+            surplus = self._fit(child, family).worths - prices[list(family)] - self._surcharge
+            if len(family) <= len(size_cost) and surplus.min() > size_cost[len(family) - 1]:
+                break
+            weakest = int(surplus.argmin())
+            family = family[:weakest] + family[weakest + 1 :]
+        return family
+
+    def _regress(self, child: int, family: Family) -> _Regression:
+        parents, correlation = np.array(family, np.int64), self._objective.moments.correlation
+        gram = correlation[parents[:, None], parents] + EXPLAINED / 100 * np.eye(len(parents))
+        inverse, toward = np.linalg.inv(gram), correlation[parents, child]
+        slopes = np.linalg.solve(gram, toward)
+        left = max(1 - float(slopes @ toward), EXPLAINED)
+        shares = slopes**2 / np.maximum(inverse.diagonal(), 1) / left
+        worths = self._objective.rows * np.log1p(shares)
+        clear = worths > CLEAR
+        return _Regression(worths, left, parents[clear], np.log(np.abs(slopes[clear])))
+
+
+def _reaches(tail: int, family: Family, parents: Callable[[int], Family]) -> bool:
+    """Whether ``tail`` is an ancestor of another of the family, so that a turn makes a cycle."""
+    seen = set(family) - {tail}
+    waiting = list(seen)
+    for node in waiting:
+        for parent in parents(node):
+            if parent == tail:
+                return True
+            if parent not in seen:
+                seen.add(parent)
+                waiting.append(parent)
+    return False
