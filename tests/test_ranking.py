@@ -14,8 +14,9 @@ from lowrankdag.assess.ranking import ranking
 from lowrankdag.assess.responses import Experiments, responses
 from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.knowledge import Rules
-from lowrankdag.tables.moments import Moments, WideMoments
+from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.ridge import PENALTY, ridge_shares
+from lowrankdag.tables.wide import WideMoments
 
 
 def area(links, truth, sources, targets):

@@ -26,12 +26,20 @@ def ranking(
     constraints: Constraints,
     graph: Graph,
     experiments: Experiments | None = None,
+    measured: Table | None = None,
 ) -> list[Link]:
-    """The first three share an order of the columns. The graph may have other nodes too."""
+    """The first three share an order of the columns. The graph may have other nodes too.
+
+    ``measured`` has the rows before any remedy. What straightens the relations for the search can
+    blur a switch from off to on, so the shares are the mean of both.
+    """
     size, sources = len(table.names), constraints.sources
     if not len(sources):
         return []
-    shares = _strongest(ridge_shares(table, sources), sources, constraints, size)
+    tables = [table, measured] if measured and measured.names == table.names else [table]
+    parts = zip(*(ridge_shares(each, sources) for each in tables), strict=True)
+    means = ((part[0][0], np.mean([shares for _, shares in part], axis=0)) for part in parts)
+    shares = _strongest(means, sources, constraints, size)
     # A source that explains much elsewhere is the likelier cause. A short list of regulators
     # says that better, so the guess fades as the list shrinks.
     listed = len(sources) / size

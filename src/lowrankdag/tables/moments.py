@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.linalg import lapack
 from lowrankdag.arrays import Bools, Floats, Ints
 
 LEAST_VARIANCE = 1e-15  # As a share of a column's own; less is rounding error.
-BATCH_ROWS = STRIP = 512
+BATCH_ROWS = 512
 MISFIT_SAMPLE = 200  # Variables on each side of the pairs.
 MEDIAN_CHI_SQUARE = 0.455
 
@@ -141,51 +140,6 @@ class Moments:
         return order, columns[:, order].T
 
 
-class WideMoments(Moments):
-    """A wide table's: only the first columns may be parents, and only their rows are kept.
-
-    ``correlation`` is sources × columns, and the one array of that size.
-    """
-
-    def __init__(self, rows: float, mean: Floats, spread: Floats, correlation: Floats) -> None:
-        vars(self).update(rows=rows, mean=mean, spread=spread, correlation=correlation)
-
-    @classmethod
-    def of_sources(cls, blocks: Iterable[Floats], sources: int) -> Self:
-        """One pass over complete rows, with the products summed in place."""
-        rows = 0
-        for block in batches(blocks):
-            if not rows:
-                origin = block.mean(axis=0)
-                total, squares = np.zeros((2, len(origin)))
-                products = np.zeros((sources, len(origin)))
-            block -= origin
-            rows += len(block)
-            total += block.sum(axis=0)
-            squares += np.einsum("ij,ij->j", block, block)
-            for start, end in _strips(sources):
-                products[start:end, start:] += block[:, start:end].T @ block[:, start:]
-        offset = total / rows
-        variance = squares / rows - offset**2
-        spread = np.sqrt(np.where(variance > 0, variance, 1.0))
-        for start, end in _strips(sources):
-            strip = products[start:end, start:]
-            strip -= np.outer(total[start:end], offset[start:])
-            strip /= np.outer(rows * spread[start:end], spread[start:])
-            products[end:, start:end] = products[start:end, end:sources].T
-        np.fill_diagonal(products, 1.0)
-        return cls(rows, origin + offset, spread, products)
-
-    @property
-    def covariance(self) -> Floats:
-        return self.correlation * self.spread * self.spread[: len(self.correlation), None]
-
-    def of_columns(self, columns: Ints) -> "WideMoments":
-        """The sources among them must come first."""
-        correlation = self.correlation[np.ix_(columns[columns < len(self.correlation)], columns)]
-        return WideMoments(self.rows, self.mean[columns], self.spread[columns], correlation)
-
-
 def batches(blocks: Iterable[Floats]) -> Iterator[Floats]:
     """The same rows in new arrays, enough at a time for a matrix product to run at full speed."""
     waiting: list[Floats] = []
@@ -203,10 +157,6 @@ def _families(heads: Ints) -> list[Ints]:
     """For each child, the places of its edges in the list."""
     order = np.argsort(heads, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(heads[order])) + 1) if len(heads) else []
-
-
-def _strips(size: int) -> list[tuple[int, int]]:
-    return list(pairwise([*range(0, size, STRIP), size]))
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ them, and discounts the broad patterns that nearly all columns share.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.tables.moments import STRIP, batches
+from lowrankdag.tables.moments import batches
 from lowrankdag.tables.table import Table
+from lowrankdag.tables.wide import strips
 
 PENALTY = 5.0  # Times sources ÷ rows, as if the sources together explained a sixth of a column.
 LEAST_PENALTY = 0.05
@@ -29,7 +29,7 @@ def ridge_shares(table: Table, sources: Ints) -> Iterator[tuple[Ints, Floats]]:
     solver, right = solve(table, sources, penalty)
     own = np.full(len(table.names), -1)
     own[sources] = np.arange(len(sources))
-    for start, end in pairwise([*range(0, len(own), STRIP), len(own)]):
+    for start, end in strips(len(own)):
         # Were a source regressed on itself too, the others' coefficients would only be rescaled.
         squares = np.square(solver @ right[:, start:end])
         selves = np.flatnonzero(own[start:end] >= 0)

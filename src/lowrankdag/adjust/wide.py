@@ -1,0 +1,160 @@
+"""A study of a wide table: hub search among screened candidates, with no d × d mask or weights."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, cast
+
+import numpy as np
+from scipy import sparse
+
+from lowrankdag.adjust.choice import REMEDIES
+from lowrankdag.adjust.evidence import specimen
+from lowrankdag.adjust.misfit import Misfit
+from lowrankdag.adjust.study import LEAST_WORTH, Study
+from lowrankdag.adjust.wishes import Wishes
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.graph.core import Graph
+from lowrankdag.knowledge import Knowledge, Rules
+from lowrankdag.methods.base import Fit, Method
+from lowrankdag.methods.registry import HubSearch
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import describe_gaps
+from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.ridge import ridge_shares
+from lowrankdag.tables.table import Table
+from lowrankdag.tables.wide import copies, estimates_gaps, wide_moments
+
+WIDE, WIDE_IF_SCARCE = 1000, 500  # Columns; the second with regulators, or with few rows.
+MOST_CELLS = 25_000**2  # Of the correlations.
+CLEAR_MISFIT = 2.0
+ENOUGH_SHARE = 0.1
+MISFIT_COLUMNS = 300
+
+
+def is_wide(table: Table, method: Method, knowledge: Knowledge, wishes: Wishes) -> bool:
+    """Options that only the full search has keep a table on that path, however slow."""
+    if not isinstance(method, HubSearch) or not isinstance(method.rank, str):
+        return False
+    if method.noise == "equal" or method.mechanism == "additive":
+        return False
+    if any(wishes.insists_on(kind) for kind in _need_covariance()):
+        return False
+    size, sources = len(table.names), len(_sources(table, knowledge))
+    scarce = sources < size or 2 * table.rows <= size
+    return size > (WIDE_IF_SCARCE if scarce else WIDE) and sources * size <= MOST_CELLS
+
+
+def wide_study(
+    table: Table, method: Method, knowledge: Knowledge, wishes: Wishes, budget: Budget
+) -> "WideStudy":
+    """With the sources first and each part by name, so that the columns' order changes nothing."""
+    sources = _sources(table, knowledge)
+    keys = [(name not in sources, name) for name in table.names]
+    table = table.in_order(np.array(sorted(range(len(keys)), key=keys.__getitem__)))
+    if table.has_gaps:
+        table = table.noting(
+            describe_gaps(table),
+            "The covariance was estimated from all the cells that are observed."
+            if estimates_gaps(table, len(sources))
+            else "In so wide a table, each missing cell counts as its column's mean.",
+        )
+    moments = wide_moments(table, len(sources), budget.share(0.5))
+    if redundant := copies(table, moments):
+        kept = np.flatnonzero([name not in redundant for name in table.names])
+        table, moments = table.without(redundant), moments.of_columns(kept)
+    if skipped := [kind for kind in _need_covariance() if kind in wishes.kinds]:
+        table = table.noting(f"The table is too wide for the remedies {', '.join(skipped)}.")
+    wishes = replace(wishes, kinds=wishes.kinds - set(skipped))
+    return WideStudy(table, moments, method, knowledge, wishes, table)
+
+
+@dataclass(frozen=True, eq=False)
+class WideStudy(Study[Moments]):
+    """Its moments are ``WideMoments``, and the weights of its fit are a sparse array."""
+
+    wide = True
+
+    @cached_property
+    def constraints(self) -> Rules:
+        return Rules(self.knowledge, self.names, self.table.set_aside)
+
+    @property
+    def has_parallel_fits(self) -> bool:
+        return False
+
+    def _fit(self, budget: Budget) -> Fit:
+        from lowrankdag.methods.hub_search.wide.search import search_wide  # Numba is slow to load.
+
+        method = cast(HubSearch, self.method)
+        tails, heads, settled, misfit = search_wide(
+            self.moments,
+            self.constraints,
+            method.rank == "full",
+            method.effort,
+            method.seed,
+            budget,
+        )
+        notices = []
+        if misfit > 1:
+            notices.append(
+                f"Asked {misfit:.2g} times the usual evidence of each edge, since the residuals "
+                "depend on each other that many times as much as chance allows."
+            )
+        if misfit > CLEAR_MISFIT and 2 * self.table.rows <= len(self.names):
+            kept = self._stand_out(tails, heads)
+            notices.append(
+                f"With so few rows, other parents would do about as well for {(~kept).sum():,} of "
+                f"the {len(kept):,} edges found. The graph leaves those to the ranking."
+            )
+            tails, heads = tails[kept], heads[kept]
+        weights = cast(Floats, self._weights(tails, heads))
+        return Fit(weights, settled, finished=not budget.expired, notices=tuple(notices))
+
+    def _stand_out(self, tails: Ints, heads: Ints) -> Bools:
+        """The edges whose ridge coefficients are larger than chance would make any."""
+        sources, share = len(self.moments.correlation), np.zeros(len(tails))
+        for targets, shares in ridge_shares(self.table, np.arange(sources)):
+            here = (heads >= targets[0]) & (heads <= targets[-1])
+            share[here] = shares[tails[here], heads[here] - targets[0]]
+        size, required = len(self.names), self.constraints.required_edges
+        is_required = np.isin(tails * size + heads, required[0] * size + required[1])
+        by_chance = 2 * math.log(sources * size) / sources
+        return is_required | (share >= min(by_chance, ENOUGH_SHARE))
+
+    def _weights(self, tails: Ints, heads: Ints) -> sparse.csr_array:
+        spread = self.moments.spread
+        weights = self.moments.slopes(tails, heads) * spread[heads] / spread[tails]
+        return sparse.csr_array((weights, (tails, heads)), shape=(len(spread),) * 2)
+
+    def misfit(self, budget: Budget) -> Misfit:
+        weights = cast(sparse.csr_array, self.fit(budget).weights)
+        some = np.arange(0, len(self.names), len(self.names) // MISFIT_COLUMNS + 1)
+        values = specimen(self.table).values()
+        residuals = values[:, some] - values @ weights[:, some]
+        return Misfit.of(residuals, weights[some][:, some].toarray() != 0, self.worth)
+
+    def holding(self, table: Table, worth: float = 1.0) -> Self:
+        table, worth = table.stored(), self.worth * worth
+        moments = wide_moments(table, len(self.moments.correlation), Budget())
+        rows = max(moments.rows * worth, LEAST_WORTH)
+        return replace(self, table=table, moments=moments.counting(rows), worth=worth)
+
+    def weigh(self, graph: Graph, rows: Bools) -> Floats:
+        place = {name: j for j, name in enumerate(self.names)}
+        places = np.array([place[name] for name in graph.names])
+        tails, heads = places[graph.tails], places[graph.heads]
+        moments = (self if rows.all() else self.part(rows)).moments
+        return moments.slopes(tails, heads) * moments.spread[heads] / moments.spread[tails]
+
+    def in_canonical_order(self) -> Self:
+        return self
+
+
+def _sources(table: Table, knowledge: Knowledge) -> set[str]:
+    """The columns whose rows of the correlations are kept."""
+    return set(table.names) - set(knowledge.leaves) or set(table.names[:1])
+
+
+def _need_covariance() -> list[str]:
+    return [kind for kind, remedy in REMEDIES.items() if remedy.needs_covariance]

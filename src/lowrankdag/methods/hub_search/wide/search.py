@@ -1,0 +1,164 @@
+"""Rounds of screening and descent, each with the prior and the candidates that the last gave."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.graph.core import causal_order, edges_in, pattern
+from lowrankdag.knowledge import Rules
+from lowrankdag.methods.hub_search.objective import LEAST_EDGE_COST, bic_price, size_costs
+from lowrankdag.methods.hub_search.prior import HubPrior, weight_cost
+from lowrankdag.methods.hub_search.search import BONUS, WIDE_BARRIER, random_order
+from lowrankdag.methods.hub_search.wide.screening import Screen, screened
+from lowrankdag.methods.hub_search.wide.walker import ListWalker
+from lowrankdag.running.budget import Budget
+from lowrankdag.running.kernels import compile_notice
+from lowrankdag.tables.moments import Moments
+
+FIRST_STEPS = 10  # Of each variable's regression on all the others, which gives the first order.
+STEPS, RUNNERS_UP = 30, 8
+# Relatives in one list: in the first round, and later if the mean square of the lengths allows.
+FIRST_RELATIVES, MOST_RELATIVES, MEAN_SQUARE = 30, 300, 6000
+MOST_PARENTS = 200
+MOST_ROUNDS = 12
+SETTLED = 0.002  # The share of pairs that the last round may change.
+WORK_PER_NODE = 10**8
+LEAST_MISFIT = 1.5  # Less is within the error of its estimate.
+
+
+class WideOutcome(NamedTuple):
+    tails: Ints
+    heads: Ints
+    settled: bool
+    misfit: float  # What the prices were multiplied by.
+
+
+def search_wide(
+    moments: Moments, rules: Rules, flat: bool, effort: float, seed: int, budget: Budget
+) -> WideOutcome:
+    with compile_notice("the search of wide tables"):
+        return _Search(moments, rules, flat, seed, budget).run(math.ceil(MOST_ROUNDS * effort))
+
+
+class _Search:
+    def __init__(
+        self, moments: Moments, rules: Rules, flat: bool, seed: int, budget: Budget
+    ) -> None:
+        self.moments, self.rules, self.flat, self.budget = moments, rules, flat, budget
+        self.sources, self.size = moments.correlation.shape
+        self.rng = np.random.default_rng([seed, 0])
+        self.required = pattern(self.size, *rules.required_edges)[: self.sources]
+        self.bic = bic_price(moments.rows)
+        most = min(self.sources, int(moments.rows) // 2, MOST_PARENTS)
+        most = max(most, int(self.required.sum(axis=0).max()), 1)
+        self.size_cost = size_costs(moments.rows, self.sources, most)
+        self.misfit = 1.0
+
+    def run(self, most_rounds: int) -> WideOutcome:
+        self.budget.report("Searching", 0)
+        edges, prior, key = self.required, None, self._first_order()
+        for number in range(most_rounds):
+            tails, heads = self._candidates(edges, key, prior)
+            walker = ListWalker(self.moments, tails, heads, self.size_cost, self.budget)
+            walker.load(self._prices(tails, heads, prior), key, edges, BONUS * bool(number))
+            queue = self.rng.permutation(self.sources)
+            settled = walker.descend(queue, WIDE_BARRIER, WORK_PER_NODE * self.size)
+            before, edges = edges, walker.edges
+            prior = self._learn_from(edges)
+            self.budget.report("Searching", (number + 1) / most_rounds)
+            if self.budget.expired or (number and _change(before, edges) <= SETTLED):
+                break
+            key = self._keys(random_order(edges[:, : self.sources], self.rng))
+
+        # Pruning keeps the order, as in the full search.
+        for _ in range(2):
+            ends = edges_in(edges)[:2]
+            worths = self.moments.worths(*ends, self.moments.slopes(*ends)) / self.misfit
+            price = weight_cost(worths, self.moments.rows)
+            walker.load(self._prices(tails, heads, prior, price), walker.key, edges)
+            edges = walker.edges
+            prior = HubPrior(edges, self.flat)
+        return WideOutcome(*edges_in(edges)[:2], settled, self.misfit)
+
+    def _first_order(self) -> Floats:
+        """Effects tend to be better explained by all the other variables than their causes are."""
+        anywhere = np.zeros(self.size)
+        screen = self._screen(anywhere, anywhere + 1, None, FIRST_STEPS, 0)
+        screen = screen._replace(as_tail=anywhere, as_head=anywhere)
+        left = screened(screen, sparse.csr_array((self.sources, self.sources)), self.budget)[2]
+        depth = np.argsort(np.argsort(-left.astype(np.float32), kind="stable")) / self.sources
+        lead = np.clip(self.rules.as_tail + np.minimum(self.rules.as_head, 0), -1, self.size)
+        return self._keys(
+            causal_order(self.required[:, : self.sources], depth + lead[: len(depth)])
+        )
+
+    def _keys(self, order: Ints) -> Floats:
+        key = np.full(self.size, np.inf)
+        key[order] = np.arange(len(order))
+        return key
+
+    def _screen(
+        self, tail_key: Floats, head_key: Floats, prior: HubPrior | None, steps: int, more: int
+    ) -> Screen:
+        odds = self._opening_odds if prior is None else prior.tail_costs[: self.sources]
+        # A little below the price, to find parents that only help together.
+        price = np.maximum(self.misfit * (self.bic + odds) - BONUS, LEAST_EDGE_COST)
+        threshold = -np.expm1(-price / self.moments.rows) * np.ones(self.sources)
+        levels, steps = (self.rules.as_tail, self.rules.as_head), min(steps, len(self.size_cost))
+        return Screen(self.moments.correlation, *levels, tail_key, head_key, threshold, steps, more)
+
+    def _candidates(
+        self, edges: sparse.csr_array, key: Floats, prior: HubPrior | None
+    ) -> tuple[Ints, Ints]:
+        """Each node's parents, the best of those before it, and those that a move could bring."""
+        screen = self._screen(key, key, prior, STEPS, RUNNERS_UP)
+        tails, heads, _ = screened(screen, edges.T.tocsr(), self.budget)
+        graph, most = edges, MOST_RELATIVES
+        if prior is None:  # There is no graph yet, so the picks stand in for one.
+            graph, most = edges + pattern(self.size, tails, heads)[: self.sources], FIRST_RELATIVES
+        parts = [(tails, heads), edges.nonzero(), self._relatives(graph[:, : self.sources], most)]
+        cells = np.unique(np.concatenate([j.astype(np.int64) * self.size + i for i, j in parts]))
+        heads, tails = np.divmod(cells, self.size)
+        allowed = self.rules.allows(tails, heads)
+        return tails[allowed], heads[allowed]
+
+    def _relatives(self, graph: sparse.csr_array, most: int) -> tuple[Ints, Ints]:
+        """Children, then grandparents and children's other parents: the most correlated of each."""
+        links = graph.astype(np.float32)
+        tails, heads, kinds = edges_in(2 * links.T + (links @ links + links @ links.T).sign())
+        nearness = np.abs(self.moments.correlation[heads, tails]) + (kinds > 1)
+        order = np.argsort(4.0 * heads - nearness, kind="stable")
+        tails, heads = tails[order], heads[order]
+        counts = np.bincount(heads, minlength=self.sources)
+        while np.mean(np.minimum(counts, most) ** 2) > MEAN_SQUARE:
+            most = most * 9 // 10
+        kept = np.arange(len(heads)) - np.searchsorted(heads, heads) < most
+        return tails[kept], heads[kept]
+
+    @property
+    def _opening_odds(self) -> float:
+        return 2 * math.log(max(self.sources / 4, 1))
+
+    def _prices(
+        self, tails: Ints, heads: Ints, prior: HubPrior | None, weight_price: float = 0.0
+    ) -> Floats:
+        odds = self._opening_odds if prior is None else prior.costs_of(tails, heads)
+        prices = np.maximum(max(weight_price, self.bic) + odds, LEAST_EDGE_COST) * self.misfit
+        required = self.required[tails, heads] if len(tails) else np.zeros(0, bool)
+        return np.where(required, -1e3 * self.moments.rows, prices)
+
+    def _learn_from(self, edges: sparse.csr_array) -> HubPrior:
+        ends = edges_in(edges)[:2]
+        misfit = self.moments.misfit(*ends, self.moments.slopes(*ends))
+        self.misfit = misfit if misfit > LEAST_MISFIT else 1.0
+        return HubPrior(edges, self.flat)
+
+
+def _change(before: sparse.csr_array, after: sparse.csr_array) -> float:
+    """The share of joined pairs that only one of the graphs has."""
+    size = before.shape[1]
+    first, second = ((e := pattern(size, *each.nonzero())) + e.T for each in (before, after))
+    return float((first != second).nnz / max(second.nnz, 1))

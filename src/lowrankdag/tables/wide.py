@@ -1,0 +1,101 @@
+"""The moments of a wide table, and its copied columns, without a second array of their size."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.running.budget import Budget
+from lowrankdag.tables.missing import moments_of
+from lowrankdag.tables.moments import Moments, batches
+from lowrankdag.tables.screening import DEPENDENT, redundant_columns
+from lowrankdag.tables.table import Table
+
+STRIP = 512
+LARGEST_FACTOR = 3000  # Columns, for the work that grows with their cube.
+
+
+class WideMoments(Moments):
+    """A wide table's: only the first columns may be parents, and only their rows are kept.
+
+    ``correlation`` is sources × columns, and the one array of that size.
+    """
+
+    def __init__(self, rows: float, mean: Floats, spread: Floats, correlation: Floats) -> None:
+        vars(self).update(rows=rows, mean=mean, spread=spread, correlation=correlation)
+
+    @classmethod
+    def of_sources(cls, blocks: Iterable[Floats], sources: int) -> Self:
+        """One pass over complete rows, with the products summed in place."""
+        rows = 0
+        for block in batches(blocks):
+            if not rows:
+                origin = block.mean(axis=0)
+                total, squares = np.zeros((2, len(origin)))
+                products = np.zeros((sources, len(origin)))
+            block -= origin
+            rows += len(block)
+            total += block.sum(axis=0)
+            squares += np.einsum("ij,ij->j", block, block)
+            for start, end in strips(sources):
+                products[start:end, start:] += block[:, start:end].T @ block[:, start:]
+        offset = total / rows
+        variance = squares / rows - offset**2
+        spread = np.sqrt(np.where(variance > 0, variance, 1.0))
+        for start, end in strips(sources):
+            strip = products[start:end, start:]
+            strip -= np.outer(total[start:end], offset[start:])
+            strip /= np.outer(rows * spread[start:end], spread[start:])
+            products[end:, start:end] = products[start:end, end:sources].T
+        np.fill_diagonal(products, 1.0)
+        return cls(rows, origin + offset, spread, products)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.correlation * self.spread * self.spread[: len(self.correlation), None]
+
+    def of_columns(self, columns: Ints) -> "WideMoments":
+        """The sources among them must come first."""
+        correlation = self.correlation[np.ix_(columns[columns < len(self.correlation)], columns)]
+        return WideMoments(self.rows, self.mean[columns], self.spread[columns], correlation)
+
+    def counting(self, rows: float) -> "WideMoments":
+        return WideMoments(rows, self.mean, self.spread, self.correlation)
+
+
+def wide_moments(table: Table, sources: int, budget: Budget) -> WideMoments:
+    if not table.has_gaps:
+        return WideMoments.of_sources(table.blocks(), sources)
+    if estimates_gaps(table, sources):
+        whole = moments_of(table, budget)
+        return WideMoments(whole.rows, whole.mean, whole.spread, whole.correlation)
+    observed = np.maximum(table.summary.observed, 1)
+    mean = sum(np.nansum(block, axis=0) for block in table.blocks()) / observed
+    filled = (np.where(np.isnan(block), mean, block) for block in table.blocks())
+    return WideMoments.of_sources(filled, sources)
+
+
+def estimates_gaps(table: Table, sources: int) -> bool:
+    """Whether EM can be afforded, and has the rows to work with."""
+    return sources == len(table.names) <= min(LARGEST_FACTOR, table.rows)
+
+
+def copies(table: Table, moments: WideMoments) -> dict[str, str]:
+    """The columns that repeat a source before them; among few sources, any that others give."""
+    sources, size = moments.correlation.shape
+    copied = np.zeros(size, bool)
+    for start, end in strips(sources):
+        same = np.abs(moments.correlation[start:end, start:]) > 1 - DEPENDENT / 2
+        copied[start:] |= np.triu(same, 1).any(axis=0)
+    reasons = {table.names[j]: "each a copy of another column" for j in np.flatnonzero(copied)}
+    if 1 < sources <= min(LARGEST_FACTOR, table.rows):
+        first = np.arange(sources)
+        square = Moments(moments.rows, moments.mean[first], moments.of_columns(first).covariance)
+        reasons |= redundant_columns(table.in_order(first), square)
+    return reasons
+
+
+def strips(size: int) -> list[tuple[int, int]]:
+    return list(pairwise([*range(0, size, STRIP), size]))
