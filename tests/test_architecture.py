@@ -24,6 +24,7 @@ LAYERS = [
     {"optimize", "simulate"},
     {"running"},
     {"graph", "knowledge", "files"},
+    {"limits"},
     {"errors", "arrays"},
 ]
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import CHAIN, draw, marked, mentions
 
 import lowrankdag as lrd
-from lowrankdag.tables import table as table_module
+from lowrankdag.tables import stores
 from lowrankdag.tables.reading.cells import number
 
 CLEAN = pd.DataFrame(
@@ -175,7 +175,7 @@ def test_labels_are_set_aside_and_two_valued_text_is_coded(tmp_path):
     )
     for table in (lrd.read_table(data), read(tmp_path, data.to_csv(index=False))):
         reasons = {name: reason[:4] for name, reason in table.set_aside.items()}
-        assert reasons == {"patient_id": "iden", "dose": "iden", "visit": "date", "note": "text"}
+        assert reasons == {"patient_id": "iden", "visit": "date", "note": "text"}
         assert np.array_equal(table.values()[:4, -1], [1, 0, np.nan, 1], equal_nan=True)
     assert lrd.read_table(data, columns=["dose", "a"]).names == ("a", "dose")
 
@@ -207,8 +207,8 @@ def test_a_time_series_is_noticed():
 
 
 def test_a_long_file_is_never_in_memory_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(table_module, "BYTES_IN_MEMORY", 2**20)
-    values = np.random.default_rng(0).normal(size=(150_000, 20)).cumsum(axis=1)
+    monkeypatch.setattr(stores, "BYTES_IN_MEMORY", 2**20)
+    values = np.random.default_rng(0).normal(size=(250_000, 20)).cumsum(axis=1)
     np.save(tmp_path / "long.npy", values)
     expected = lrd.learn(values)
     tracemalloc.start()

@@ -4,7 +4,8 @@ They stand apart from the methods because importing scikit-learn takes longer th
 """
 
 import inspect
-from dataclasses import fields
+import warnings
+from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,10 +13,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from lowrankdag import pipeline
+from lowrankdag.adjust.study import Study
 from lowrankdag.errors import InputError, listing
+from lowrankdag.files import reporting
 from lowrankdag.methods import registry
 from lowrankdag.methods.base import Method
-from lowrankdag.options import Options, configured
+from lowrankdag.options import Options, configured, default_adjust
 from lowrankdag.prepare import without_gaps
 from lowrankdag.running.parallel import single_threaded_blas
 from lowrankdag.tables.reading.read import read_columns, read_table
@@ -47,6 +50,7 @@ class Estimator(BaseEstimator):
             return
         Parameter = inspect.Parameter
         defaults = {field.name: field.default for field in (*fields(method), *fields(Options))}
+        defaults["adjust"] = default_adjust(method.name)
         signature = inspect.Signature(
             [Parameter("self", Parameter.POSITIONAL_OR_KEYWORD)]
             + [Parameter(name, Parameter.KEYWORD_ONLY, default=x) for name, x in defaults.items()]
@@ -63,7 +67,8 @@ class Estimator(BaseEstimator):
         """Learn the graph from a path, a frame, an array, or what ``read_table`` returned."""
         names = [field.name for field in (*fields(self._kind), *fields(Options))]
         method, options = configured(self._kind.name, {name: getattr(self, name) for name in names})
-        table = X if isinstance(X, Table) else read_table(X)
+        with reporting(options.progress):
+            table = X if isinstance(X, Table) else read_table(X, labels=options.label_columns)
         self.result_, study = pipeline.run(table, method, options)
         self.feature_names_in_ = np.array(table.input_names, dtype=object)
         self.n_features_in_ = len(table.input_names)
@@ -72,34 +77,82 @@ class Estimator(BaseEstimator):
         self.adjacency_matrix_[np.ix_(kept, kept)] = self.result_.weights
         self.causal_graph_ = self.result_.to_networkx()
         with single_threaded_blas():
-            order = np.array([study.names.index(name) for name in self.result_.names])
-            sample = method.mechanisms.summarise(study.table.in_order(order))
-            self._model = method.mechanisms.model(self.result_.weights, sample)
-        self._method = method
+            self._learn_to_score(study)
         return self
 
+    def _learn_to_score(self, study: Study) -> None:
+        """Other rows come as they were measured, so the model is of those, before any remedy."""
+        table, mechanisms = study.measured, study.method.mechanisms
+        place = {name: j for j, name in enumerate(table.names)}
+        numeric = [k for k, name in enumerate(self.result_.names) if name in place]
+        self._scored = [self.result_.names[k] for k in numeric]
+        self._levels = {name: it.levels for name, it in table.labels.items() if name in place}
+        table = table.in_order(np.array([place[name] for name in self._scored], int))
+        sample = mechanisms.summarise(
+            without_gaps(table, study.method) if table.has_gaps else table
+        )
+        weights = self.result_.weights[np.ix_(numeric, numeric)]
+        weights = mechanisms.weigh(sample, weights != 0) if study.remedies else weights
+        self._model, self._method = mechanisms.model(weights, sample), study.method
+
     def score(self, X: Any, y: None = None) -> float:
-        """The mean log-likelihood of other rows under the fitted graph; higher is better."""
+        """The mean log-likelihood of other rows under the fitted graph; higher is better.
+
+        Columns are matched by name, or by place if the rows or the fit have no names.
+        """
         check_is_fitted(self)
         table = X if isinstance(X, Table) else read_columns(X)
-        if len(table.input_names) != self.n_features_in_ and table.input_names[0] == "0":
-            raise InputError(
-                f"X has {len(table.input_names)} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        if absent := [name for name in self.result_.names if name not in table.names]:
+        table = _with_codes_of(self._levels, self._named(table))
+        if absent := [name for name in self._scored if name not in table.names]:
             raise InputError(f"The rows to score have no usable column {listing(absent)}.")
-        table = table.in_order(np.array([table.names.index(n) for n in self.result_.names]))
+        place = {name: j for j, name in enumerate(table.names)}
+        table = table.in_order(np.array([place[name] for name in self._scored], int))
         if table.has_gaps:
             table = without_gaps(table, self._method)
         if not table.rows:
             raise InputError("There is no row to score.")
         return self._model.log_likelihood(self._method.mechanisms.summarise(table))
 
+    def _named(self, table: Table) -> Table:
+        ours, theirs = tuple(self.feature_names_in_), table.input_names
+        if ours == theirs or not (_are_places(ours) or _are_places(theirs)):
+            return table
+        if len(theirs) != len(ours):
+            raise InputError(
+                f"X has {len(theirs)} features, but {type(self).__name__} is expecting "
+                f"{len(ours)} features as input."
+            )
+        has = "does not have valid" if _are_places(theirs) else "has"
+        was = "with" if _are_places(theirs) else "without"
+        message = f"X {has} feature names, but {type(self).__name__} was fitted {was} feature names"
+        warnings.warn(message, stacklevel=3)
+        name = dict(zip(theirs, ours, strict=True))
+        labels = {name[old]: it for old, it in table.labels.items() if old in name}
+        return replace(table, names=tuple(name[old] for old in table.names), labels=labels)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
+
+
+def _are_places(names: tuple[str, ...]) -> bool:
+    return all(name == str(j) for j, name in enumerate(names))
+
+
+def _with_codes_of(levels: dict[str, tuple[str, ...]], table: Table) -> Table:
+    """Text coded as in the fit, although these rows may lack a level."""
+    coded = {name: table.labels[name] for name in levels if name in table.labels}
+    if not coded:
+        return table
+    numbers, extra = table.without(dict.fromkeys(coded, "")), []
+    for name, labels in coded.items():
+        code = {level.casefold(): k for k, level in enumerate(levels[name])}
+        if new := [level for level in labels.levels if level.casefold() not in code]:
+            raise InputError(f"Column {name!r} has {listing(new)}, which the fit did not meet.")
+        extra.append(np.array([*(code[x.casefold()] for x in labels.levels), np.nan])[labels.codes])
+    values = np.column_stack([numbers.values(), *extra])
+    return replace(numbers, names=(*numbers.names, *coded), blocks=lambda: iter([values]))
 
 
 def _help(method: type[Method]) -> str:

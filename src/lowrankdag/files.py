@@ -1,8 +1,10 @@
 """Opening text whatever its encoding, and writing a file whole or not at all."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import shutil
@@ -10,11 +12,13 @@ import sys
 import tempfile
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, Any, TypeAlias
 
+from lowrankdag import limits
 from lowrankdag.errors import InputError, log
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -27,7 +31,54 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 CODE_PAGES = ["cp932", "cp949", "cp950", "gbk", "koi8_r", *(f"cp{k}" for k in range(1250, 1258))]
-CHUNK = 2**20
+CHUNK = 2**21
+UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+
+_progress: ContextVar[Callable[[str, float], None] | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def reporting(progress: Callable[[str, float], None] | None) -> Iterator[None]:
+    """Say how far the reading of long files has come."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+def report(done: float) -> None:
+    if progress := _progress.get():
+        progress("Reading", done)
+
+
+class _Unpacked(io.RawIOBase):
+    """A compressed stream's content, as long as it stays within the limit."""
+
+    def __init__(self, packed: IO[bytes], content: IO[bytes]) -> None:
+        self._content, self._packed_size = content, os.fstat(packed.fileno()).st_size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        if whence == os.SEEK_END:
+            while self.read(CHUNK):
+                pass
+        return self._content.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._content.read(min(len(buffer), CHUNK))
+        limits.check_expansion(self._packed_size, self._content.tell())
+        buffer[: len(data)] = data
+        return len(data)
 
 
 def extension(path: PathLike) -> str:
@@ -37,7 +88,7 @@ def extension(path: PathLike) -> str:
 
 @contextmanager
 def open_bytes(path: PathLike) -> Iterator[IO[bytes]]:
-    """A seekable stream of a file, or of standard input for "-"; gzip is undone."""
+    """A seekable stream of a file, or of standard input for "-"; compression is undone."""
     try:
         with ExitStack() as stack:
             stream: IO[bytes] = (
@@ -47,10 +98,13 @@ def open_bytes(path: PathLike) -> Iterator[IO[bytes]]:
                 piped, stream = stream, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(piped, stream)
                 stream.seek(0)
-            if peek(stream, 2) == b"\x1f\x8b":
-                stream = cast(IO[bytes], stack.enter_context(gzip.open(stream)))
+            for signature, unpack in UNPACKERS.items():
+                if re.match(signature, peek(stream, 8)):
+                    content = stack.enter_context(unpack(stream))
+                    stream = io.BufferedReader(_Unpacked(stream, content))
+                    break
             yield stream
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}.") from None
 
@@ -61,27 +115,58 @@ def peek(stream: IO[bytes], size: int) -> bytes:
     return start
 
 
-@contextmanager
-def decode(stream: IO[bytes], encoding: str | None, notices: list[str]) -> Iterator[IO[str]]:
-    """The stream as text, with its line ends as they are."""
-    encoding = encoding or _marked_encoding(peek(stream, 4096)) or _guess_encoding(stream, notices)
+def pieces(stream: IO[bytes], encoding: str | None, notices: list[str]) -> Iterator[bytes]:
+    """The text as UTF-8, in pieces that end where lines do. Every line end becomes a newline."""
+    encoding = encoding or _marked_encoding(peek(stream, 4096))
     try:
-        encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
-        text = io.TextIOWrapper(stream, encoding, newline="")
-    except LookupError:
+        "".encode(encoding or "utf-8")
+    except (LookupError, TypeError, ValueError):
         raise InputError(f"encoding {encoding!r} is not a known text encoding.") from None
-    try:
-        yield text
-    except UnicodeError as error:
-        raise InputError(f"The file is not {encoding} text ({error}). Set encoding.") from None
-    finally:
-        text.detach()
+    # A first pass meets a stray byte or a limit before any slow work is done.
+    if encoding is None:
+        encoding = _guess_encoding(stream, notices)
+    else:
+        for _ in _whole_lines(_recoded(stream, encoding)):
+            pass
+    size, _ = stream.tell(), stream.seek(0)
+    for number, piece in enumerate(_whole_lines(_recoded(stream, encoding))):
+        if size > CHUNK:
+            report(stream.tell() / size)
+        piece = piece if number else piece.removeprefix(codecs.BOM_UTF8)
+        if b"\r" in piece:
+            piece = piece.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield piece
 
 
 def text_of(stream: IO[bytes], notices: list[str]) -> str:
-    """A whole small file, with every kind of line end made a newline."""
-    with decode(stream, None, notices) as text:
-        return re.sub(r"\r+\n|\r", "\n", text.read()).rstrip("\x1a")
+    """A whole small file."""
+    return b"".join(pieces(stream, None, notices)).decode().rstrip("\x1a")
+
+
+def _recoded(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    is_utf8 = codecs.lookup(encoding).name == "utf-8"
+    try:
+        while chunk := stream.read(CHUNK):
+            plain = is_utf8 and chunk.isascii() and not decoder.getstate()[0]
+            yield chunk if plain else decoder.decode(chunk).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        raise InputError(f"The file is not {encoding} text ({error}). Set encoding.") from None
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for chunk in chunks:
+        # A last \r may be the first half of a line end.
+        end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+        if end:
+            yield rest + chunk[:end]
+        rest = chunk[end:] if end else rest + chunk
+        if len(rest) > limits.LINE_BYTES:
+            raise limits.past("A line", limits.LINE_BYTES, "bytes")
+    if rest:
+        yield rest
 
 
 @contextmanager
@@ -89,6 +174,8 @@ def naming(path: PathLike, notices: list[str]) -> Iterator[None]:
     """Say which file the errors and the notices are about."""
     try:
         yield
+    except RecursionError:
+        raise InputError(f"Cannot read {path}. {limits.too_deep()}") from None
     except ValueError as error:
         raise InputError(f"Cannot read {path}. {error}") from None
     for notice in notices:
@@ -145,12 +232,11 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _guess_encoding(stream: IO[bytes], notices: list[str]) -> str:
-    decoder = codecs.getincrementaldecoder("utf-8")()
     chunk = b""
     try:
-        while following := stream.read(CHUNK):
-            decoder.decode(chunk := following)
-        decoder.decode(b"", final=True)
+        for chunk in _whole_lines(iter(lambda: stream.read(CHUNK), b"")):
+            if not chunk.isascii():
+                chunk.decode()
         return "utf-8"
     except UnicodeDecodeError as error:
         decoded = chunk.decode(errors="replace")
@@ -162,15 +248,14 @@ def _guess_encoding(stream: IO[bytes], notices: list[str]) -> str:
             f"The file is not UTF-8, and was read as {encoding}. "
             "If names look wrong, save it as UTF-8 or set encoding."
         )
+        stream.seek(0, os.SEEK_END)
         return encoding
-    finally:
-        stream.seek(0)
 
 
 def _code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    words = re.findall(rb"[\w ]*[\x80-\xff][\w \x80-\xff]*", sample)
+    words = [word for word in re.findall(rb"[\w \x80-\xff]+", sample) if not word.isascii()]
     text = b" ".join(dict.fromkeys(words))
     # Only accents among Latin letters can be trusted: names are too short for statistics.
     if not re.search(rb"[\x80-\xff]{3}|[\x80-\xbf]{2}|[\x81\x8d\x8f\x90\x9d]", text):

@@ -3,14 +3,15 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.graph.core import Graph
+from lowrankdag.limits import check_names
 from lowrankdag.tables.reading.cells import MISSING, any_number, is_word, read_name, tidy
 from lowrankdag.tables.reading.layout import sample_of, without_titles
 from lowrankdag.tables.reading.rows import Row
@@ -43,6 +44,7 @@ def graph_from(edges: Iterable[Edge], names: Iterable[str], notices: list[str]) 
         repeats += same is not None
         if same is None and edge.weight != 0:
             kept[edge[:2]] = edge
+    check_names(nodes)
     spellings: dict[str, list[str]] = {}
     for name in nodes:
         spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
@@ -64,6 +66,24 @@ def graph_from(edges: Iterable[Edge], names: Iterable[str], notices: list[str]) 
     )
 
 
+def node_names(labels: Mapping[Any, Any]) -> dict[Any, str]:
+    """Cytoscape and igraph number the nodes, and keep the names beside as labels."""
+    distinct = len(set(map(str, labels.values()))) == len(labels)
+    return {node: str(label if distinct else node) for node, label in labels.items()}
+
+
+def edge_weight(value: Any) -> float | None:
+    if value is None or (isinstance(value, str) and value.strip().casefold() in MISSING):
+        return None
+    try:
+        weight = float(value)
+    except (TypeError, ValueError, OverflowError):
+        weight = math.inf
+    if math.isinf(weight):
+        raise InputError(f"A weight must be a number, not {str(value)[:60]!r}.")
+    return None if math.isnan(weight) else weight
+
+
 def graph_from_matrix(matrix: np.ndarray, names: list[str] | None) -> Graph:
     """The same number in both of a pair's cells is one undirected edge."""
     full = Graph.from_matrix(matrix, names)
@@ -82,7 +102,7 @@ def graph_from_rows(rows: Iterator[Row], notices: list[str]) -> Graph:
     sample = without_titles(sample, notices) if headed is None else sample[headed:]
     if not sample:
         raise InputError("It is empty.")
-    top, *below = itertools.chain(sample, (Row(p, list(map(tidy, cells))) for p, cells in rows))
+    top, *below = itertools.chain(sample, (Row(x.place, list(map(tidy, x.cells))) for x in rows))
     below = [row for row in below if not (row.cells[0].startswith("#") and _is_note(row, top))]
     while len(below) > 1 and _is_note(below[-1], top):
         notices.append(
@@ -165,13 +185,21 @@ def _adjacency(top: Row, below: list[Row]) -> Graph | None:
     size = len(below)
     lengths = {len(row.cells) for row in below}
     header = top.cells[-size:] if size else []
-    if (
-        size > 1
-        and lengths == {size + 1}
-        and sorted(row.cells[0] for row in below) == sorted(header)
-    ):
+    # In a square of 0 and 1 the first column often has the same cells as the first row.
+    named = len(set(header)) == size and sorted(row.cells[0] for row in below) == sorted(header)
+    if size == 2 and len(top.cells) == 3 and top.cells[0] == "0":
+        named = False
+    if size > 1 and lengths == {size + 1} and named:
         by_name = {row.cells[0]: row for row in below}
         rows, skip = [by_name[name] for name in header], 1
+    elif (
+        size == 1
+        and [len(top.cells), *lengths] == [2, 2]
+        and top.cells[0] == below[0].cells[1] == "0"
+    ):
+        if any(map(is_word, top.cells + below[0].cells)):
+            return None
+        rows, skip, header = [top, *below], 0, ["0", "1"]
     elif size < 2 or any(map(is_word, below[0].cells)):
         return None
     elif lengths == {size} == {len(top.cells)} and (size > 3 or all(map(is_word, header))):

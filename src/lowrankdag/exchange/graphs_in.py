@@ -1,8 +1,7 @@
 """Reading a graph from a file, whose content tells its format."""
 
-import io
 import re
-from typing import Any
+from typing import IO, Any
 from urllib.parse import unquote
 
 import numpy as np
@@ -12,64 +11,89 @@ from lowrankdag.exchange import saved
 from lowrankdag.exchange.edge_lists import (
     DIRECTED,
     Edge,
+    edge_weight,
     graph_from,
     graph_from_matrix,
     graph_from_rows,
+    node_names,
 )
+from lowrankdag.exchange.graphml_in import from_graphml
 from lowrankdag.files import PathLike, extension, naming, open_bytes, peek, text_of
 from lowrankdag.graph.core import Graph
-from lowrankdag.tables.reading.rows import delimited_rows, sheet_rows
+from lowrankdag.limits import check_nesting
+from lowrankdag.tables.reading.formats import format_of
+from lowrankdag.tables.reading.rows import delimited_rows
+from lowrankdag.tables.reading.sheets import sheet_rows
 
 
 def read_graph(path: PathLike) -> Graph:
     """Read a saved result, an edge list, an adjacency matrix, GraphML, GML, Tetrad or BIF."""
     notices: list[str] = []
     with open_bytes(path) as stream, naming(path, notices):
-        if peek(stream, 2) == b"PK":
+        if peek(stream, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            if (kind := format_of(stream)) != "workbook":
+                raise InputError(f"A graph is not read from {kind}. Save its matrix as npy or CSV.")
             graph = graph_from_rows(sheet_rows(stream, None, notices), notices)
         elif peek(stream, 4) == b"\x93NUM":
-            graph = graph_from_matrix(np.load(stream, allow_pickle=False), None)
+            graph = graph_from_matrix(_from_npy(stream), None)
         else:
             graph = _from_text(text_of(stream, notices), extension(path), notices)
     return graph
 
 
+def _from_npy(stream: IO[bytes]) -> np.ndarray:
+    try:
+        return np.load(stream, allow_pickle=False)
+    except Exception as error:  # A damaged header fails in many ways.
+        raise InputError(f"It is not valid npy: {error}") from None
+
+
 def _from_text(text: str, suffix: str, notices: list[str]) -> Graph:
     if suffix == ".json" or re.match(r'\s*\{\s*"', text):
+        check_nesting(text)
         return saved.graph_from_text(text)
     if suffix == ".graphml" or re.match(r"\s*<(\?xml|graphml)", text):
-        return _parsed_by_networkx("parse_graphml", text, notices)
-    if suffix == ".gml" or re.search(r"^\s*graph\s*\[", text[:2000], re.MULTILINE):
-        return _parsed_by_networkx("parse_gml", text, notices, label=None)
+        return from_graphml(text, notices)
+    if suffix == ".gml" or re.search(r"^[ \t]*graph\s*\[", text[:2000], re.MULTILINE):
+        return _from_gml(text, notices)
     if suffix == ".bif":
         return _from_bif(text, notices)
     if re.search(r"^\s*Graph Nodes:", text[:2000], re.MULTILINE):
         return _from_tetrad(text, notices)
     if suffix in (".dot", ".gv", ".dagitty", ".html"):
         raise InputError(f"{suffix} files are written, not read. Use the saved .json or GraphML.")
-    return graph_from_rows(delimited_rows(io.StringIO(text), None)[0], notices)
+    if text.lstrip().startswith("[["):
+        check_nesting(text)
+    if text[:20].lower().startswith("%%matrixmarket"):
+        raise InputError("A graph is not read from Matrix Market. Save it as an edge list.")
+    return graph_from_rows(delimited_rows(text), notices)
 
 
-def _parsed_by_networkx(parser: str, text: str, notices: list[str], **options: Any) -> Graph:
+def _from_gml(text: str, notices: list[str]) -> Graph:
     import networkx as nx
 
+    check_nesting(text, r'"[^"]*"|#.*')
+    # NetworkX wants a point in a real number, and takes 2e-05 for a 2 and a key named e.
+    text = re.sub(
+        r'"[^"]*"|(?<![\w.])(\d+)([eE][-+]?\d+)\b',
+        lambda found: f"{found[1]}.0{found[2]}" if found[1] else found[0],
+        text,
+    )
     try:
-        network = getattr(nx, parser)(text.strip(), **options)
-    except (nx.NetworkXError, SyntaxError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"It is not valid {parser.removeprefix('parse_')}: {error}.") from None
+        network = nx.parse_gml(text.strip(), label=None)
+    except (nx.NetworkXError, LookupError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(f"It is not valid gml: {error}.") from None
     return from_networkx(network, notices)
 
 
 def from_networkx(network: Any, notices: list[str]) -> Graph:
-    # Cytoscape and igraph number the nodes, and keep the names beside.
-    labels = [data.get("label", data.get("name", node)) for node, data in network.nodes.items()]
-    distinct = len(set(map(str, labels))) == len(labels)
-    name = dict(zip(network, map(str, labels if distinct else network), strict=True))
+    nodes = network.nodes.items()
+    name = node_names({node: data.get("label", data.get("name", node)) for node, data in nodes})
     edges = (
         Edge(
             name[tail],
             name[head],
-            float(data["weight"]) if "weight" in data else None,
+            edge_weight(data.get("weight")),
             network.is_directed() and DIRECTED.get(str(data.get("directed")).lower(), True),
         )
         for tail, head, data in network.edges(data=True)
@@ -81,27 +105,31 @@ def _from_tetrad(text: str, notices: list[str]) -> Graph:
     names: list[str] = []
     edges, section = [], ""
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if re.fullmatch(r"[A-Z][\w ()-]* [\w ()-]*:", line):
+        if len(line) < 200 and re.fullmatch(r"[A-Z][\w ()-]* [\w ()-]*:", line):
             section = line
         elif line and section == "Graph Nodes:":
-            names += [unquote(name.strip()) for name in re.split("[;,]", line) if name.strip()]
+            names += re.findall(r"[^;,\s]+", line)
         elif line and section == "Graph Edges:":
             match = re.match(r"(?:\d+\.\s+)?(\S+)\s+(-->|---|<--)\s+(\S+)", line)
             if not match:
                 raise InputError(f"Line {number} is not an edge with --> or ---: {line!r}.")
             ends = (match[3], match[1]) if match[2] == "<--" else (match[1], match[3])
             edges.append(Edge(unquote(ends[0]), unquote(ends[1]), None, match[2] != "---"))
-    return graph_from(edges, names, notices)
+    # A latent node is listed as (L1), and named L1 in the edges.
+    used = {end for edge in edges for end in edge[:2]}
+    latent = {name for name in names if re.fullmatch(r"\(.+\)", name) and name not in used}
+    nodes = [unquote(name[1:-1] if name in latent else name) for name in names]
+    return graph_from(edges, nodes, notices)
 
 
 def _from_bif(text: str, notices: list[str]) -> Graph:
     """The structure only."""
-    text = re.sub(r"/\*.*?\*/|//[^\n]*", " ", text, flags=re.DOTALL)
+    text = re.sub(r"/\*.*?(?:\*/|\Z)|//[^\n]*", " ", text, flags=re.DOTALL)
     names = [name.strip('"') for name in re.findall(r'\bvariable\s+("[^"]*"|[^\s{]+)\s*\{', text)]
     if not names:
         raise InputError("It declares no variable, so it is not BIF.")
     edges = []
-    for family in re.findall(r"\bprobability\s*\(([^)]+)\)\s*\{", text):
+    for family in re.findall(r"\bprobability\s*\(([^()]+)\)\s*\{", text):
         members = [name.strip('"') for name in re.findall(r'"[^"]*"|[^\s,|]+', family)]
         edges += [Edge(parent, members[0]) for parent in members[1:]]
     return graph_from(edges, names, notices)

@@ -8,14 +8,12 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
-from lowrankdag.arrays import Floats
-from lowrankdag.errors import InputError
+from lowrankdag.errors import InputError, log
 from lowrankdag.exchange import saved
-from lowrankdag.files import PathLike, replacing
 from lowrankdag.findings.core import Findings, edge_fields, edges_of
 from lowrankdag.tables.reading.cells import guard
+
+DAGITTY_WORDS = ("graph", "node")
 
 
 def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
@@ -27,13 +25,6 @@ def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
         return text.getvalue().removesuffix("\r\n") + "\n"
 
     return "".join(map(line, rows))
-
-
-def write_data(path: PathLike, names: list[str], values: Floats) -> None:
-    """Ten digits keep the noise of a variable that its parents all but determine."""
-    with replacing(path) as stream:
-        stream.write(csv_text([names]).encode())
-        np.savetxt(stream, values, fmt="%.10g", delimiter=",")
 
 
 def edge_table(found: Findings, separator: str = ",") -> str:
@@ -93,12 +84,27 @@ def dot(found: Findings) -> str:
 
 
 def dagitty(found: Findings) -> str:
-    def name(text: str) -> str:
-        return text if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", text) else _quoted(text)
+    """dagitty has no way to write some names. Such a node gets the nearest name that is free."""
 
+    def written(text: str) -> str:
+        if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_.]*", text):
+            return text
+        # Only a quotation mark is escaped. A last backslash is followed by a continued line.
+        return '"' + text.replace('"', '\\"') + "\\\n" * text.endswith("\\") + '"'
+
+    name, taken, lines = {}, {*found.names, *DAGITTY_WORDS}, []
+    for node in found.names:
+        plain = usable = re.sub(r"[\x00-\x1f\x7f]+", " ", node)
+        if plain != node or node in DAGITTY_WORDS:
+            while usable in taken:
+                usable += "_"
+            taken.add(usable)
+            log.warning("dagitty cannot hold the name %r, so it is written as %r.", node, usable)
+        name[node] = written(usable)
+        lines.append(name[node] + f" [label={_quoted(plain)}]" * (node in DAGITTY_WORDS))
     edges = edges_of(found)
-    lines = [name(node) for node in found.names] + [
-        f"{name(edge.source)} {'->' if edge.directed else '--'} {name(edge.target)}"
+    lines += [
+        f"{name[edge.source]} {'->' if edge.directed else '--'} {name[edge.target]}"
         for edge in edges
     ]
     kind = "dag" if all(edge.directed for edge in edges) else "pdag"
@@ -107,8 +113,10 @@ def dagitty(found: Findings) -> str:
 
 def tetrad(found: Findings) -> str:
     def name(text: str) -> str:
-        """Tetrad splits at spaces, commas and semicolons, so they are written as in a URL."""
-        return re.sub(r"[\s;,]|%(?=[0-9A-Fa-f]{2})", lambda match: quote(match[0]), text)
+        """As in a URL: Tetrad splits at spaces, commas and semicolons, and (x) is latent."""
+        return re.sub(
+            r"[\s;,\x00\x1a]|^\(|%(?=[0-9A-Fa-f]{2})", lambda match: quote(match[0]), text
+        )
 
     lines = [
         f"{k}. {name(edge.source)} {'-->' if edge.directed else '---'} {name(edge.target)}"

@@ -8,12 +8,15 @@ import tomllib
 from collections.abc import Sequence
 from typing import Any
 
+from lowrankdag import limits
 from lowrankdag.errors import InputError, suggestion
 from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.tables.reading.cells import read_name, tidy
 
-SECTIONS = ("addtemporal", "forbiddirect", "requiredirect")
+GROUPS = {"forbiddengroup": "forbiddirect", "requiredgroup": "requiredirect"}
+SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", *GROUPS)
+_TOML_TEXT = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*"""  # Strings and comments.
 
 
 def read_knowledge(path: PathLike, names: Sequence[str] = ()) -> Knowledge:
@@ -29,6 +32,10 @@ def read_knowledge(path: PathLike, names: Sequence[str] = ()) -> Knowledge:
 
 
 def _from_toml(text: str) -> Knowledge:
+    limits.check_nesting(text, _TOML_TEXT)
+    keys = re.split(r"[=,\n]", re.sub(_TOML_TEXT, "", text))
+    if any(key.count(".") > limits.NESTING for key in keys):  # As in a.b.c = 1.
+        raise limits.too_deep()
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -59,14 +66,20 @@ def _from_tetrad(text: str, names: Sequence[str]) -> Knowledge:
     tiers: dict[int, list[str]] = {}
     marks: dict[int, str] = {}
     edges: dict[str, list[tuple[str, str]]] = {"forbiddirect": [], "requiredirect": []}
-    section = None
+    section, causes = None, list[str]()  # A group is a line of causes, then one of effects.
     for number, line in enumerate(map(tidy, text.split("\n")), 1):
         words = re.findall(r'"[^"]*"|[^\s,]+', line)
         if not words or line.startswith(("//", "#")) or line.lower() == "/knowledge":
             continue
         tier = re.fullmatch(r"(\d+)([*-]{0,2})", words[0])
         if line.lower() in SECTIONS:
+            if causes:
+                raise InputError(f"Line {number} should name the effects of the group above it.")
             section = line.lower()
+        elif section in GROUPS:
+            members = list(itertools.chain(*map(matching, words)))
+            edges[GROUPS[section]] += [(i, j) for i in causes for j in members if i != j]
+            causes = [] if causes else members
         elif section == "addtemporal" and tier:
             tiers.setdefault(int(tier[1]), []).extend(itertools.chain(*map(matching, words[1:])))
             marks[int(tier[1])] = marks.get(int(tier[1]), "") + tier[2]
@@ -82,6 +95,8 @@ def _from_tetrad(text: str, names: Sequence[str]) -> Knowledge:
                 f"Line {number} should be {wanted.get(section, 'two names')}: {line!r}."
             )
 
+    if causes:
+        raise InputError("Its last group has a line of causes, but none of effects.")
     ordered = [tiers[number] for number in sorted(tiers)]
     for k, number in enumerate(sorted(tiers)):
         if "*" in marks[number]:  # No edge within the tier.

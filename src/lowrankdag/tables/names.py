@@ -1,14 +1,40 @@
-"""What a column's name says of its content."""
+"""What the name of a column, or the label of a row, says of its content."""
 
 import re
+from functools import lru_cache
 
 _SUBJECTS = re.compile(
     r"(.* )?(id|identifier|uuid)|id .*"
     r"|(subject|subj|participant|patient|donor|individual|animal|mouse)( ?(id|no|nr|num|number))?"
 )
 _ROWS = re.compile(r"index|idx|row|unnamed \d+|no|nr")
+_COUNTER = re.compile(
+    r"(.* )?(sample|obs|observation|case|record|entry|counter|number|num|no|nr|run|trial|order|seq"
+    r"|sequence|serial|key|line|item|row|index|idx|respondent|specimen|plot)(id|no|num)?|[in]?|s n"
+)
+_VARIABLES = re.compile(
+    r"(gene|probe|probe ?set|feature|protein|transcript|metabolite|compound|analyte|otu|asv|taxon"
+    r"|variable|parameter|marker|locus|ensembl|entrez)s?( ?(gene|id|name|symbol|tag))*"
+    r"|symbol|id ref"
+)
+_ANNOTATION = re.compile(
+    r"(.* )?(chr|chrom|chromosome|strand|gc|gc content|base mean|ave expr|log2? fc|log2 fold change"
+    r"|p ?val(ue)?|padj|fdr|q ?value)"
+)
+_POSITION = re.compile(r"(.* )?(length|len|width|start|end|stop|position|pos)( bp)?")
+_STATISTIC = (
+    r"(grand |sub ?|overall |column )?(totals?|sum|means?)|summe|gesamt|mittelwert|moyenne|media"
+    r"|average|avg|median|std?a?n?d?(ard)? ?(dev(iation)?|err(or)?)|std|variance|standardabweichung"
+)
+_PLAIN_SUMMARY = re.compile(rf"({_STATISTIC})( n \d+| sd| all)?")
+# These may as well name a state, a gene or a group.
+_POSSIBLE_SUMMARY = re.compile(
+    rf"(.* )?({_STATISTIC}|s ?d|s ?e ?m?|cv|rsd|var|min|max|minimum|maximum|range|iqr|count)( .*)?"
+    r"|n|all|overall|q[123]|[257][05]|mw|écart type"
+)
 
 
+@lru_cache(maxsize=64)
 def words_of(name: str) -> str:
     """In lower case, with single spaces: "patientID" and "patient_id" are both "patient id"."""
     return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower().strip()
@@ -21,3 +47,31 @@ def names_subjects(name: str) -> bool:
 
 def names_an_identifier(name: str) -> bool:
     return names_subjects(name) or bool(_ROWS.fullmatch(words_of(name)))
+
+
+def names_a_counter(name: str) -> bool:
+    """Whether a column 1, 2, 3, ... of this name only numbers the rows."""
+    return names_an_identifier(name) or bool(_COUNTER.fullmatch(words_of(name)))
+
+
+def names_variables(name: str) -> bool:
+    """Whether it heads a column that lists variables, as "gene" does."""
+    return bool(_VARIABLES.fullmatch(words_of(name)))
+
+
+def names_an_annotation(name: str, whole: bool) -> bool:
+    """Whether a column of numbers, whole or not, describes genes and is not a sample."""
+    words = words_of(name)
+    counted = _POSITION.fullmatch(words) or names_variables(name) or words.endswith(" id")
+    plain = words in ("id", "length", "effective length", "description")
+    return bool(_ANNOTATION.fullmatch(words) or plain or (whole and counted))
+
+
+def names_a_summary(label: str) -> bool:
+    return len(label) < 40 and bool(_PLAIN_SUMMARY.fullmatch(words_of(label)))
+
+
+def may_name_a_summary(label: str) -> bool:
+    if len(label) >= 40 or label[-1:].isdigit():
+        return label in ("Q1", "Q2", "Q3")
+    return bool(_POSSIBLE_SUMMARY.fullmatch(words_of(label)))

@@ -1,82 +1,172 @@
-"""Finding the columns that cannot be variables: labels, constants and exact copies."""
+"""Finding the columns that cannot be variables: labels, constants and copies."""
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from functools import cache
 
 import numpy as np
 
+from lowrankdag.arrays import Floats
 from lowrankdag.errors import listing
 from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.names import names_an_identifier, names_subjects, words_of
+from lowrankdag.tables.names import names_a_counter, names_an_identifier, names_subjects, words_of
+from lowrankdag.tables.rounding import Rounded, which_is_given
 from lowrankdag.tables.table import Labels, Table
 
 DEPENDENT = 1e-13  # A column with less of its variance left is rounding error.
+CLOSE = 0.05  # With less left, a pair's rounding is looked at.
 LEAST_COUNTER_ROWS = 10
+LEAST_VALUES = 5
+WIDE = 2000  # Columns. Past this, only pairs are sought, and not in a matrix of them all.
+SKETCH, STRIP = 48, 256
+MOST_PAIRS = 20_000
+SAMPLE_ROWS = 3000
 _DATE = re.compile(r"date|datetime|timestamp")
 _TIME = re.compile(r"\b(date|datetime|time|timestamp)\b")
+_MAY_TIME = re.compile("date|time", re.IGNORECASE)
 
 
 def without_labels(table: Table, keep: Collection[str]) -> Table:
     """Set aside the empty and constant columns, and those that number or time the rows."""
-    if table.rows < 2:
+    if table.rows < 2 or not table.real_rows:
         return table
-    summary, reasons, subjects = table.summary, {}, []
-    start = table.first_rows(1000)
-    steps = np.diff(start, axis=0)
-    sorted_by = np.asarray((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0))
-    span = summary.highest - summary.lowest
-    counter = (np.abs(steps) == 1).all(axis=0) & (span == table.rows - 1) & summary.whole
-    flat = span <= 4 * np.spacing(np.abs(np.nan_to_num(summary.lowest, posinf=0)))
+    summary, reasons, counters = table.summary, {}, list[str]()
+    labels = {x: it for x, it in table.labels.items() if table.set_aside.get(x) != "constant"}
+    keep, span = set(keep), summary.highest - summary.lowest
+    flat = (span <= 4 * np.spacing(np.abs(np.nan_to_num(summary.lowest, posinf=0)))) | (
+        span < 1e-150
+    )
+    scarce = (summary.observed < LEAST_VALUES) & (2 * summary.observed < table.rows)
+    counts_rows = summary.whole & (span == table.rows - 1) & (table.rows >= LEAST_COUNTER_ROWS)
     for j, name in enumerate(table.names):
-        words = words_of(name)
         if not summary.observed[j]:
             reasons[name] = "empty"
-        elif flat[j] or span[j] < 1e-150:
+        elif scarce[j]:
+            reasons[name] = f"fewer than {LEAST_VALUES} values"
+        elif flat[j]:
             reasons[name] = "constant"
         elif name in keep or name in table.labels:
             continue
-        elif summary.whole[j] and span[j] > 1 and names_subjects(name):
-            reasons[name] = "identifiers"
-            subjects.append(name)
-        elif (counter[j] and table.rows >= LEAST_COUNTER_ROWS) or (
-            names_an_identifier(name)
-            and summary.whole[j]
-            and (words.endswith("id") or len(np.unique(start[:, j])) == len(start))
-        ):
-            reasons[name] = "identifiers"
-        elif _DATE.fullmatch(words) or (_TIME.search(words) and sorted_by[j]):
+        elif summary.whole[j] and span[j] > 1 and names_an_identifier(name):
+            found = Labels.of_numbers(table.columns([name])[:, 0], "identifier")
+            if names_subjects(name) or not found.repeats:
+                reasons[name] = "identifiers"
+                labels |= {name: found} if found.repeats else {}
+        elif counts_rows[j] and len(counters) < 12 and _is_sorted(table, name, strictly=True):
+            if names_a_counter(name):
+                reasons[name] = "identifiers"
+            elif _TIME.search(words_of(name)):
+                reasons[name] = "dates"
+            else:
+                counters.append(name)
+        elif _MAY_TIME.search(name) and _times_the_rows(table, name):
             reasons[name] = "dates"
-    labels = dict(table.labels)
-    for name in subjects:
-        found = Labels.of_numbers(table.columns([name])[:, 0], "identifier")
-        if found.repeats:
-            labels[name] = found
-    return (replace(table, labels=labels) if subjects else table).without(reasons)
+    if counters:
+        table = table.noting(
+            f"Kept {listing(counters)}, which goes in steps of 1 from row to row. Exclude it if "
+            "it only numbers the rows."
+        )
+    return table.changed(labels=labels).without(reasons)
 
 
-def redundant_columns(table: Table, moments: Moments) -> dict[str, str]:
-    """The columns that earlier ones determine exactly, each with the reason.
+def _times_the_rows(table: Table, name: str) -> bool:
+    words = words_of(name)
+    return bool(_DATE.fullmatch(words) or (_TIME.search(words) and _is_sorted(table, name)))
 
-    With about as many columns as rows, all are dependent by chance, and only pairs are sought.
+
+def _is_sorted(table: Table, name: str, strictly: bool = False) -> bool:
+    steps = np.diff(table.thinned(table.rows if strictly else 100_000).columns([name])[:, 0])
+    return bool(((steps >= 0).all() or (steps <= 0).all()) and (steps.all() or not strictly))
+
+
+def redundant_columns(table: Table, moments: Moments | None = None) -> dict[str, str]:
+    """The columns that others determine, exactly or to within rounding, each with the reason.
+
+    Of exact ones the earlier stay. With about as many columns as rows, all are dependent by
+    chance, and only pairs are sought. So it is too without ``moments``, or past ``WIDE`` columns,
+    where the work is one pass over the rows and a sketch of each column.
     """
     names, size = table.names, len(table.names)
-    if table.has_gaps:
+    if size > WIDE or moments is None or moments.covariance.shape != (size, size):
+        moments, pairs = None, _close_pairs_in(_sketch(table))
+    else:
         # EM only creeps towards an exact dependence; the complete rows show it at once.
-        complete = table.only_rows(table.complete)
-        if complete.rows > size + 5:
+        if table.has_gaps and (complete := table.only_rows(table.complete)).rows > size + 5:
             moments = Moments.of(complete.blocks())
-    correlation = moments.correlation
-    copies = np.triu(1 - correlation**2 < DEPENDENT, 1)
-    sources = {int(j): [int(copies[:, j].argmax())] for j in np.flatnonzero(copies.any(axis=0))}
+        pairs = _close_pairs(moments.correlation, 0)
+    sources: dict[int, list[int]] = {}
+    close: list[tuple[float, int, int]] = []
+    for left, i, j in pairs:
+        if left < DEPENDENT:
+            sources.setdefault(j, [i])
+        elif len(close) < MOST_PAIRS:
+            close.append((left, i, j))
     kept = [j for j in range(size) if j not in sources]
-    if len(kept) < moments.rows - 2:
-        for j, others in _dependencies(correlation[np.ix_(kept, kept)]).items():
+    if moments and len(kept) < moments.rows - 2:
+        for j, others in _dependencies(moments.correlation[np.ix_(kept, kept)]).items():
             sources[kept[j]] = [kept[k] for k in others]
-    return {
-        names[j]: f"determined exactly by {listing((names[k] for k in sources[j]), 6)}"
-        for j in sorted(sources)
+    reasons = {
+        j: f"determined exactly by {listing((names[k] for k in others), 6)}"
+        for j, others in sources.items()
     }
+    close = sorted(pair for pair in close if sources.keys().isdisjoint(pair[1:]))
+    for j, source in _rounded_copies(table, close).items() if table.real_rows else ():
+        reasons[j] = f"given by {names[source]!r} to within rounding"
+    return {names[j]: reasons[j] for j in sorted(reasons)}
+
+
+def _close_pairs(correlations: Floats, start: int) -> Iterator[tuple[float, int, int]]:
+    """The share of variance left, and the two columns, for a strip that starts on the diagonal."""
+    close = np.triu(np.abs(correlations) > np.sqrt(1 - CLOSE), 1)
+    left = 1 - correlations[close] ** 2
+    first, second = np.nonzero(close)
+    # Of many copies of one column, each needs only its first source.
+    needed = left >= DEPENDENT
+    exact = np.flatnonzero(~needed)
+    needed[exact[np.unique(second[exact], return_index=True)[1]]] = True
+    found = left[needed], first[needed] + start, second[needed] + start
+    return zip(*(part.tolist() for part in found), strict=True)
+
+
+def _close_pairs_in(sketch: Floats) -> Iterator[tuple[float, int, int]]:
+    for start in range(0, len(sketch), STRIP):
+        yield from _close_pairs(sketch[start : start + STRIP] @ sketch[start:].T, start)
+
+
+def _sketch(table: Table) -> Floats:
+    """A short unit vector for each column: random sums of its centred cells keep the angles."""
+    rng, size = np.random.default_rng(0), len(table.names)
+    origin, sums, weights = None, np.zeros((SKETCH + 1, size)), np.zeros((SKETCH + 1, size))
+    for block in filter(len, table.blocks()):
+        origin = np.nan_to_num(np.fmin.reduce(block)) if origin is None else origin
+        mixing = np.vstack([np.ones(len(block)), rng.normal(size=(SKETCH, len(block)))])
+        if table.has_gaps:
+            sums += mixing @ np.nan_to_num(block - origin)
+            weights += mixing @ ~np.isnan(block)
+        else:
+            sums += mixing @ (block - origin if origin.any() else block)
+            weights += mixing.sum(axis=1, keepdims=True)
+    sketch = (sums[1:] - weights[1:] * sums[0] / np.maximum(weights[0], 1)).T
+    sketch /= np.maximum(np.abs(sketch).max(axis=1, keepdims=True), 1e-300)
+    return sketch / np.maximum(np.linalg.norm(sketch, axis=1, keepdims=True), 1e-300)
+
+
+def _rounded_copies(table: Table, pairs: list[tuple[float, int, int]]) -> dict[int, int]:
+    if not pairs:
+        return {}
+    involved = np.unique([pair[1:] for pair in pairs])
+    sample = table.in_order(involved).sample(SAMPLE_ROWS)
+    column = cache(lambda j: Rounded.of(sample[:, np.searchsorted(involved, j)]))
+    found: dict[int, int] = {}
+    for left, *pair in pairs:
+        pair.sort(key=table.names.__getitem__)  # A tie must not go by the columns' order.
+        first, second = map(column, pair)
+        plausible = table.has_gaps or left < 4 * (first.blur + second.blur)
+        if not (plausible and found.keys().isdisjoint(pair)):
+            continue
+        if (given := which_is_given(first, second)) is not None:
+            found[pair[given]] = pair[1 - given]
+    return found
 
 
 def _dependencies(correlation: np.ndarray) -> dict[int, list[int]]:

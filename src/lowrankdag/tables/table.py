@@ -1,47 +1,20 @@
 """A table of numbers, read in blocks of rows so that a long one need not fit in memory."""
 
-import tempfile
-import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import IO, Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, listing, suggestion
+from lowrankdag.tables.stores import MatrixRows, RowStore
 
-BYTES_IN_MEMORY = 128 * 2**20
+SAMPLE_CELLS = 2_000_000
 ON_REQUEST = "left out on request"  # The one reason that needs no notice.
 
 Kind = Literal["nominal", "ordinal", "identifier"]
-
-
-class RowStore:
-    """Blocks of rows: the first ones in memory, the rest in a temporary file."""
-
-    def __init__(self) -> None:
-        self._held: list[Floats] = []
-        self._offsets: list[int] = []
-        self._file: IO[bytes] | None = None
-
-    def append(self, block: Floats) -> None:
-        if sum(held.nbytes for held in self._held) < BYTES_IN_MEMORY:
-            self._held.append(block)
-            return
-        if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        self._offsets.append(self._file.seek(0, 2))
-        np.save(self._file, block)
-
-    def __call__(self) -> Iterator[Floats]:
-        yield from self._held
-        for offset in self._offsets:
-            assert self._file is not None
-            self._file.seek(offset)
-            yield np.load(self._file)
 
 
 class Summary(NamedTuple):
@@ -94,6 +67,9 @@ class Table:
     notes: tuple[str, ...] = ()  # The notices, but for those that follow from set_aside.
     labels: Mapping[str, Labels] = field(default_factory=dict, repr=False)
     categorical: bool = True  # Whether nominal labels may become variables.
+    units: Mapping[str, str] = field(default_factory=dict)
+    real_rows: bool = True  # False if the rows were made to have a given covariance.
+    sparse: bool = False  # Dense blocks are made when asked for, and must not be kept.
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -106,22 +82,32 @@ class Table:
             if reason != ON_REQUEST
         )
 
+    def changed(self, **others: Any) -> Self:
+        """The same numbers, so their summary need not be taken again."""
+        table = replace(self, **others)
+        if "summary" in vars(self):
+            vars(table)["summary"] = self.summary
+        return table
+
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
-        return replace(self, blocks=lambda: map(function, self.blocks()))
+        source = self.blocks
+        return replace(self, blocks=lambda: map(function, source()))
 
     def stored(self) -> Self:
         """The same table, with costly mappings done once."""
+        if self.sparse:
+            return self
         store = RowStore()
         for block in self.blocks():
             store.append(block)
-        return replace(self, blocks=store)
+        return self.changed(blocks=store)
 
     def noting(self, *notices: str) -> Self:
-        return replace(self, notes=self.notes + notices)
+        return self.changed(notes=self.notes + notices)
 
     def knowing(self, reasons: Mapping[str, str]) -> Self:
         """The same table, with the reasons why these columns are not in it."""
-        return replace(self, set_aside={**self.set_aside, **reasons})
+        return self.changed(set_aside={**self.set_aside, **reasons})
 
     def without(self, reasons: Mapping[str, str]) -> Self:
         """The table with these columns set aside."""
@@ -132,7 +118,7 @@ class Table:
     def using(self, names: Collection[str]) -> Self:
         """These columns have found a use: they leave ``set_aside``, and so its notices."""
         left = {name: reason for name, reason in self.set_aside.items() if name not in names}
-        return replace(self, set_aside=left)
+        return self.changed(set_aside=left)
 
     def labelling(self, names: Collection[str], kind: Kind, reason: str) -> Self:
         """These columns as labels of this kind, set aside and no longer among the numbers."""
@@ -153,7 +139,7 @@ class Table:
                 raise InputError(
                     f"There is no column {name!r}.{suggestion(name, self.input_names)}"
                 )
-        return replace(self, labels=labels).without(dict.fromkeys(names, reason))
+        return self.changed(labels=labels).without(dict.fromkeys(names, reason))
 
     def columns(self, names: Sequence[str]) -> Floats:
         place = {name: j for j, name in enumerate(self.names)}
@@ -167,6 +153,10 @@ class Table:
         chosen[(2 * np.arange(most) + 1) * self.rows // (2 * most)] = True
         return self.only_rows(chosen)
 
+    def sample(self, most: int) -> Floats:
+        """Evenly spread rows for a check: fewer than ``most`` if the table is very wide."""
+        return self.thinned(min(most, max(SAMPLE_CELLS // max(len(self.names), 1), 100))).values()
+
     def only_rows(self, chosen: Bools) -> Self:
         def blocks() -> Iterator[Floats]:
             start = 0
@@ -175,11 +165,19 @@ class Table:
                 start += len(block)
 
         labels = {name: it._replace(codes=it.codes[chosen]) for name, it in self.labels.items()}
-        return replace(self, rows=int(chosen.sum()), blocks=blocks, labels=labels)
+        source = self.blocks
+        fewer = source.of_rows(chosen) if isinstance(source, MatrixRows) else blocks
+        return replace(self, rows=int(chosen.sum()), blocks=fewer, labels=labels)
 
     def in_order(self, order: Ints) -> Self:
-        names = tuple(self.names[j] for j in order)
-        return replace(self.mapped(lambda block: block.take(order, axis=1)), names=names)
+        names, source = tuple(self.names[j] for j in order), self.blocks
+        if isinstance(source, MatrixRows):
+            table = replace(self, blocks=source.of_columns(order), names=names)
+        else:
+            table = replace(self.mapped(lambda block: block.take(order, axis=1)), names=names)
+        if "summary" in vars(self):
+            vars(table)["summary"] = Summary._make(part[order] for part in self.summary)
+        return table
 
     @cached_property
     def summary(self) -> Summary:
@@ -187,8 +185,10 @@ class Table:
         observed, whole = np.zeros(width, np.int64), np.ones(width, bool)
         lowest, highest = np.full(width, np.inf), np.full(width, -np.inf)
         for block in filter(len, self.blocks()):
-            observed += (~np.isnan(block)).sum(axis=0)
-            whole &= ~(np.abs(block - np.rint(block)) > 0).any(axis=0)
+            gaps = np.isnan(block)
+            observed += len(block) - (gaps.sum(axis=0) if gaps.any() else 0)
+            if whole.any():
+                whole &= ((block == np.rint(block)) | gaps).all(axis=0)
             lowest = np.fmin(lowest, np.fmin.reduce(block))
             highest = np.fmax(highest, np.fmax.reduce(block))
         return Summary(observed, lowest, highest, whole)
@@ -207,13 +207,13 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process gets the rows themselves: it cannot see our temporary file."""
-        blocks = partial(iter, list(self.blocks()))
         kept = {each.name: getattr(self, each.name) for each in fields(self)}
-        kept["blocks"] = blocks
+        if not self.sparse:
+            kept["blocks"] = partial(iter, list(self.blocks()))
         return partial(Table, **kept), ()
 
     def first_rows(self, most: int) -> Floats:
-        taken = []
+        taken: list[Floats] = [np.empty((0, len(self.names)))]
         for block in self.blocks():
             taken.append(block[:most])
             most -= len(block)

@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "nat", "null", "\\n", "missing", "?", "."}
     | {"*", "#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}
 )
 MISSING_AMONG_NUMBERS = MISSING | {"-", "--", "---", "–", "—", "none", "nil"}
+LONGEST_NUMBER = 400  # Characters: the largest float, written out.
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u200e\u200f\x1a"))
 _SIGNS = str.maketrans("−–", "--", "$€£¥₹")
@@ -26,6 +29,18 @@ _DATE = re.compile(
     rf"|\d{{1,2}}[- ]{_MONTH}\b|{_MONTH}\.?[- ]\d",
     re.IGNORECASE,
 )
+_UNDETECTED = re.compile(
+    r"n\.?d\.?|n/d|b\.?d\.?l?\.?|bl[oq]?[dq]|bql|(?:<|below) ?(?:l?lo[dq]|[mi]?dl|rl|detection.*)"
+    r"|lo[dq]|(?:not |un|non-?)detect(?:ed|able)?|traces?",
+    re.IGNORECASE,
+)
+_SYMBOL = (
+    r"[kMGcdmµμunp]?(?:m|g|s|l|L|mol|M|Pa|bar|N|J|W|Wh|V|A|Hz|K|S|U|IU|Ω|ohm|cal|eV|T|Bq|Gy|B)"
+    r"|°? ?[CF]|deg ?[CF]?|degrees?|°|%|‰|pp[mbt]|[$€£]|USD|EUR|h|hrs?|min|sec|d|days?|y|yrs?"
+    r"|years?|rpm|bpm|psi|atm|hPa|mmHg|lbs?|ft|in|t|ha|lux|lx|dB|rad|mph|a\.?u\.?|units?|counts?|cells"
+)
+_POWER = rf"(?:{_SYMBOL})(?:\^?-?[123²³])?"
+_UNIT = re.compile(rf"\[.*\]|\(.*\)|(?:1/)?{_POWER}(?:[/·* ]{_POWER})*")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -36,6 +51,8 @@ def tidy(cell: str) -> str:
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of a tidy cell as spreadsheets show numbers, or None if it is not one."""
+    if len(cell) > LONGEST_NUMBER:
+        return None
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("'")
     if text.lstrip("+-").lower() in ("inf", "infinity", "∞"):
         return float("inf")
@@ -57,15 +74,45 @@ def any_number(cell: str) -> float | None:
     return number(cell, ",") if value is None else value
 
 
+class Bound(NamedTuple):
+    """All that is known of a value outside an instrument's range."""
+
+    below: bool
+    limit: float | None  # None if the cell does not state it, as in "ND".
+
+
+def bound(cell: str, decimal: str) -> Bound | None:
+    if _UNDETECTED.fullmatch(cell):
+        return Bound(True, None)
+    if cell.startswith(("<", ">", "≤", "≥")):
+        limit = number(cell[1:].lstrip("= "), decimal)
+        if limit is not None and abs(limit) < 1e150:
+            return Bound(cell[0] in "<≤", limit)
+    return None
+
+
 def is_word(cell: str) -> bool:
     return cell.casefold() not in MISSING_AMONG_NUMBERS and any_number(cell) is None
 
 
+def are_units(cells: Iterable[str]) -> bool:
+    """Whether most of the words are symbols such as "mg/L", or stand in brackets."""
+    words = [cell for cell in cells if is_word(cell)]
+    return 2 * sum(len(cell) < 40 and bool(_UNIT.fullmatch(cell)) for cell in words) > len(words)
+
+
 def shared_unit(cells: Collection[str]) -> str:
-    """The unit, as in "12 mg", if all the cells end in the same one after a space."""
-    values, _, units = zip(*(cell.rpartition(" ") for cell in cells), strict=True)
-    is_unit = len(set(units)) == 1 and all(any_number(value) is not None for value in values)
-    return f" {units[0]}" if is_unit else ""
+    """The unit, as in "12 mg" or "12mg", that nearly all the cells end in."""
+    endings: Counter[str] = Counter()
+    for cell in cells:
+        value, _, unit = cell.rpartition(" ")
+        if any_number(value) is not None:
+            endings[unit] += 1
+        elif joined := re.fullmatch(r"[-+]?[\d.,]*\d(\D{1,12})", cell):
+            # One letter may be part of a name, as in class 1A.
+            endings[joined[1]] += bool(_UNIT.fullmatch(joined[1])) and not joined[1].isupper()
+    unit, count = max(endings.items(), key=lambda item: item[1], default=("", 0))
+    return unit if count >= 0.9 * len(cells) and len(endings) == 1 else ""
 
 
 def is_date(cell: str) -> bool:

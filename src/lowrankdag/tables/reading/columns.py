@@ -1,226 +1,270 @@
-"""Turning blocks of columns, of text or of numbers, into a numeric table."""
+"""What the text in a block means: numbers, bounds or levels, and which rows are not data."""
 
 import itertools
-from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lowrankdag.arrays import Floats
-from lowrankdag.errors import InputError, listing, suggestion
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.errors import InputError
+from lowrankdag.tables.names import may_name_a_summary, names_a_summary
+from lowrankdag.tables.reading.blocks import INDEX, Block, Reading, Texts
 from lowrankdag.tables.reading.cells import (
+    MISSING,
     MISSING_AMONG_NUMBERS,
     any_number,
+    are_units,
+    bound,
     decimal_votes,
+    is_date,
     is_word,
     number,
+    read_name,
     shared_unit,
     tidy,
 )
-from lowrankdag.tables.reading.levels import Declared, Levels
-from lowrankdag.tables.table import ON_REQUEST, RowStore, Table, numeral
+from lowrankdag.tables.reading.levels import Levels
+from lowrankdag.tables.reading.summaries import Summaries
+from lowrankdag.tables.table import Kind
 
-BLOCK_CELLS = 100_000
-LEAST_BLOCK_ROWS = 300
 LARGEST = 1e150  # Squares must not overflow.
+JUDGED_LEVELS = 2000
+UNIT_ROWS = 3  # Units stand within so many rows of the header.
+GAP, NUMBER, BOUND, WORD = range(4)
 
-Cells = Sequence[str] | Floats | Declared
-Place = Callable[[int], str]  # Names a row of a block, for messages.
 
+class Cells(NamedTuple):
+    """A block's cells in a column of numbers."""
 
-class Block(NamedTuple):
-    place: Place
-    columns: Sequence[Cells]
+    values: Floats
+    kinds: Ints
 
 
 @dataclass
 class Column:
-    """Reads one column block by block; its first cells decide whether it is numbers or text."""
+    """A column that has shown text. Its first cells decide whether it holds numbers."""
 
-    name: str
     levels: Levels
     numeric: bool | None = None
     unit: str = ""
+    bounds: dict[str, int] = field(default_factory=dict)  # Such as "<8" → a code.
+    censored: list[tuple[Ints, Ints]] = field(default_factory=list)  # Rows, and their codes.
 
-    def read(self, cells: Cells, place: Place, decimal: str) -> Floats:
-        if isinstance(cells, Declared):
+    def judge(self, name: str, texts: Texts, gaps: Collection[str]) -> None:
+        known = (text for text in texts.levels if text.casefold() not in gaps)
+        filled = list(itertools.islice(known, JUDGED_LEVELS))
+        words = [text for text in filled if any_number(text) is None]
+        others = [x for x in words if x != name and not may_name_a_summary(x)]
+        bounds = [found for text in others if (found := bound(text, ".") or bound(text, ","))]
+        others = [x for x in others if not (bound(x, ".") or bound(x, ","))]
+        numbers = len(filled) - len(words)
+        if len(others) > numbers and (unit := shared_unit(others)):
+            self.numeric, self.unit = True, unit
+        elif numbers and numbers == len(others):
+            cells = texts.where(set(filled).difference(words).__contains__).sum()
+            self.numeric = bool(cells >= texts.where(set(others).__contains__).sum())
+        elif numbers:
+            self.numeric = numbers > len(others)
+        elif len(words) > len(bounds) or not all(found.below for found in bounds):
             self.numeric = False
-            return self.levels.adopt(cells)
-        if isinstance(cells, np.ndarray) and self.numeric is False:
-            cells = [numeral(x) for x in cells.tolist()]
-        values = cells if isinstance(cells, np.ndarray) else self._parse(cells, place, decimal)
-        if (too_large := np.abs(values) > LARGEST).any():
-            k = int(too_large.argmax())
-            fault = "infinite" if np.isinf(values[k]) else "too large to square"
-            raise InputError(f"The cell in column {self.name!r}, {place(k)}, is {fault}.")
-        return values
 
-    def _parse(self, cells: Sequence[str], place: Place, decimal: str) -> Floats:
-        if self.levels.unusable:
-            return np.full(len(cells), np.nan)
-        if self.numeric is not False and decimal == "." and "_" not in "".join(cells):
-            with suppress(ValueError):
-                values = np.fromiter(map(float, cells), float, len(cells))
-                self.numeric = self.numeric or (True if np.isfinite(values).any() else None)
-                return values
-        distinct = {cell: tidy(cell) for cell in cells}
-        if self.numeric is None and (texts := list(filter(is_word, distinct.values()))):
-            self.unit = shared_unit(texts) if len(texts) > len(distinct) / 2 else ""
-        if self.unit:
-            distinct = {cell: text.removesuffix(self.unit) for cell, text in distinct.items()}
-        if self.numeric is None:
-            words = sum(map(is_word, distinct.values()))
-            numbers = sum(any_number(cell) is not None for cell in distinct.values())
-            self.numeric = numbers >= words if words + numbers else None
-        meaning = {}
-        for cell, text in distinct.items():
-            value = self.levels.code(text) if self.numeric is False else _value(text, decimal)
-            if value is None:
-                raise self._stray(text, place(cells.index(cell)), decimal)
-            meaning[cell] = value
-        return np.array([meaning[cell] for cell in cells])
-
-    def _stray(self, text: str, place: str, decimal: str) -> InputError:
-        advice = "Correct it, leave it empty, or exclude the column."
-        if any_number(text) is not None:
-            advice = f"The decimal mark is taken to be {decimal!r}; set decimal if that is wrong."
-        return InputError(
-            f"Column {self.name!r} holds numbers, but {place} has {text[:60]!r}. {advice}"
-        )
+    def parse(self, texts: Texts, decimal: str, gaps: Collection[str]) -> Cells:
+        values, kinds = [], []
+        for level in texts.levels:
+            text = level.removesuffix(self.unit).rstrip()
+            value, kind = None, GAP
+            if text.casefold() not in gaps:
+                value = number(text, decimal)
+                kind = NUMBER if value is not None else BOUND if bound(text, decimal) else WORD
+            values.append(value)
+            kinds.append(kind)
+        return Cells(np.array(values, float)[texts.codes], np.array(kinds, np.int8)[texts.codes])
 
 
-def block_rows(width: int) -> int:
-    return max(LEAST_BLOCK_ROWS, BLOCK_CELLS // max(width, 1))
+def _can_be_units(words: list[str]) -> bool:
+    """Known units, or several short words."""
+    is_short = len(words) > 1 and all(is_word(word) and len(word) <= 20 for word in words)
+    return is_short or are_units(words)
 
 
-def assemble(
-    names: Sequence[str],
-    blocks: Iterable[Block],
-    chosen: Sequence[str] | None,
-    excluded: Sequence[str],
-    decimal: str | None,
-    point_is_usual: bool = True,
-    labels: Collection[str] = (),
-    nominal: Collection[str] = (),
-) -> Table:
-    """Read the wanted columns. ``point_is_usual`` settles 1.234 where nothing else does."""
-    unique, notices = _unique_names(names)
-    _check_names(unique, columns=chosen or (), exclude=excluded, labels=labels, categorical=nominal)
-    kept = set(unique if chosen is None else chosen) - set(excluded)
-    if not kept:
-        raise InputError("No column is left to read.")
-    wanted = [j for j, name in enumerate(unique) if name in kept or name in labels]
-    columns, store, rows = [], RowStore(), 0
-    for name in (unique[j] for j in wanted):
-        levels = Levels("identifier" if name in labels else "nominal" if name in nominal else None)
-        columns.append(Column(name, levels, False if levels.asked else None))
-    for block in blocks:
-        cells = [block.columns[j] for j in wanted]
-        decimal = decimal or _decimal_mark(cells, block.place, columns, point_is_usual)
-        values = np.empty((len(cells[0]), len(columns)))
-        for j, column in enumerate(columns):
-            values[:, j] = column.read(cells[j], block.place, decimal or ".")
-        store.append(values)
-        rows += len(values)
+class Columns:
+    """Turns block after block into the wanted columns' numbers, with codes for text."""
 
-    table = Table(tuple(column.name for column in columns), rows, store, tuple(unique))
-    table = _with_labels(table.noting(*notices), columns)
-    if (
-        len(names) > 1
-        and not names[0]
-        and chosen is None
-        and unique[0] in kept - {*labels, *nominal}
-    ):
-        others = {name: it for name, it in table.labels.items() if name != unique[0]}
-        table = replace(table, labels=others).without({unique[0]: "row names"})
-    return table.knowing(dict.fromkeys(sorted(set(unique) - kept - set(labels)), ON_REQUEST))
+    def __init__(
+        self,
+        header: Sequence[str],
+        names: Sequence[str],
+        wanted: Sequence[int],
+        asked: Mapping[int, Kind],
+        gaps: Iterable[str],
+        reading: Reading,
+    ) -> None:
+        self.header, self.names, self.reading = header, names, reading
+        self.wanted, self._is_wanted = wanted, set(wanted)
+        self._codes_of_gaps = {gap.casefold() for gap in gaps}
+        self._gaps = MISSING_AMONG_NUMBERS | self._codes_of_gaps
+        self.seen = {j: self._column(kind, False) for j, kind in asked.items()}
+        self.units: dict[str, str] = {}
+        self.summaries, self.rows = Summaries(), 0
+        self._has_numbers, self._met = np.zeros(len(names), bool), 0
+        reading.text_columns.update(asked)
 
+    def _column(self, asked: Kind | None, numeric: bool | None) -> Column:
+        return Column(Levels(asked, MISSING | self._codes_of_gaps), numeric)
 
-def _value(text: str, decimal: str) -> float | None:
-    return np.nan if text.casefold() in MISSING_AMONG_NUMBERS else number(text, decimal)
+    def read(self, block: Block) -> Floats:
+        block = self._judged(block)
+        decimal = self.reading.decimal = self.reading.decimal or self._decimal_mark(block)
+        parsed = {
+            j: self.seen[j].parse(texts, decimal or ".", self._gaps)
+            for j, texts in block.texts.items()
+            if j != INDEX and self.seen[j].numeric is not False
+        }
+        values = block.numbers.copy() if block.texts else block.numbers
+        for j, cells in parsed.items():
+            values[:, j] = cells.values
+        kept = self._observations(block, values, parsed)
+        rows = np.cumsum(kept) - 1 + self.rows
+        for j, texts in block.texts.items():
+            if j not in parsed:
+                self.summaries.note(j, texts, kept, rows, block.place)
+            if j in parsed and j in self._is_wanted:
+                self._check(j, block, parsed[j].kinds, kept, rows)
+            elif j in self._is_wanted:
+                values[:, j] = self.seen[j].levels.coded(texts, kept)
+        if len(self.wanted) < len(self.names):
+            values = values.take(self.wanted, axis=1)
+        self._check_sizes(values, kept, block)
+        self.rows, self._met = self.rows + int(kept.sum()), self._met + len(kept)
+        return values if kept.all() else values[kept]
 
+    def _judged(self, block: Block) -> Block:
+        """The block with tidy texts, and with text wherever a column is known to be text."""
+        texts = {
+            j: each if each.declared else each._replace(levels=list(map(tidy, each.levels)))
+            for j, each in block.texts.items()
+        }
+        for j, each in texts.items():
+            if j != INDEX and j not in self.seen:
+                self.seen[j] = self._column(None, True if self._has_numbers[j] else None)
+            if j != INDEX and each.declared:
+                self.seen[j].numeric = False
+            elif j != INDEX and self.seen[j].numeric is None:
+                self.seen[j].judge(self.header[j], each, self._gaps)
+        if not self._has_numbers.all():
+            self._has_numbers |= ~np.isnan(block.numbers).all(axis=0)
+        for j, column in self.seen.items():
+            if column.numeric is False:
+                self.reading.text_columns.add(j)
+                texts[j] = texts[j] if j in texts else Texts.of_numbers(block.numbers[:, j])
+            elif self._has_numbers[j] or column.numeric:
+                column.numeric = self._has_numbers[j] = True
+        return block._replace(texts=dict(sorted(texts.items())))
 
-def _unique_names(names: Sequence[str]) -> tuple[list[str], list[str]]:
-    taken, unique, renamed = set(names), dict[str, None](), []
-    for j, name in enumerate(names, 1):
-        if not name or name in unique:
-            options = (f"{name} ({k})" for k in itertools.count(2)) if name else [f"column {j}"]
-            name = next((new for new in options if new not in taken), f"unnamed column {j}")
-            renamed += [name] * bool(names[j - 1])
-        taken.add(name)
-        unique[name] = None
-    return list(unique), [f"Numbered the repeated names: {listing(renamed)}."] * bool(renamed)
-
-
-def _check_names(names: list[str], **options: Iterable[str]) -> None:
-    known = set(names)
-    for option, given in options.items():
-        for name in given:
-            if name not in known:
+    def _decimal_mark(self, block: Block) -> str | None:
+        """The mark that this block shows, or None if it has whole numbers only."""
+        marked = {
+            text.removesuffix(self.seen[j].unit).strip(" <>=≤≥"): (j, text)
+            for j, texts in block.texts.items()
+            if j in self._is_wanted and self.seen[j].numeric is not False
+            for text in itertools.islice((x for x in texts.levels if "." in x or "," in x), 300)
+        }
+        points, commas, either = decimal_votes(marked)
+        if points or commas:
+            return "." if points >= commas else ","
+        for j, text in map(marked.__getitem__, either):
+            if "," in text or not self.reading.point_is_usual:
+                place = block.place(int(block.texts[j].where(text.__eq__).argmax()))
                 raise InputError(
-                    f"{option} names {name!r}, which is not a column.{suggestion(name, names)}"
+                    f"Column {self.names[j]!r}, {place}, has {text!r}: its mark could be a "
+                    "decimal or a thousands mark. Set decimal (--decimal . or --decimal ,)."
                 )
+        return "." if either else None
 
+    def _observations(self, block: Block, values: Floats, parsed: Mapping[int, Cells]) -> Bools:
+        """Which rows are data: not units, notes, a labelled summary or the header again."""
+        kept = np.ones(len(values), bool)
+        texts = {j: each for j, each in block.texts.items() if j != INDEX}
+        if not texts:
+            return kept
+        words, bounds = np.zeros((2, len(values)), int)
+        for cells in parsed.values():
+            words, bounds = words + (cells.kinds == WORD), bounds + (cells.kinds == BOUND)
+        first = min(texts)
+        suspects = (words > 0) | texts[first].where(lambda x: read_name(x) == self.header[first])
+        if first == 0 and first not in parsed and len(self.names) > 1:
+            lone = np.isnan(values).all(axis=1) & (bounds == 0)
+            if lone.any():
+                lone &= sum(each.where(bool) for each in texts.values()) == 1
+                # One word may be the name of a row that has only gaps, unless it is a footnote.
+                last = np.logical_and.accumulate(lone[::-1])[::-1]
+                once = np.bincount(texts[0].codes + 1)[texts[0].codes + 1] == 1
+                phrase = texts[0].where(lambda text: " " in text) & (len(self.names) > 2)
+                suspects |= lone & once & (last | phrase)
+        for row in np.flatnonzero(suspects).tolist():
+            cells_of_row = {j: each.cell(row) for j, each in texts.items()}
+            strays = [j for j, cells in parsed.items() if cells.kinds[row] == WORD]
+            why = self._why_not_data(row, cells_of_row, strays, values[row], bool(bounds[row]))
+            if why:
+                kept[row] = False
+                shown = ", ".join(filter(None, cells_of_row.values()))
+                self.reading.skip(why, partial(block.place, row), shown)
+            elif self._is_wanted.intersection(strays):
+                break  # It is an error.
+        return kept
 
-def _decimal_mark(
-    cells: Sequence[Cells], place: Place, columns: list[Column], point_is_usual: bool
-) -> str | None:
-    """The mark that this block shows, or None if it has whole numbers only."""
-    texts = {
-        j: each
-        for j, each in enumerate(cells)
-        if not isinstance(each, np.ndarray | Declared) and not columns[j].levels.asked
-    }
-    marked = (
-        tidy(cell) for row in zip(*texts.values(), strict=True) for cell in row
-        if "." in cell or "," in cell
-    )  # fmt: skip
-    points, commas, either = decimal_votes(itertools.islice(marked, 5000))
-    if points or commas:
-        return "." if points >= commas else ","
-    for text in either:
-        if "," in text or not point_is_usual:
-            j, k = next(
-                (j, k) for j in texts for k, cell in enumerate(texts[j]) if tidy(cell) == text
-            )
+    def _why_not_data(
+        self, row: int, cells: dict[int, str], strays: list[int], values: Floats, bounded: bool
+    ) -> str | None:
+        if all(read_name(cell) == self.header[j] for j, cell in cells.items()) and any(
+            cells.values()
+        ):
+            rest = (name for j, name in enumerate(self.header) if j not in cells)
+            if not any(map(is_word, rest)):
+                return "the header again"
+        numbers, width = values[~np.isnan(values)], len(self.names)
+        said = [cells[j] for j in strays]
+        at_top = self._met + row < UNIT_ROWS and not self.units
+        if at_top and not bounded and (numbers == 1).all() and _can_be_units(said):
+            self.units = {self.names[j]: cells[j].strip("[]()") for j in strays}
+            return "units"
+        # Among numbers, "max" may be a reading; not so in the first column.
+        is_label = strays == [0] and may_name_a_summary(said[0])
+        if len(numbers) and (is_label or (strays == [width - 1] and names_a_summary(said[0]))):
+            return "summaries"
+        if len(numbers) or bounded:
+            return None
+        if len(strays) > 1:
+            return None if any(any_number(x) is not None for x in said) else "no numbers"
+        filled = [j for j, cell in cells.items() if cell]
+        if filled != [0] or not is_word(text := cells[0]) or is_date(text):
+            return None
+        return "no numbers" if self._has_numbers.sum() > 1 or (width > 1 and " " in text) else None
+
+    def _check(self, j: int, block: Block, kinds: Ints, kept: Bools, rows: Ints) -> None:
+        """Refuse a stray word among numbers, and remember where the bounds are."""
+        column, texts = self.seen[j], block.texts[j]
+        if (stray := kept & (kinds == WORD)).any():
+            text, place = texts.cell(row := int(stray.argmax())), block.place(row)
+            advice = "Correct it, name it in missing, or name the column in exclude or categorical."
+            if any_number(text) is not None:
+                mark = self.reading.decimal or "."
+                advice = f"The decimal mark is taken to be {mark!r}; set decimal if that is wrong."
             raise InputError(
-                f"Column {columns[j].name!r}, {place(k)}, has {text!r}: its mark could be a "
-                "decimal or a thousands mark. Set decimal (--decimal . or --decimal ,)."
+                f"Column {self.names[j]!r} holds numbers, but {place} has {text[:60]!r}. {advice}"
             )
-    return "." if either else None
+        if (bounded := kept & (kinds == BOUND)).any():
+            used, places = np.unique(texts.codes[bounded], return_inverse=True)
+            said = (texts.levels[k].removesuffix(column.unit).rstrip() for k in used)
+            codes = np.array([column.bounds.setdefault(x, len(column.bounds)) for x in said])
+            column.censored.append((rows[bounded], codes[places]))
 
-
-def _with_labels(table: Table, columns: list[Column]) -> Table:
-    """Give text its final codes, which the order of the rows does not decide."""
-    texts = {j: column for j, column in enumerate(columns) if column.numeric is False}
-    if not texts:
-        return table
-    found: dict[int, list[np.ndarray]] = {j: [] for j in texts if not texts[j].levels.unusable}
-    for block in table.blocks():
-        for j, parts in found.items():
-            parts.append(texts[j].levels.compact(block[:, j]))
-    labels, reasons, recodings, codings = {}, {}, {}, []
-    for j, column in texts.items():
-        codes = np.concatenate([np.empty(0, np.int8), *found.pop(j, [])])
-        settled, reason = column.levels.settle(column.name, codes)
-        if settled:
-            labels[column.name] = settled
-        if reason:
-            reasons[column.name] = reason
-        elif settled:
-            recodings[j] = np.append(column.levels.places(), np.nan)
-            pairs = ", ".join(f"{level} = {k}" for k, level in enumerate(settled.levels))
-            codings.append(f"{column.name!r} ({pairs})")
-
-    def recoded(block: Floats) -> Floats:
-        block = block.copy()
-        for j, places in recodings.items():
-            block[:, j] = places[np.nan_to_num(block[:, j], nan=-1).astype(int)]
-        return block
-
-    if codings:
-        more = f" and {len(codings) - 30} more" * (len(codings) > 30)
-        table = table.mapped(recoded).noting(f"Coded as numbers: {', '.join(codings[:30])}{more}.")
-    return replace(table, labels=labels).without(reasons)
+    def _check_sizes(self, values: Floats, kept: Bools, block: Block) -> None:
+        if (too_large := np.abs(values) > LARGEST).any() and too_large[kept].any():
+            row, k = np.argwhere(too_large & kept[:, None])[0].tolist()
+            fault = "infinite" if np.isinf(values[row, k]) else "too large to square"
+            name = self.names[self.wanted[k]]
+            raise InputError(f"The cell in column {name!r}, {block.place(row)}, is {fault}.")

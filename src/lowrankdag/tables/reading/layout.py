@@ -1,62 +1,96 @@
-"""Finding the table in a file's rows: past titles, under a header, above totals and notes."""
+"""Finding the table in a file's first rows: past titles, and under a header."""
 
 import itertools
 import math
 import re
 import statistics
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from lowrankdag.errors import InputError, counted, listing
-from lowrankdag.tables.reading.cells import any_number, is_word, read_name, tidy
+from lowrankdag.tables.names import may_name_a_summary, names_variables
+from lowrankdag.tables.reading.blocks import Reading
+from lowrankdag.tables.reading.cells import (
+    any_number,
+    are_units,
+    bound,
+    decimal_votes,
+    is_word,
+    read_name,
+    tidy,
+)
 from lowrankdag.tables.reading.rows import Row
 
 SAMPLE_ROWS = 60
+SAMPLE_CELLS = 100_000  # Of a wide table, but at least a few rows.
 SAMPLE_COLUMNS = 200
-_SUMMARY = re.compile(r"(grand |sub-?)?totals?:?|(sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    header: bool | None = None
+    skip_rows: int = 0
+    transposed: bool = False
+    padded: bool = False  # A short row ends in empty cells, as in a workbook.
 
 
 def find_table(
-    rows: Iterator[Row], header: bool | None, transpose: bool, padded: bool, notices: list[str]
-) -> tuple[list[str], Iterator[Row]]:
-    """The columns' names ("" where there is none) and the data rows, all of one length.
-
-    With ``padded``, a short row ends in empty cells, as in a workbook; otherwise it is an error.
-    """
-    sample = without_titles(sample_of(rows), notices)
+    sample: list[Row], layout: Layout, reading: Reading
+) -> tuple[list[str] | None, list[Row], int]:
+    """The header's names ("" where there is none), the sample's rows below it, and the width."""
+    sample = without_titles(sample, reading.notices)
     if len(sample) < 2:
         raise InputError("The file holds no table: it has fewer than two rows.")
     lengths = [len(row.cells) for row in sample]
-    width = max(lengths) if padded else statistics.mode(lengths[1:])
-    first = sample[0].cells
-    if not padded and len(first) == width - 1:
+    width = max(lengths) if layout.padded else _usual_width(lengths)
+    top, first = sample[0], sample[0].cells
+    if not layout.padded and len(first) == width - 1:
         # R leaves out the header of the row names; other programs end only data rows in a comma.
         trailing = not any(row.cells[-1] for row in sample[1:])
         first.insert(width if trailing else 0, "")
     elif len(first) > width and any(first[width:]):
         width = len(first)
-    first += [""] * (width - len(first)) * padded
+    cells = _fitted(top, width, layout.padded).cells
+    below = list(fitted(sample[1:], width, layout.padded, Reading()))
+    reading.decimal = reading.decimal or _decimal_mark(below, reading.point_is_usual)
 
-    table = _same_length(itertools.chain(sample, rows), width, padded, notices)
-    if transpose:
-        table = _transposed(list(table), notices)
-    top, below = next(table), sample_of(table)
-    top_cells = [tidy(cell) for cell in top.cells]
-    if _is_header(top_cells, below, top.place) if header is None else header:
-        names = [read_name(cell) for cell in top_cells]
-        return names, _data_rows(itertools.chain(below, table), top_cells, notices)
-    if header is None:
-        notices.append("There is no header, so the columns are named 0, 1, ...")
-    return [str(j) for j in range(len(top_cells))], itertools.chain([top], below, table)
+    # With the variables in rows, the option is about their names, in the first column.
+    header = None if layout.transposed else layout.header
+    if _is_header(cells, below, top.place, layout.transposed) if header is None else header:
+        return [read_name(cell) for cell in cells], sample[1:], width
+    if header is None and not layout.transposed:
+        reading.notices.append("There is no header, so the columns are named 0, 1, ...")
+    return None, sample, width
 
 
 def sample_of(rows: Iterator[Row]) -> list[Row]:
-    taken = itertools.islice(rows, SAMPLE_ROWS)
-    return [Row(row.place, [tidy(cell) for cell in row.cells]) for row in taken]
+    sample, cells, data = [], 0, 0
+    for row in rows:
+        sample.append(row._replace(cells=[tidy(cell) for cell in row.cells]))
+        cells += len(row.cells)
+        data += not row.cells[0].startswith("#")  # Comments may run on for long.
+        if data >= (SAMPLE_ROWS if cells < SAMPLE_CELLS else 6) or len(sample) > 10_000:
+            break
+    return sample
+
+
+def _usual_width(lengths: list[int]) -> int:
+    """The commonest below the first row; on a tie, the first row's."""
+    commonest = statistics.multimode(lengths[1:])
+    return lengths[0] if lengths[0] in commonest else commonest[0]
+
+
+def _decimal_mark(rows: list[Row], point_is_usual: bool) -> str | None:
+    marked = (cell for row in rows for cell in row.cells if "." in cell or "," in cell)
+    points, commas, either = decimal_votes(itertools.islice(marked, 2000))
+    if points or commas:
+        return "." if points >= commas else ","
+    return "." if either and point_is_usual and "," not in "".join(either) else None
 
 
 def without_titles(sample: list[Row], notices: list[str]) -> list[Row]:
     """Drop the leading rows that are comments, or much emptier than those below."""
-    body = sample[len(sample) // 2 :]
+    body = [row for row in sample if not row.cells[0].startswith("#")] or sample
+    body = body[len(body) // 2 :]
     usual = statistics.median(_filled(row) for row in body) if body else 0
     skipped = 0
     for row, following in itertools.pairwise(sample):
@@ -81,6 +115,8 @@ def _is_title(row: Row, following: Row, usual: float) -> bool:
         return False
     if _filled(row) == 1 and usual > 1:
         return True
+    if are_units(following.cells[:SAMPLE_COLUMNS]) and _filled(row) >= usual - 1:
+        return False
     fits_worse = abs(_filled(row) - usual) > abs(_filled(following) - usual)
     return _could_be_header(following) and (fits_worse or _filled(row) < usual - 1)
 
@@ -93,15 +129,19 @@ def _could_be_header(row: Row) -> bool:
     return all(is_word(cell) for cell in row.cells[:SAMPLE_COLUMNS] if cell)
 
 
-def _is_header(top: list[str], below: list[Row], place: str) -> bool:
+def _is_header(top: list[str], below: list[Row], place: str, transposed: bool) -> bool:
+    if transposed and (not top[0] or names_variables(top[0])):
+        return True
     columns = list(zip(*(row.cells[:SAMPLE_COLUMNS] for row in below), strict=True))
     values = [[x for x in map(any_number, column) if x is not None] for column in columns]
     numeric = [j for j, found in enumerate(values) if len(found) > len(below) / 2]
     if not numeric:
         return not all(cell in column for cell, column in zip(top, columns, strict=False))
-    words = sum(is_word(top[j]) for j in numeric)
+    words = sum(is_word(top[j]) and not bound(top[j], ".") for j in numeric)
     numbers = {j: x for j in numeric if (x := any_number(top[j])) is not None}
     if words >= len(numbers) or (top[0] == "" and values[0][:2] in ([0, 1], [1, 2])):
+        return True
+    if top[1:] == [row.cells[0] for row in below]:  # A square matrix, named on both sides.
         return True
 
     # Names may be numerals: 0, 1, 2, gene numbers, years, wavelengths.
@@ -115,6 +155,8 @@ def _is_header(top: list[str], below: list[Row], place: str) -> bool:
         return True
     steps = {round(b - a, 6) for a, b in itertools.pairwise(labels)}
     evenly_spaced = len(labels) > 3 and len(steps) == 1 and steps != {0}
+    if transposed:
+        return bool(words or evenly_spaced)
     if words or evenly_spaced or (whole and by_chance < 0.02):
         raise InputError(
             f"Cannot tell whether {place} ({listing(top, 5)}) holds names or data. "
@@ -123,31 +165,26 @@ def _is_header(top: list[str], below: list[Row], place: str) -> bool:
     return False
 
 
-def _same_length(
-    rows: Iterable[Row], width: int, padded: bool, notices: list[str]
-) -> Iterator[Row]:
-    notes: list[Row] = []  # A lone text is a footnote if no data follow it.
-    comments = 0
+def fitted(rows: Iterable[Row], width: int, padded: bool, reading: Reading) -> Iterator[Row]:
+    """The rows at the table's width. One of another length is a note, or an error."""
     for row in rows:
-        cells = row.cells
-        if len(cells) != width and cells[0].startswith("#"):
-            comments += 1
-        elif (len(cells) < width and not padded) or (width > 1 and not any(cells[1:])):
-            if is_word(tidy(cells[0])) and not any(any_number(tidy(c)) for c in cells[1:]):
-                notes.append(row)
-            else:
-                yield from (_fitted(each, width, padded) for each in (*notes, row))
-                notes.clear()
+        if len(row.cells) == width:
+            yield row
+        elif why := None if padded else _kind_of_note([tidy(cell) for cell in row.cells], width):
+            reading.skip(why, row.place.__str__, " ".join(row.cells))
         else:
-            if notes:
-                yield from (_fitted(note, width, padded) for note in notes)
-                notes.clear()
-            yield row if len(cells) == width else _fitted(row, width, padded)
-    if comments:
-        notices.append(f"Skipped {counted(comments, 'comment line')} that start with #.")
-    if notes:
-        text = listing((row.cells[0][:60] for row in notes), 3)
-        notices.append(f"Skipped {counted(len(notes), 'row')} below the table: {text}.")
+            yield _fitted(row, width, padded)
+
+
+def _kind_of_note(cells: list[str], width: int) -> str | None:
+    if cells[0].startswith("#"):
+        return "comments"
+    if len(cells) == width + 1 and cells[-1] and any(map(may_name_a_summary, cells[::width])):
+        return "summaries"
+    if len(cells) < width and is_word(cells[0]) and all(any_number(x) is None for x in cells):
+        is_prose = " " in cells[0] or len(cells) == 1
+        return "notes" if is_prose else None
+    return None
 
 
 def _fitted(row: Row, width: int, padded: bool) -> Row:
@@ -156,29 +193,4 @@ def _fitted(row: Row, width: int, padded: bool) -> Row:
             f"There {'is' if len(row.cells) == 1 else 'are'} {counted(len(row.cells), 'cell')} in "
             f"{row.place}, but the table has {width} columns. Check that row, and the separator."
         )
-    return Row(row.place, row.cells[:width] + [""] * (width - len(row.cells)))
-
-
-def _data_rows(rows: Iterable[Row], header: list[str], notices: list[str]) -> Iterator[Row]:
-    summaries: list[Row] = []  # Rows so labelled are data after all if other rows follow them.
-    for row in rows:
-        first = row.cells[0].strip()
-        if first == header[0] and [tidy(cell) for cell in row.cells] == header:
-            notices.append(f"Skipped {row.place}, which repeats the header.")
-        elif _SUMMARY.fullmatch(first):
-            summaries.append(row)
-        else:
-            yield from summaries
-            summaries.clear()
-            yield row
-    notices.extend(f"Skipped {row.place}, a summary ({row.cells[0]!r})." for row in summaries)
-
-
-def _transposed(rows: list[Row], notices: list[str]) -> Iterator[Row]:
-    columns = zip(*(row.cells for row in rows), strict=True)
-    for number, cells in enumerate(columns, 1):
-        row = Row(f"column {number} of the file", [tidy(cell) for cell in cells])
-        if number > 1 and _could_be_header(row):
-            notices.append(f"Skipped {row.place} ({row.cells[0]!r}), which holds no numbers.")
-        else:
-            yield row
+    return row._replace(cells=row.cells[:width] + [""] * (width - len(row.cells)))

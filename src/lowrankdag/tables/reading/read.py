@@ -1,31 +1,45 @@
 """Reading a table from a file, a data frame or an array."""
 
 import itertools
+import numbers
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from lowrankdag.errors import InputError, check_choice, check_integer
-from lowrankdag.files import decode, open_bytes, peek
-from lowrankdag.tables.reading.columns import Block, assemble, block_rows
-from lowrankdag.tables.reading.layout import find_table
-from lowrankdag.tables.reading.rows import Row, delimited_rows, sheet_rows
+from lowrankdag.files import open_bytes, pieces
+from lowrankdag.tables.reading.assemble import Request, assemble
+from lowrankdag.tables.reading.blocks import INDEX, Reading, Source, Texts, blocks_of_rows
+from lowrankdag.tables.reading.cells import number, tidy
+from lowrankdag.tables.reading.delimited import delimited_blocks
+from lowrankdag.tables.reading.formats import format_of
+from lowrankdag.tables.reading.gene_text import gene_table
+from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
+from lowrankdag.tables.reading.matrices import from_matrix, from_tetrad, starts_as_tetrad
+from lowrankdag.tables.reading.sheets import sheet_rows
+from lowrankdag.tables.reading.sparse_tables import table_over, with_facts, without_facts
+from lowrankdag.tables.reading.turning import transposition_hint, turned
+from lowrankdag.tables.repeats import repeat_notices
 from lowrankdag.tables.screening import without_labels
 from lowrankdag.tables.table import Table
 from lowrankdag.tables.transforms import TRANSFORMS, transformed
 
-SIGNATURES = {
-    b"PK\x03\x04": "xlsx",
-    b"PAR1": "Parquet",
-    b"\x93NUM": "npy",
-    b"\xd0\xcf\x11\xe0": "xls",
-}
 LAYOUT_OPTIONS = {
     "text": ("separator", "encoding", "header", "skip_rows"),
-    "xlsx": ("sheet", "header", "skip_rows"),
+    "workbook": ("sheet", "header", "skip_rows"),
 }
+
+
+class Opened(NamedTuple):
+    source: Source
+    turn: bool = False  # The format has its variables in rows.
+    facts: Mapping[str, Texts] = {}  # Of the samples.
+    rows: int | None = None  # Of the data behind a covariance matrix.
 
 
 def read_table(
@@ -35,6 +49,9 @@ def read_table(
     exclude: Sequence[str] = (),
     categorical: str | Sequence[str] = "auto",
     labels: Sequence[str] = (),
+    missing: str | Sequence[float | str] = (),
+    counts: str | None = None,
+    rows: int | None = None,
     transform: str | None = None,
     transpose: bool = False,
     sheet: str | int | None = None,
@@ -44,16 +61,20 @@ def read_table(
     header: bool | None = None,
     skip_rows: int | None = None,
 ) -> Table:
-    """Read numeric columns, for ``learn`` or an estimator's ``fit``. What is None is guessed.
+    """Read a table, for ``learn`` or an estimator's ``fit``. What is None is guessed.
 
     Parameters
     ----------
-    data : a path ("-" for standard input), a pandas or Polars frame, or a 2-D array.
+    data : a path ("-" for standard input); a pandas, Polars or Arrow table; AnnData; or a 2-D
+        array, which may be sparse.
     columns : the only columns to read. These are never taken for identifiers.
-    exclude : columns to leave out.
+    exclude : columns to leave out; with ``transpose``, samples too.
     categorical : "auto" takes text for categories; "none" sets it aside; a list names more
         columns that are categories, though they look like numbers.
     labels : columns that name each row's group or condition, and are not variables.
+    missing : more codes for a gap, as numbers or words. With "none", no code is guessed.
+    counts : a column that says how often each row occurred.
+    rows : the table is a covariance or correlation matrix, of so many observations.
     transform : "log" or "normal-scores", for skewed data.
     transpose : the variables are in rows, as genes often are.
     sheet : a workbook's sheet, by name or by number from 1.
@@ -69,56 +90,140 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     if skip_rows is not None:
         check_integer("skip_rows", skip_rows, 0)
-    chosen = None if columns is None else _names("columns", columns)
+    if rows is not None:
+        check_integer("rows", rows, 4)
+    if not isinstance(counts, str | numbers.Integral | None):
+        raise InputError("counts must be the name of a column.")
+    mode = categorical if isinstance(categorical, str) and categorical in ("auto", "none") else ""
+    request = Request(
+        None if columns is None else _names("columns", columns),
+        _names("exclude", exclude),
+        _names("labels", labels),
+        [] if mode else _names("categorical", categorical),
+        None if counts is None else str(counts),
+        *_gap_codes(missing),
+    )
     layout: dict[str, Any] = {"sheet": sheet, "separator": separator, "encoding": encoding}
     layout |= {"header": header, "skip_rows": skip_rows}
-    mode = categorical if isinstance(categorical, str) and categorical in ("auto", "none") else ""
-    roles = _names("labels", labels), [] if mode else _names("categorical", categorical)
-    excluded = _names("exclude", exclude)
-    table = read_columns(data, chosen, excluded, transpose, decimal, *roles, **layout)
-    table = without_labels(replace(table, categorical=mode != "none"), keep=chosen or ())
+    table = read_columns(data, request, transpose, decimal, rows, **layout)
+    table = without_labels(table.changed(categorical=mode != "none"), keep=request.chosen or ())
+    if not table.real_rows and (transform or counts):
+        raise InputError(
+            "transform and counts need the rows, but the table is a covariance matrix."
+        )
+    if table.real_rows and counts is None:
+        table = table.noting(*repeat_notices(table))
     return table if transform is None else transformed(table, transform)
 
 
 def read_columns(
     data: Any,
-    chosen: Sequence[str] | None = None,
-    excluded: Sequence[str] = (),
+    request: Request = Request(),  # noqa: B008  It is frozen.
     transpose: bool = False,
     decimal: str | None = None,
-    labels: Sequence[str] = (),
-    nominal: Sequence[str] = (),
-    **layout: Any,
+    rows: int | None = None,
+    **options: Any,
 ) -> Table:
     """Every column that can be read as numbers, even a constant one."""
-    notices: list[str] = []
-    separator = layout.get("separator")
+    reading = Reading(decimal)
     with ExitStack() as stack:
-        kind = "in-memory"
-        if isinstance(data, str | os.PathLike):
-            stream = stack.enter_context(open_bytes(data))
-            kind = SIGNATURES.get(peek(stream, 4), "text")
-        for option, value in layout.items():
-            if value is not None and option not in LAYOUT_OPTIONS.get(kind, ()):
-                raise InputError(f"{option} does not apply to {kind} data.")
-        if kind == "text":
-            text = stack.enter_context(decode(stream, layout.get("encoding"), notices))
-            rows, separator = delimited_rows(text, separator)
-        elif kind == "xlsx":
-            rows = sheet_rows(stream, layout.get("sheet"), notices)
-        if kind in LAYOUT_OPTIONS:
-            rows = itertools.islice(rows, layout.get("skip_rows"), None)
-            names, rows = find_table(rows, layout.get("header"), transpose, kind == "xlsx", notices)
-            blocks = _text_blocks(rows, len(names))
+        opened = _open(data, stack, transpose, reading, options)
+        if isinstance(opened, Opened):
+            table = _assembled(opened, request, transpose, options.get("header"), reading)
+            rows = rows or opened.rows
         else:
-            from lowrankdag.tables.reading import frames  # pandas is slow to import.
+            table = table_over(opened, transpose, request, reading.notices)
+    table = table.changed(notes=(*reading.all_notices(), *table.notes))
+    return table if table.sparse and rows is None else from_matrix(table, rows)
 
-            slices = frames.sliced(data) if kind == "in-memory" else frames.stored(stream, kind)
-            names, blocks = frames.as_blocks(frames.transposed(slices) if transpose else slices)
-        table = assemble(
-            names, blocks, chosen, excluded, decimal, separator != ";", labels, nominal
-        )
-    return table.noting(*notices)
+
+def _open(
+    data: Any, stack: ExitStack, transpose: bool, reading: Reading, options: Mapping[str, Any]
+) -> Any:
+    """An ``Opened`` source of blocks, or a whole ``Matrix``."""
+    kind, path = "in-memory", data
+    if isinstance(path, str | os.PathLike):
+        if path != "-" and Path(path).is_dir():
+            from lowrankdag.tables.reading.whole_matrices import matrix_in
+
+            path = matrix_in(path)
+        kind = format_of(stream := stack.enter_context(open_bytes(path)))
+    for option, value in options.items():
+        if value is not None and option not in LAYOUT_OPTIONS.get(kind, ()):
+            raise InputError(f"{option} does not apply to {kind} data.")
+    layout = Layout(options.get("header"), options.get("skip_rows") or 0, transpose)
+    if kind == "text":
+        text = pieces(stream, options.get("encoding"), reading.notices)
+        return _open_text(text, options.get("separator"), layout, reading)
+    if kind == "workbook":
+        return _open_sheet(stream, options.get("sheet"), layout._replace(padded=True), reading)
+
+    from lowrankdag.tables.reading import frames, whole_matrices  # pandas is slow to import.
+
+    if kind in ("Parquet", "Feather", "npy"):
+        return Opened(frames.from_file(stream, kind))
+    if kind != "in-memory":
+        data = whole_matrices.from_file(stream, kind, path, reading.notices)
+    elif whole_matrices.is_matrix(data):
+        data = whole_matrices.from_memory(data)
+    return data if isinstance(data, whole_matrices.Matrix) else Opened(frames.from_memory(data))
+
+
+def _open_text(
+    text: Iterator[bytes], separator: str | None, layout: Layout, reading: Reading
+) -> Opened:
+    genes, text, facts = gene_table(text)
+    start = list(itertools.islice(text, 1))
+    if start and starts_as_tetrad(start[0]) and not layout.skip_rows:
+        start += itertools.islice(text, 100)
+        if square := from_tetrad(b"".join(start)):
+            source = delimited_blocks(iter(square[:1]), "\t", Layout(True), reading)
+            return Opened(source, rows=square[1])
+    if genes:
+        reading.notices.append(f"The file is {genes}, so its rows are the variables.")
+        layout = layout._replace(transposed=True)
+    source = delimited_blocks(itertools.chain(start, text), separator, layout, reading)
+    return Opened(source, bool(genes), facts)
+
+
+def _open_sheet(
+    stream: IO[bytes], sheet: str | int | None, layout: Layout, reading: Reading
+) -> Opened:
+    rows = itertools.islice(sheet_rows(stream, sheet, reading.notices), layout.skip_rows, None)
+    names, start, width = find_table(sample_of(rows), layout, reading)
+    data = fitted(itertools.chain(start, rows), width, True, reading)
+    return Opened(Source.of(names, width, blocks_of_rows(data, width, reading)))
+
+
+def _assembled(
+    opened: Opened, request: Request, transpose: bool, named: bool | None, reading: Reading
+) -> Table:
+    source, turn, facts, _ = opened
+    if not (transpose or turn):
+        start = list(itertools.islice(source.blocks, 1))
+        source = source._replace(blocks=itertools.chain(start, source.blocks))
+        texts = start[0].texts if start else {}
+        table = assemble(source, request, reading)
+        key = INDEX if source.index_name or 0 not in reading.text_columns else 0
+        if not (names := texts.get(key)):
+            return table
+        row_names = [tidy(names.cell(row)) for row in range(min(len(names.codes), 100))]
+        corner = source.index_name if key == INDEX else source.names[0]
+        return table.noting(*transposition_hint(table, corner, row_names))
+
+    samples, dropped = source.names[1:], set(request.excluded) & set(source.names)
+    source = turned(source, named, dropped, reading)
+    dropped -= set(source.names)
+    own = replace(request, excluded=[x for x in request.excluded if x not in dropped])
+    table = assemble(source, without_facts(own, facts), reading)
+    kept = np.array([name not in dropped for name in samples])
+    if facts and (
+        kept.sum() != table.rows or {len(x.codes) for x in facts.values()} != {len(kept)}
+    ):
+        raise InputError("The file does not describe as many samples as it has values for.")
+    return with_facts(
+        table, {k: x._replace(codes=x.codes[kept]) for k, x in facts.items()}, request
+    )
 
 
 def _names(option: str, names: Any) -> list[str]:
@@ -127,7 +232,16 @@ def _names(option: str, names: Any) -> list[str]:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
-def _text_blocks(rows: Iterator[Row], width: int) -> Iterator[Block]:
-    while block := list(itertools.islice(rows, block_rows(width))):
-        places, cells = zip(*block, strict=True)
-        yield Block(places.__getitem__, list(zip(*cells, strict=True)))
+def _gap_codes(missing: Any) -> tuple[list[float], list[str], bool]:
+    """Those that are numbers, those that are words, and whether to guess more."""
+    values, words = [], []
+    single = isinstance(missing, str) or not isinstance(missing, Iterable)
+    for code in [missing] if single else missing:
+        if isinstance(code, bool) or not isinstance(code, str | numbers.Real | None):
+            raise InputError(f"missing must be a list of numbers or words, not {missing!r}.")
+        if isinstance(code, str):
+            words.append(tidy(code))
+            code = number(tidy(code), ".")
+        if code is not None and code == code:
+            values.append(float(code))
+    return values, [word for word in words if word != "none"], "none" not in words

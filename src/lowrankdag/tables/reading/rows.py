@@ -1,93 +1,88 @@
-"""Rows of text cells, from delimited text or from a workbook's sheet."""
+"""Rows of text cells from delimited lines, and the separator that splits them."""
 
 import csv
+import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import IO, Any, NamedTuple
+from typing import NamedTuple
 
-from lowrankdag.errors import InputError, listing, require, suggestion
+from lowrankdag import limits
+from lowrankdag.errors import InputError
 from lowrankdag.tables.reading.cells import any_number, tidy
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # On a tie the earlier wins: it is rarer inside a cell.
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 SNIFFED_LINES = 50
+SNIFFED_CHARACTERS = 400_000  # Of a wide table, but at least a few lines.
 
 
 class Row(NamedTuple):
     place: str  # For messages: "line 7".
     cells: list[str]
+    line: int = 0
 
 
-def delimited_rows(text: Iterable[str], separator: str | None) -> tuple[Iterator[Row], str]:
-    """The rows that are not blank, and the separator."""
-    lines = iter(text)
-    start = list(itertools.islice(lines, SNIFFED_LINES))
-    if start and (declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', start[0])):
-        separator, start[0] = separator or declared[1], "\n"
-    if separator is None:
+def delimited_rows(text: str) -> Iterator[Row]:
+    """The rows of a small file that are not blank."""
+    separator, text = find_separator(text, None)
+    return split(io.StringIO(text), separator)
+
+
+def find_separator(text: str, given: str | None) -> tuple[str, str]:
+    """The separator, and the text without Excel's line that declares it."""
+    if declared := re.match(r'"?sep=(.)"?(?=\n|$)', text):
+        given, text = given or declared[1], text[declared.end() :]
+    if given is None:
+        lines = (line for line in io.StringIO(text) if line.strip() and not line.startswith("#"))
+        start = list(itertools.islice(lines, SNIFFED_LINES))
+        while len(start) > 4 and sum(map(len, start)) > SNIFFED_CHARACTERS:
+            start.pop()
         scores = {candidate: _plausibility(start, candidate) for candidate in SEPARATORS}
         # Splitting at spaces splits at tabs too, so it can only seem to do better.
-        separator = "\t" if scores["\t"] > 0.9 else max(scores, key=scores.__getitem__)
-    separator = SEPARATOR_NAMES.get(separator, separator)
+        given = "\t" if scores["\t"] > 0.9 else max(scores, key=scores.__getitem__)
+    separator = SEPARATOR_NAMES.get(given, given) if isinstance(given, str) else ""
     if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"separator must be one character, tab or space, not {separator!r}.")
-    return _split(itertools.chain(start, lines), separator), separator
+        raise InputError(f"separator must be one character, tab or space, not {given!r}.")
+    return separator, text
 
 
-def sheet_rows(stream: IO[bytes], sheet: str | int | None, notices: list[str]) -> Iterator[Row]:
-    """The rows of the named or numbered sheet, or else of the first that holds numbers."""
-    openpyxl = require("openpyxl", "excel", "Reading a workbook")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # About styles, which are not read.
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
-        raise InputError(f"The file is not a readable xlsx workbook ({error}).") from None
-    sheets = {each.title: each for each in book.worksheets}
-    by_number = {str(number): each for number, each in enumerate(sheets.values(), 1)}
-    if sheet is not None:
-        if str(sheet) not in by_number | sheets:
-            raise InputError(f"There is no sheet {sheet!r}.{suggestion(str(sheet), sheets)}")
-        return _cells((by_number | sheets)[str(sheet)])
-    visible = [each for each in sheets.values() if each.sheet_state == "visible"]
-    chosen = next(filter(_holds_numbers, visible), visible[0])
-    if len(visible) > 1:
-        others = listing(each.title for each in visible if each is not chosen)
-        notices.append(f"Read the sheet {chosen.title!r}. Set sheet to read another: {others}.")
-    return _cells(chosen)
-
-
-def _is_blank(cells: list[str]) -> bool:
+def is_blank(cells: list[str]) -> bool:
     return not any(map(tidy, cells))
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split(lines: Iterable[str], separator: str, start: int = 1) -> Iterator[Row]:
+    """``start`` is the number of the first line."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    first = 1
+    done = 0
     try:
         for cells in reader:
-            if not _is_blank(cells):
-                if reader.line_num - first > 1 and cells[-1].count(separator) >= len(cells):
+            limits.check_columns(len(cells))
+            if not is_blank(cells):
+                if reader.line_num - done > 1 and cells[-1].count(separator) >= len(cells):
                     raise csv.Error("a quotation mark is never closed")
-                yield Row(f"line {first}", cells)
-            first = reader.line_num + 1
+                yield Row(f"line {start + done}", cells, start + done)
+            done = reader.line_num
     except csv.Error as error:
-        raise InputError(f"Cannot split line {first} into cells: {error}.") from None
+        if "field limit" in str(error):
+            what = f"A cell in line {start + done}, if its quotation marks are closed,"
+            raise limits.past(what, limits.CELL_CHARACTERS, "characters") from None
+        raise InputError(f"Cannot split line {start + done} into cells: {error}.") from None
 
 
 def _plausibility(lines: list[str], separator: str) -> float:
     """Higher if the lines split into the same number of cells, and if those are numbers."""
+    limits.check_columns(max((line.count(separator) for line in lines), default=0) // 20)
     rows = []
     try:
-        for row in _split((line for line in lines if not line.startswith("#")), separator):
+        for row in split(lines, separator):
             rows.append(row.cells)
-    except InputError:
-        pass  # The sample may end inside a quoted cell.
+    except InputError as error:  # The sample may end inside a quoted cell.
+        if "width" in str(error):
+            raise
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0
@@ -95,16 +90,3 @@ def _plausibility(lines: list[str], separator: str) -> float:
     cells = [tidy(cell) for row in rows if len(row) == width for cell in row[:30]]
     numbers = sum(any_number(cell) is not None for cell in cells) / len(cells)
     return count / len(rows) * (1 + numbers / 2)
-
-
-def _cells(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs declare a wrong size.
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = ["" if value is None else str(value) for value in values]
-        if not _is_blank(cells):
-            yield Row(f"row {number}", cells)
-
-
-def _holds_numbers(sheet: Any) -> bool:
-    rows = itertools.islice(_cells(sheet), SNIFFED_LINES)
-    return sum(sum(any_number(cell) is not None for cell in row.cells) > 1 for row in rows) > 2

@@ -1,0 +1,77 @@
+"""How long reading a CSV takes beside pandas.read_csv: python -m benchmarks.reading
+
+Each read runs in a new process, after the imports, and the best of a few is kept. Both readers
+use one thread. Our time includes the screening that read_table does.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+# Rows, columns, the share of cells that are NA, and whether a first column names the rows.
+SHAPES = [
+    (100_000, 100, 0, False),
+    (100_000, 100, 0.01, False),
+    (100_000, 100, 0.01, True),
+    (200, 20_000, 0, False),
+    (200, 20_000, 0.01, True),
+    (1_000_000, 100, 0.01, False),
+]
+READERS = {"lowrankdag": "read_table", "pandas": "read_csv"}
+TIMED = """
+import json, resource, sys, time
+from {library} import {function} as read
+start, cpu = time.perf_counter(), time.process_time()
+read(sys.argv[1])
+seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
+print(json.dumps([seconds, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+"""
+
+
+def write(path: Path, rows: int, columns: int, gaps: float, named: bool) -> None:
+    """Six digits a cell. Each block draws anew from one stock of numerals, to be quick."""
+    rng = np.random.default_rng(1000)
+    stock = np.array([f"{x:.6g}" for x in rng.normal(size=100_000)], object)
+    stock[: int(gaps * len(stock))] = "NA"
+    with path.open("w") as file:
+        file.write("sample," * named + ",".join(f"x{j}" for j in range(columns)) + "\n")
+        for start in range(0, rows, step := max(1, 200_000 // columns)):
+            block = stock[rng.integers(len(stock), size=(min(step, rows - start), columns))]
+            for k, cells in enumerate(block.tolist(), start):
+                file.write(f"s{k}," * named + ",".join(cells) + "\n")
+
+
+def measure(library: str, path: Path, repeats: int, clock: int) -> tuple[float, float]:
+    command = [sys.executable, "-c", TIMED.format(library=library, function=READERS[library]), path]
+    runs = [json.loads(subprocess.check_output(command)) for _ in range(repeats)]
+    return min(run[clock] for run in runs), max(run[2] for run in runs)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--short", action="store_true", help="leave out the file of 900 MB")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
+    options = parser.parse_args()
+    print("| Rows × columns | Gaps | Names | Ours, s | pandas, s | Ratio | Ours, MB | pandas, MB |")
+    print("|---" * 8 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows, columns, gaps, named in SHAPES[: -1 if options.short else None]:
+            write(path := Path(folder, "table.csv"), rows, columns, gaps, named)
+            (ours, memory), (theirs, their_memory) = (
+                measure(library, path, options.repeats, options.cpu) for library in READERS
+            )
+            print(
+                f"| {rows:,} × {columns:,} | {gaps:.0%} | {'yes' if named else 'no'} | {ours:.2f} "
+                f"| {theirs:.2f} | {ours / theirs:.1f} | {memory:,.0f} | {their_memory:,.0f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
