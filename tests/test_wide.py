@@ -11,9 +11,16 @@ import lowrankdag as lrd
 from lowrankdag.knowledge import Rules
 from lowrankdag.methods.hub_search.prior import HubPrior
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
-from lowrankdag.methods.hub_search.wide.search import search_wide
+from lowrankdag.methods.hub_search.wide.search import WideSearch
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.wide import WideMoments
+
+
+def searched(moments, rules, seed):
+    def misfit(tails, heads):
+        return moments.misfit(tails, heads, moments.slopes(tails, heads))
+
+    return WideSearch(moments, rules, misfit, False, seed, Budget()).run(1.0)
 
 
 def left_by(values, child, parents):
@@ -56,7 +63,7 @@ def test_the_graph_is_acyclic_and_within_the_knowledge(seed, sources, rows):
     a, b, c = names[0], *rng.permutation(names[1:])[:2]
     knowledge = lrd.Knowledge([(a, c)], [(a, b)], [[a], [b, c]], leaves=names[sources:])
     rules, moments = Rules(knowledge, names), WideMoments.of_sources([data.to_numpy()], sources)
-    outcome, edges = search_wide(moments, rules, False, 1.0, seed, Budget()), np.zeros((20, 20))
+    outcome, edges = searched(moments, rules, seed), np.zeros((20, 20))
     edges[outcome.tails, outcome.heads] = 1
     assert is_dag(edges)
     assert (rules.required <= edges).all()
@@ -66,9 +73,7 @@ def test_the_graph_is_acyclic_and_within_the_knowledge(seed, sources, rows):
 def test_it_finds_a_graph_with_hubs():
     data, truth = low_rank_problem(300, 30, 4, 2000, noise="unequal")
     moments, names = WideMoments.of_sources([data.to_numpy()], 300), list(data)
-    tails, heads, settled, misfit = search_wide(
-        moments, Rules(lrd.Knowledge(), names), False, 1.0, 0, Budget()
-    )
+    tails, heads, settled, misfit = searched(moments, Rules(lrd.Knowledge(), names), 0)
     found = lrd.Graph(names, tails, heads, np.ones(len(tails), bool))
     assert (settled, misfit) == (True, 1)
     assert lrd.compare(truth, found).shd_cpdag <= 0.03 * len(tails)

@@ -54,9 +54,14 @@ class Constraints:
 
     @classmethod
     def of(
-        cls, knowledge: Knowledge, names: Sequence[str], set_aside: Mapping[str, str] | None = None
+        cls,
+        knowledge: Knowledge,
+        names: Sequence[str],
+        set_aside: Mapping[str, str] | None = None,
+        columns: Sequence[str] = (),
     ) -> "Constraints":
-        rules = Rules(knowledge, names, set_aside)
+        """The knowledge may also name any of ``columns``, such as one that groups the rows."""
+        rules = Rules(knowledge, names, set_aside, columns)
         return Constraints(rules.allowed, rules.required)
 
     def allows(self, tails: Ints, heads: Ints) -> Bools:
@@ -91,10 +96,15 @@ class Rules(Constraints):
     """The same in space that grows only with d; a mask is made if it is asked for."""
 
     def __init__(
-        self, knowledge: Knowledge, names: Sequence[str], set_aside: Mapping[str, str] | None = None
+        self,
+        knowledge: Knowledge,
+        names: Sequence[str],
+        set_aside: Mapping[str, str] | None = None,
+        columns: Sequence[str] = (),
     ) -> None:
-        _refuse_unknown_names(knowledge, names, set_aside or {})
         index = {name: i for i, name in enumerate(names)}
+        others = {name: "it is not a variable" for name in columns if name not in index}
+        _refuse_unknown_names(knowledge, names, {**others, **(set_aside or {})})
         self.size = size = len(names)
 
         def places(group: Iterable[str]) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from lowrankdag.adjust.choice import REMEDIES
-from lowrankdag.adjust.evidence import specimen
+from lowrankdag.adjust.evidence import specimen, standardised
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.study import LEAST_WORTH, Study
 from lowrankdag.adjust.wishes import Wishes
@@ -20,7 +20,7 @@ from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import describe_gaps
-from lowrankdag.tables.moments import Moments
+from lowrankdag.tables.moments import MEDIAN_CHI_SQUARE, Moments
 from lowrankdag.tables.ridge import ridge_shares
 from lowrankdag.tables.table import Table
 from lowrankdag.tables.wide import copies, estimates_gaps, wide_moments
@@ -29,7 +29,7 @@ WIDE, WIDE_IF_SCARCE = 1000, 500  # Columns; the second with regulators, or with
 MOST_CELLS = 25_000**2  # Of the correlations.
 CLEAR_MISFIT = 2.0
 ENOUGH_SHARE = 0.1
-MISFIT_COLUMNS = 300
+MISFIT_COLUMNS, CHANCE_EXCESS = 300, 0.1
 
 
 def is_wide(table: Table, method: Method, knowledge: Knowledge, wishes: Wishes) -> bool:
@@ -77,24 +77,18 @@ class WideStudy(Study[Moments]):
 
     @cached_property
     def constraints(self) -> Rules:
-        return Rules(self.knowledge, self.names, self.table.set_aside)
+        return Rules(self.knowledge, self.names, self.table.set_aside, self.table.input_names)
 
     @property
     def has_parallel_fits(self) -> bool:
         return False
 
     def _fit(self, budget: Budget) -> Fit:
-        from lowrankdag.methods.hub_search.wide.search import search_wide  # Numba is slow to load.
+        from lowrankdag.methods.hub_search.wide.search import WideSearch  # Numba is slow to load.
 
         method = cast(HubSearch, self.method)
-        tails, heads, settled, misfit = search_wide(
-            self.moments,
-            self.constraints,
-            method.rank == "full",
-            method.effort,
-            method.seed,
-            budget,
-        )
+        given = self.moments, self.constraints, self._inflation, method.rank == "full", method.seed
+        tails, heads, settled, misfit = WideSearch(*given, budget).run(method.effort)
         notices = []
         if misfit > 1:
             notices.append(
@@ -129,10 +123,26 @@ class WideStudy(Study[Moments]):
 
     def misfit(self, budget: Budget) -> Misfit:
         weights = cast(sparse.csr_array, self.fit(budget).weights)
-        some = np.arange(0, len(self.names), len(self.names) // MISFIT_COLUMNS + 1)
-        values = specimen(self.table).values()
-        residuals = values[:, some] - values @ weights[:, some]
-        return Misfit.of(residuals, weights[some][:, some].toarray() != 0, self.worth)
+        edges = weights[self._probes][:, self._probes].toarray() != 0
+        return Misfit.of(self._residuals(weights), edges, self.worth)
+
+    def _inflation(self, tails: Ints, heads: Ints) -> float:
+        """As ``Moments.misfit``, but from rows: the moments lack the pairs of two leaves."""
+        z = standardised(self._residuals(self._weights(tails, heads)))
+        squares = (z.T @ z)[np.triu_indices(len(self._probes), 1)] ** 2 / len(z)
+        excess = np.median(squares) / MEDIAN_CHI_SQUARE * self.worth - 1
+        return 1 + max(float(excess) - CHANCE_EXCESS, 0) * self.table.rows / len(z)
+
+    def _residuals(self, weights: sparse.csr_array) -> Floats:
+        return (self._specimen[self._probes] - weights[:, self._probes].T @ self._specimen).T
+
+    @cached_property
+    def _specimen(self) -> Floats:
+        return np.ascontiguousarray(specimen(self.table).values().T)
+
+    @property
+    def _probes(self) -> Ints:
+        return np.arange(0, len(self.names), len(self.names) // MISFIT_COLUMNS + 1)
 
     def holding(self, table: Table, worth: float = 1.0) -> Self:
         table, worth = table.stored(), self.worth * worth

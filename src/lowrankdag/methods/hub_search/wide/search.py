@@ -1,6 +1,8 @@
 """Rounds of screening and descent, each with the prior and the candidates that the last gave."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,18 +38,17 @@ class WideOutcome(NamedTuple):
     misfit: float  # What the prices were multiplied by.
 
 
-def search_wide(
-    moments: Moments, rules: Rules, flat: bool, effort: float, seed: int, budget: Budget
-) -> WideOutcome:
-    with compile_notice("the search of wide tables"):
-        return _Search(moments, rules, flat, seed, budget).run(math.ceil(MOST_ROUNDS * effort))
+@dataclass(eq=False)
+class WideSearch:
+    moments: Moments
+    rules: Rules
+    misfit_of: Callable[[Ints, Ints], float]  # Of a graph's tails and heads; 1 if it fits.
+    flat: bool
+    seed: int
+    budget: Budget
 
-
-class _Search:
-    def __init__(
-        self, moments: Moments, rules: Rules, flat: bool, seed: int, budget: Budget
-    ) -> None:
-        self.moments, self.rules, self.flat, self.budget = moments, rules, flat, budget
+    def __post_init__(self) -> None:
+        moments, rules, seed = self.moments, self.rules, self.seed
         self.sources, self.size = moments.correlation.shape
         self.rng = np.random.default_rng([seed, 0])
         self.required = pattern(self.size, *rules.required_edges)[: self.sources]
@@ -57,7 +58,11 @@ class _Search:
         self.size_cost = size_costs(moments.rows, self.sources, most)
         self.misfit = 1.0
 
-    def run(self, most_rounds: int) -> WideOutcome:
+    def run(self, effort: float) -> WideOutcome:
+        with compile_notice("the search of wide tables"):
+            return self._rounds(math.ceil(MOST_ROUNDS * effort))
+
+    def _rounds(self, most_rounds: int) -> WideOutcome:
         self.budget.report("Searching", 0)
         edges, prior, key = self.required, None, self._first_order()
         for number in range(most_rounds):
@@ -151,8 +156,7 @@ class _Search:
         return np.where(required, -1e3 * self.moments.rows, prices)
 
     def _learn_from(self, edges: sparse.csr_array) -> HubPrior:
-        ends = edges_in(edges)[:2]
-        misfit = self.moments.misfit(*ends, self.moments.slopes(*ends))
+        misfit = self.misfit_of(*edges_in(edges)[:2])
         self.misfit = misfit if misfit > LEAST_MISFIT else 1.0
         return HubPrior(edges, self.flat)
 
