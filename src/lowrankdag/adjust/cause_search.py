@@ -65,7 +65,21 @@ class CauseSearch:
                 or self.budget.expired
             ):
                 break
-        return self._improved(best, max(fewest, 1), most) if len(best.effects) else best
+        if best is plain:
+            return plain
+        best = self._improved(best, max(fewest, 1), most)
+        if fewest or self.size > MANY_COLUMNS:
+            return best
+        return min(self._searched_in_full(), best, key=lambda state: state.cost)
+
+    def _searched_in_full(self) -> State:
+        """A cause must beat the best graph that has none, and not just a quick one."""
+        from lowrankdag.methods.hub_search.objective import Objective
+        from lowrankdag.methods.hub_search.search import search
+
+        objective = Objective(self.moments, self.constraints, equal_noise=False, flat=False)
+        edges = search(objective, 1.0, int(self.rng.integers(2**32)), self.budget).edges
+        return self._judged(edges, np.zeros((0, self.size)))
 
     def _improved(self, best: State, fewest: int, most: int) -> State:
         """Causes and hubs are easily taken for each other, so shake the two apart."""

@@ -12,6 +12,8 @@ from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.running.budget import Budget
@@ -75,7 +77,15 @@ def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE
         now, before = np.split(_bends(pairs), 2, axis=2)
         bends = now - study.series.persistence * before
     products = (standardised(bend).T @ residuals / len(residuals) for bend in bends)
-    explained = sum(each[tails, heads] ** 2 for each in products)
+    explained = np.sum([each[tails, heads] ** 2 for each in products], axis=0)
+    if study.series is None:
+        # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
+        z = standardised(specimen(study.table).values())
+        for k in np.flatnonzero(~cpdag(Graph.from_matrix(edges)).directed):
+            tail, head = z[:, tails[k]], z[:, heads[k]]
+            backwards = standardised(tail - head * np.mean(head * tail))
+            both = standardised(bends[:, :, heads[k]].T).T @ backwards / len(z)
+            explained[k] = min(explained[k], both @ both)
     least = max(beyond_chance(2, len(tails)) / len(residuals), least_share)
     return np.bincount(heads[explained > least], minlength=len(edges)) > 0
 

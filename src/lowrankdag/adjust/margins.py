@@ -25,7 +25,7 @@ SHARES = np.arange(1, 40) / 40  # The tails beyond are left to the remedy for ou
 STRONGLY = 0.25  # As far from normal as a log-normal column of spread 0.5.
 LEAST_GAIN = 0.04  # In the log of the unexplained share, for each column that is changed.
 STRAY_NEGATIVES = 0.02
-BATCH_COLUMNS, MOST_BATCHES = 200, 5
+JUDGED_ROWS, BATCH_COLUMNS, MOST_BATCHES = 1500, 200, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,7 @@ class Margins(Remedy):
         scales = _candidates(original)
         if not scales:
             return None
+        values = values[:: -(-len(values) // JUDGED_ROWS)]
         judge = _Judge(values)
         chance = beyond_chance(2, len(values.T)) / len(values)
         before, best, highest = judge.dependence(values), None, chance
@@ -87,7 +88,7 @@ class Margins(Remedy):
                 best, highest, improvement = scale, earned, gain / len(judge.columns)
         if best is None:
             return None
-        bent = Quantiles(best(values))
+        bent = Quantiles(best(original.ordered.T))
         stretch = np.where(best.changed, original.spread / bent.spread, 1.0)
         offset = np.where(best.changed, original.median - stretch * bent.median, 0.0)
         negatives = bool((study.table.summary.lowest[best.logged] < 0).any())

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy.sparse import csgraph
-from scipy.special import ndtri
 
 from lowrankdag.adjust.evidence import beyond_chance, standardised
 from lowrankdag.arrays import Bools, Floats
@@ -13,6 +12,7 @@ from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.cpdag import cpdag
 
 MOST_COLUMNS = 300
+BOUND = 2.5
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,15 @@ class Misfit:
         residuals = residuals[:, chosen]
         seen = 1.0 - np.isnan(residuals)
         shared = np.maximum(seen.T @ seen, 1)
-        scores = _scores(residuals)
+        # Bounded, so that a few extreme rows do not pass for dependence.
+        scores = np.where(seen, np.clip(standardised(residuals), -BOUND, BOUND), np.nan)
         levels, squares = standardised(scores), standardised(scores**2)
         tests = (
-            ((levels.T @ levels) ** 2 / shared * worth)[np.triu(unjoined)],
-            ((levels.T @ squares) ** 2 / shared)[apart],
-            ((squares.T @ squares) ** 2 / shared)[np.triu(apart)],
+            ((levels.T @ levels) ** 2 / shared * worth, np.triu(unjoined)),
+            ((levels.T @ squares) ** 2 / shared, apart),
+            ((squares.T @ squares) ** 2 / shared, np.triu(apart)),
         )
-        means = [each.sum() / beyond_chance(len(each), len(tests)) for each in tests if len(each)]
+        means = [_widespread(statistics, pairs) for statistics, pairs in tests]
         return cls(float(max([1.0, *means])), rows)
 
     @property
@@ -48,18 +49,17 @@ class Misfit:
         return float(np.sqrt((self.inflation - 1) / self.rows))
 
 
+def _widespread(statistics: Floats, pairs: Bools) -> float:
+    """The least mean, less the worst variable: one wrong family does not condemn the rest."""
+    counted = statistics * pairs
+    others = np.arange(len(pairs)) != np.argmax(counted.sum(axis=0) + counted.sum(axis=1))
+    kept = statistics[pairs & others & others[:, None]]
+    return float(kept.sum() / beyond_chance(len(kept), 3)) if len(kept) else 0.0
+
+
 def _settled_apart(edges: Bools) -> Bools:
     """The pairs whose residuals are independent whichever way the open edges point."""
     graph = cpdag(Graph.from_matrix(edges.astype(float)))
     ends = graph.tails[~graph.directed], graph.heads[~graph.directed]
     _, piece = csgraph.connected_components(pattern(len(edges), *ends), directed=False)
     return np.asarray(piece != piece[:, None])
-
-
-def _scores(values: Floats) -> Floats:
-    """Normal scores, so that a few extreme rows do not pass for dependence."""
-    ranks = np.empty(values.T.shape)
-    order = np.ascontiguousarray(values.T).argsort()
-    np.put_along_axis(ranks, order, np.arange(1.0, len(values) + 1), axis=1)
-    shares = np.where(np.isnan(values), np.nan, ranks.T / ((~np.isnan(values)).sum(axis=0) + 1))
-    return np.asarray(ndtri(shares))

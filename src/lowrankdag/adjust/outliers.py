@@ -48,7 +48,9 @@ class Outliers(Remedy):
         open_to_doubt = quantiles.continuous & (np.diff(quantiles.at([0.25, 0.75]), axis=0)[0] > 0)
         surprise, distance = _Screen.of(z, open_to_doubt, budget).surprise(z)
         if not open_to_doubt.any() or not _beyond_tails(
-            np.column_stack([z[:, open_to_doubt], surprise[:, open_to_doubt], distance])
+            np.column_stack(
+                [z[:, open_to_doubt], surprise[:, open_to_doubt], np.sqrt(np.abs(distance))]
+            )
         ):
             return None
         gaps = (np.abs(z) > SUSPECT) & open_to_doubt
