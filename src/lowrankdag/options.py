@@ -31,6 +31,8 @@ class Options:
     hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
     lags : how many earlier rows each row depends on, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
+    condition : the column that names each row's experimental condition.
+    targets : what conditions are known to act on: a mapping to lists of columns, or a file.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     regulators : the only variables that may be parents, or the path of a file of their names.
     bootstrap : how many fits to random halves of the rows to take confidences from.
@@ -46,6 +48,8 @@ class Options:
     hidden: int | None = None
     lags: int | None = None
     group: str | Sequence[str] | int | None = None
+    condition: str | None = None
+    targets: Mapping[str, Sequence[str]] | PathLike | None = None
     knowledge: Knowledge | PathLike | None = None
     regulators: Sequence[str] | PathLike | None = None
     bootstrap: int = 0
@@ -58,12 +62,13 @@ class Options:
 
     @property
     def wishes(self) -> Wishes:
-        return Wishes.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
+        wishes = Wishes.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
+        targets = self.targets if isinstance(self.targets, Mapping) else {}
+        return replace(wishes, condition=self.condition, targets=targets)
 
     @property
     def label_columns(self) -> tuple[str, ...]:
-        """The columns that these options need as labels, whatever they hold."""
-        return self.wishes.groups or ()
+        return self.wishes.label_columns
 
     def check(self, method: Method) -> None:
         wishes, named = self.wishes, named_kinds(self.adjust)
@@ -72,6 +77,12 @@ class Options:
                 raise InputError(
                     f"The remedy {kind} does not suit {method.name} with these options."
                 )
+        if not isinstance(self.condition, str | None):
+            raise InputError(f"condition must be a column's name, not {self.condition!r}.")
+        if self.condition in (wishes.groups or ()):
+            raise InputError(f"{self.condition!r} cannot be both the group and the condition.")
+        if self.targets is not None and self.condition is None:
+            raise InputError("targets says what conditions act on, so it needs condition.")
         check_integer("bootstrap", self.bootstrap, 0)
         if not isinstance(self.n_jobs, numbers.Integral | None) or self.n_jobs == 0:
             raise InputError(f"n_jobs must be a number of cores, or -1, not {self.n_jobs!r}.")
@@ -133,6 +144,8 @@ def _plain(value: Any) -> Any:
     """The value as JSON would give it back."""
     if isinstance(value, Knowledge):
         return {key: _plain(items) for key, items in asdict(value).items() if items}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_plain(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

@@ -10,11 +10,13 @@ from functools import partial
 import numpy as np
 
 from lowrankdag.adjust.choice import adjusted, trial_of, with_remedies
+from lowrankdag.adjust.curves import Curves
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.assess import doubts
 from lowrankdag.assess.bootstrap import Refitter, with_confidence
 from lowrankdag.assess.describe import described
+from lowrankdag.assess.experiments import experiments_of
 from lowrankdag.assess.ranking import ranking
 from lowrankdag.errors import log
 from lowrankdag.findings.annex import Annex
@@ -50,11 +52,11 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
 
 
 def _orient(study: Study, fit: Fit) -> Result:
-    graph, bases, turned = orient(
-        fit, study.names, study.method, study.constraints, roots=(), trial=trial_of(study, fit)
-    )
+    trial = trial_of(study, fit)
+    fit, roots = study.directed(fit, study.method.settles_directions and not study.remedy(Curves))
+    graph, bases, turned = orient(fit, study.names, study.method, study.constraints, roots, trial)
     if turned:
-        graph = replace(graph, edge_weights=study.weigh(graph, np.ones(study.table.rows, bool)))
+        graph = replace(graph, edge_weights=study.weigh(graph))
     place = {name: j for j, name in enumerate(study.table.input_names)}
     graph = in_order(graph, np.argsort([place[name] for name in graph.names]))
     return Result(
@@ -75,11 +77,13 @@ def _orient(study: Study, fit: Fit) -> Result:
 def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Budget) -> Result:
     linear = study.method.mechanisms.linear
     annex = described(annex_of(result), result.graph, study.table, linear)
-    links = ranking(study.table, study.moments, study.numeric_constraints, result.graph)
+    annex = with_remedies(annex, study, result.graph)
+    tried = experiments_of(study, annex.targets)
+    links = ranking(study.table, study.moments, study.numeric_constraints, result.graph, tried)
     result = replace(
         result,
         notices=[*fit.notices, *doubts.notices(study, fit)],
-        _annex=with_remedies(replace(annex, ranking=links), study, result.graph),
+        _annex=replace(annex, ranking=links),
         _distrust=doubts.distrust(study, budget),
     )
     _announce(study.table.notices)
@@ -92,7 +96,8 @@ def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Bu
 
 
 def _refit(study: Study, rows: Bools, budget: Budget) -> Result:
-    part = study.part(rows).in_canonical_order()
+    # Remedies know the columns by their places.
+    part = study.part(rows) if study.remedies else study.part(rows).in_canonical_order()
     return _orient(part, part.fit(budget))
 
 

@@ -9,6 +9,7 @@ from lowrankdag.adjust.study import Study
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.exchange.knowledge_files import read_knowledge
+from lowrankdag.exchange.target_files import read_targets
 from lowrankdag.findings.drivers import check_variable
 from lowrankdag.knowledge import Knowledge, with_regulators
 from lowrankdag.methods.base import Method
@@ -29,7 +30,8 @@ def with_files_read(options: Options, table: Table) -> Options:
         knowledge = read_knowledge(knowledge, table.input_names)
     if regulators is not None:
         regulators = read_regulators(regulators, table.input_names)
-    return replace(options, knowledge=knowledge, regulators=regulators)
+    targets = None if options.targets is None else read_targets(options.targets)
+    return replace(options, knowledge=knowledge, regulators=regulators, targets=targets)
 
 
 def prepared(table: Table, method: Method, options: Options, budget: Budget) -> Study:
@@ -39,7 +41,7 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
         knowledge, notices = with_regulators(knowledge, regulators, table.input_names)
         table = table.noting(*notices)
     wishes = options.wishes
-    table = table.labelling(wishes.groups or (), "identifier", "groups")
+    table = table.labelling(wishes.label_columns, "identifier", "labels")
     table, moments = _screened(table, method, bool(options.bootstrap), budget)
     study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
     if options.focus is not None:

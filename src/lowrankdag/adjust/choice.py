@@ -3,6 +3,7 @@
 from dataclasses import replace
 from numbers import Integral
 
+from lowrankdag.adjust.conditions import Conditions
 from lowrankdag.adjust.counts import Counts
 from lowrankdag.adjust.curves import Curves
 from lowrankdag.adjust.evidence import LEAST_ROWS
@@ -22,10 +23,10 @@ from lowrankdag.running.budget import Budget
 
 REMEDIES: dict[str, type[Remedy]] = {
     remedy.kind: remedy
-    for remedy in (Margins, Outliers, Groups, Lags, Counts, Hidden, Curves, Price)
+    for remedy in (Margins, Outliers, Groups, Conditions, Lags, Counts, Hidden, Curves, Price)
 }
 ARROWS = "arrows"  # Not a change to the table: trying each arrow against the rows, after the fit.
-KINDS = (*REMEDIES, ARROWS)
+KINDS = (*(kind for kind in REMEDIES if kind != Conditions.kind), ARROWS)
 
 
 def adjusted(study: Study, budget: Budget) -> Study:

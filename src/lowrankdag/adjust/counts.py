@@ -52,7 +52,7 @@ class Counts(Remedy):
         precision = precision_of(study.moments)
         share = noise * precision.diagonal()
         is_count = margins.scale.changed & (others.mean(axis=0) < 0.05)
-        if not is_count.any() or np.median(share[is_count]) > NOT_POISSON:
+        if not is_count.any() or np.quantile(share[is_count], 0.9) > NOT_POISSON:
             return None
         noise = np.where(is_count, noise / np.maximum(share, 1), 0)
         if (noise * precision.diagonal()).max() < LEAST_SHARE:

@@ -39,7 +39,8 @@ class Curves(Remedy):
     def find(cls, study: Study, budget: Budget) -> Self | None:
         assert isinstance(study.method, HubSearch)
         method = replace(study.method, mechanism="additive")
-        if len(study.names) > method.most_columns:
+        # A condition moves a parent along its curve, and centring would lose where.
+        if len(study.names) > method.most_columns or study.wishes.condition is not None:
             return None
         edges = study.fit(budget).weights != 0
         curved = curved_children(study, edges)

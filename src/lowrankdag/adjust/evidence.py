@@ -97,3 +97,12 @@ def sums_by(codes: Ints, levels: int, values: Floats) -> Floats:
         (np.ones(len(codes)), (codes, np.arange(len(codes)))), (levels, len(codes))
     )
     return np.asarray(members @ values)
+
+
+def standardised_within(values: Floats, codes: Ints) -> Floats:
+    """Z-scores among the rows that share a code. Gaps stay."""
+    levels = codes.max() + 1
+    counts = np.maximum(sums_by(codes, levels, 1.0 - np.isnan(values)), 1)
+    centred = values - (sums_by(codes, levels, np.nan_to_num(values)) / counts)[codes]
+    spread = np.sqrt(sums_by(codes, levels, np.nan_to_num(centred) ** 2) / counts)
+    return centred / np.where(spread > 1e-12 * spread.max(axis=0), spread, np.inf)[codes]

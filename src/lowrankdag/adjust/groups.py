@@ -44,7 +44,7 @@ class Groups(Remedy):
         table, shifted = study.table, None
         names = list(study.wishes.groups or ())
         if not names and cls.kind in study.wishes.kinds:
-            names, shifted = _evident(table)
+            names, shifted = _evident(table, study.wishes.condition)
         if not names:
             return None
         levels = tuple(len(np.unique(table.labels[name].codes)) for name in names)
@@ -94,8 +94,8 @@ def self_share(table: Table, names: Sequence[str]) -> Floats:
     return np.max([1 / np.bincount(each)[each] for each in codes], axis=0)
 
 
-def group_means(table: Table, codes: Ints) -> Floats:
-    totals, counts = np.zeros((2, codes.max() + 1, len(table.names)))
+def group_means(table: Table, codes: Ints, levels: int) -> Floats:
+    totals, counts = np.zeros((2, levels, len(table.names)))
     for rows, block in placed_blocks(table):
         totals += sums_by(codes[rows], len(totals), np.nan_to_num(block))
         counts += sums_by(codes[rows], len(totals), 1.0 - np.isnan(block))
@@ -111,18 +111,19 @@ def centred(table: Table, names: Sequence[str]) -> Table:
     )
     for _ in range(SWEEPS if len(names) > 1 else 1):
         for own, each in zip(means, codes, strict=True):
-            own += group_means(table, each)
+            own += group_means(table, each, len(own))
     return table
 
 
-def _evident(table: Table) -> tuple[list[str], int]:
+def _evident(table: Table, condition: str | None) -> tuple[list[str], int]:
     """The labels that group the rows, the strongest first, and how many columns they shift."""
-    left = [name for name in table.labels if name in table.set_aside]
+    left = [name for name in table.labels if name in table.set_aside and name != condition]
     chosen: list[str] = []
     shifted = np.zeros(len(table.names), bool)
     sample = specimen(table) if left else table
     while left:
-        z = standardised(tamed((centred(sample, chosen) if chosen else sample).values()))
+        known = chosen if condition is None else [condition, *chosen]
+        z = standardised(tamed((centred(sample, known) if known else sample).values()))
         tests = {name: _differences(z, sample.labels[name]) for name in left}
         left = [name for name in left if _groups_rows(table, name, *tests[name])]
         if left:

@@ -7,13 +7,13 @@ import numpy as np
 
 from lowrankdag.adjust.evidence import (
     beyond_chance,
-    weights_among,
 )
-from lowrankdag.adjust.groups import Groups
+from lowrankdag.adjust.groups import Groups, codes_of
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.series import (
     LEAST_CORRELATION,
-    following_columns,
+    Drift,
+    drift_of,
     previous_rows,
     steps_back,
     with_earlier,
@@ -24,15 +24,18 @@ from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, LaggedEdge
 from lowrankdag.graph.core import Graph
-from lowrankdag.knowledge import Constraints
+from lowrankdag.orient.context import cheapest, parents_of
+from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.steps import Series
+from lowrankdag.tables.stepwise import stepwise
 
 MOST_LAGS = 3
 ROWS_FOR_EACH_SLOPE = 3
 STRETCHES = 20
+DECISIVE = 10.0  # In twice the log-likelihood, between an edge's two directions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Lags(Remedy):
     lags: int
     joint: Moments  # Of each row with those before it, the latest first.
     names: tuple[str, ...]
-    following: Bools | None  # The columns that gave the evidence; None if the user asked.
+    drift: Drift
     within: tuple[str, ...]
 
     kind = "lags"
@@ -49,17 +52,16 @@ class Lags(Remedy):
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:
         table, groups = study.table, study.remedy(Groups)
-        within = groups.names if groups else ()
+        runs = () if study.wishes.condition is None else (study.wishes.condition,)
+        within = (*(groups.names if groups else ()), *runs)
         previous = previous_rows(table, within)
-        following, strength = (
-            (None, 0.0) if study.wishes.lags else following_columns(table, previous)
-        )
-        if within and not (study.wishes.groups or study.wishes.lags):
+        drift = drift_of(table, previous)
+        if groups and not (study.wishes.groups or study.wishes.lags):
             # Sites may only take turns along one series, which then has no borders to reach across.
-            unbroken = np.arange(table.rows) - 1
-            if (across := following_columns(table, unbroken))[1] > 1.2 * strength:
-                within, previous, following = (), unbroken, across[0]
-        if following is not None and not following.any():
+            unbroken = previous_rows(table, runs)
+            if (across := drift_of(table, unbroken)).strength > 1.2 * drift.strength:
+                within, previous, drift = runs, unbroken, across
+        if not (study.wishes.lags or drift.following.any()):
             return None
 
         def of_order(lags: int) -> Moments:
@@ -69,7 +71,7 @@ class Lags(Remedy):
             return moments_of(joint.stored(), budget)
 
         lags = study.wishes.lags or 1
-        found = cls(previous, lags, of_order(lags), table.names, following, within)
+        found = cls(previous, lags, of_order(lags), table.names, drift, within)
         for lags in range(2, MOST_LAGS + 1) if not study.wishes.lags else ():
             rows = (steps_back(previous, np.arange(table.rows), lags) >= 0).sum()
             if rows < max(2 * ROWS_FOR_EACH_SLOPE * lags * len(table.names), table.rows / 2):
@@ -101,8 +103,8 @@ class Lags(Remedy):
 
     def describe(self) -> Adjustment:
         names, why = np.array(self.names, object), "as asked"
-        if self.following is not None:
-            names = names[self.following]
+        if self.drift.following.any():
+            names = names[self.drift.following]
             why = f"since {counted(len(names), 'variable')} clearly followed earlier rows"
         rows = "row" if self.lags == 1 else f"{self.lags} rows"
         within = f" of the same {listing(self.within)}" if self.within else ""
@@ -114,17 +116,20 @@ class Lags(Remedy):
             "Undo with lags=0.",
         )
 
-    def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
-        from lowrankdag.methods.hub_search.sketch import sketch
+    def directed(self, study: Study, dag: Graph, settled: Bools) -> tuple[Graph, list[Root]]:
+        size = len(self.names)
+        numeric = (dag.tails < size) & (dag.heads < size)
+        dag, margins = cheapest(
+            dag, settled, numeric, lambda *family: self._family(study, *family)[0]
+        )
+        return dag, [Root([dag.names[j]], "time") for j in np.unique(dag.heads[margins > DECISIVE])]
 
-        size, width = len(self.names), len(self.joint.mean)
-        required = np.zeros((width, width), bool)
-        required[:size, :size] = weights_among(graph, self.names) != 0
-        allowed = required.copy()
-        allowed[size:, :size] = True
-        joint = replace(self.joint, rows=max(min(self.joint.rows, study.moments.rows), 4))
-        edges = sketch(joint, Constraints(allowed, required), Budget()).edges
-        slopes = joint.regress(edges)[size:, :size]
+    def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
+        size, dag = len(self.names), study.placed(graph)
+        edges = np.zeros((len(self.joint.mean),) * 2, bool)
+        for child in range(size):
+            edges[self._family(study, child, parents_of(dag, child))[1], child] = True
+        slopes = self.joint.regress(edges)[size:, :size]
         lagged = [
             LaggedEdge(self.names[i % size], self.names[j], i // size + 1, float(slopes[i, j]))
             for i, j in np.argwhere(slopes).tolist()
@@ -132,7 +137,21 @@ class Lags(Remedy):
         return replace(annex, lagged_edges=sorted(lagged))
 
     def clusters(self, study: Study) -> Ints:
-        return np.arange(study.table.rows) * STRETCHES // study.table.rows
+        rows, column = study.table.rows, study.wishes.condition
+        runs = codes_of(study.table.labels[column]) if column else np.zeros(rows, np.int64)
+        sizes = np.bincount(runs)
+        place = np.argsort(np.argsort(runs, kind="stable")) - (np.cumsum(sizes) - sizes)[runs]
+        return runs * STRETCHES + place * STRETCHES // sizes[runs]
+
+    def _family(
+        self, study: Study, child: int, parents: tuple[int, ...]
+    ) -> tuple[float, list[int]]:
+        """A variable's parents, with the earlier values that earn their price, and their cost."""
+        size, rows = len(self.names), min(self.joint.rows, study.moments.rows)
+        usable = np.tile(~self.drift.ordered, self.lags) & ~self.drift.ordered[min(child, size - 1)]
+        candidates, price = size + np.flatnonzero(usable), np.log(rows * len(usable) ** 2)
+        given = [i for i in parents if i < size]
+        return stepwise(self.joint.correlation, rows, child, given, candidates, price)
 
     def _slopes(self) -> Floats:
         """On all the earlier values, or if the rows are too few for that, on each column's own."""
@@ -140,9 +159,12 @@ class Lags(Remedy):
         edges = np.zeros((width, width), bool)
         if self.joint.rows < ROWS_FOR_EACH_SLOPE * (width - size):
             edges[size:, :size] = np.tile(np.eye(size, dtype=bool), (self.lags, 1))
-            return self.joint.regress(edges)[size:, :size]
-        earlier = precision_of(self.joint.of_columns(np.arange(size, width)))
-        return earlier @ self.joint.covariance[size:, :size]
+            slopes = self.joint.regress(edges)[size:, :size]
+        else:
+            earlier = precision_of(self.joint.of_columns(np.arange(size, width)))
+            slopes = earlier @ self.joint.covariance[size:, :size]
+        # The last value of a sorted column is all but its present one.
+        return slopes * ~np.tile(self.drift.ordered, self.lags)[:, None] * ~self.drift.ordered
 
     def _last_lag_matters(self) -> bool:
         """By BIC on each column's own earliest value, given all the others."""

@@ -11,7 +11,15 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lowrankdag.adjust.evidence import Quantiles, beyond_chance, specimen, standardised, tamed
+from lowrankdag.adjust.evidence import (
+    Quantiles,
+    beyond_chance,
+    specimen,
+    standardised,
+    standardised_within,
+    tamed,
+)
+from lowrankdag.adjust.groups import codes_of
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
@@ -19,6 +27,7 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
+from lowrankdag.tables.table import Table
 from lowrankdag.tables.transforms import normal_scores
 
 SHARES = np.arange(1, 40) / 40  # The tails beyond are left to the remedy for outliers.
@@ -70,13 +79,13 @@ class Margins(Remedy):
 
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:
-        values = specimen(study.table).values()
-        original = Quantiles(values)
+        table = specimen(study.table)
+        original = Quantiles(table.values())
         scales = _candidates(original)
         if not scales:
             return None
-        values = values[:: -(-len(values) // JUDGED_ROWS)]
-        judge = _Judge(values)
+        judge = _Judge(table.thinned(JUDGED_ROWS), study.wishes.condition)
+        values = judge.values
         chance = beyond_chance(2, len(values.T)) / len(values)
         before, best, highest = judge.dependence(values), None, chance
         for scale in scales:
@@ -142,21 +151,30 @@ def _candidates(original: Quantiles) -> list[Scale]:
 class _Judge:
     """How well each column's ranks are predicted from the others, in batches that rows allow."""
 
-    def __init__(self, values: Floats) -> None:
-        rows, size = values.shape
+    def __init__(self, table: Table, condition: str | None) -> None:
+        self.values, (rows, size) = table.values(), (table.rows, len(table.names))
+        self._codes = None if condition is None else codes_of(table.labels[condition])
         count = -(-size // min(BATCH_COLUMNS, rows // 4))
         self._batches = [np.arange(k, size, count) for k in range(min(count, MOST_BATCHES))]
         self.columns = np.concatenate(self._batches)
-        self._ranks = [_ranks(values[:, batch]) for batch in self._batches]
+        self._ranks = [
+            standardised(self._within(_ranks(self.values[:, batch]))) for batch in self._batches
+        ]
 
     def dependence(self, values: Floats) -> float:
         """With or without wild cells, whichever is better: they are no reason to change a scale."""
-        total = 0.0
+        total, values = 0.0, self._within(values)
         for batch, ranks in zip(self._batches, self._ranks, strict=True):
             total += max(
                 _dependence(it, ranks) for it in (values[:, batch], tamed(values[:, batch]))
             )
         return total
+
+    def _within(self, values: Floats) -> Floats:
+        """What conditions shift is no evidence of how the columns are related."""
+        if self._codes is None or np.bincount(self._codes)[self._codes].mean() < 5:
+            return values
+        return standardised_within(values, self._codes)
 
 
 def _dependence(values: Floats, ranks: Floats) -> float:
@@ -170,4 +188,4 @@ def _dependence(values: Floats, ranks: Floats) -> float:
 
 def _ranks(values: Floats) -> Floats:
     scores = [normal_scores(column, np.sort(column[~np.isnan(column)])) for column in values.T]
-    return standardised(ndtr(np.column_stack(scores)))
+    return ndtr(np.column_stack(scores))

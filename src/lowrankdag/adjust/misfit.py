@@ -13,6 +13,7 @@ from lowrankdag.graph.cpdag import cpdag
 
 MOST_COLUMNS = 300
 BOUND = 2.5
+GROSS = 0.07  # The typical correlation at which public tables gave graphs no better than none.
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ class Misfit:
     def correlation(self) -> float:
         """The typical size of the dependence that should not be there."""
         return float(np.sqrt((self.inflation - 1) / self.rows))
+
+    @property
+    def is_gross(self) -> bool:
+        return self.correlation >= GROSS
 
 
 def _widespread(statistics: Floats, pairs: Bools) -> float:

@@ -12,7 +12,7 @@ from lowrankdag.adjust.evidence import (
     placed_blocks,
     specimen,
 )
-from lowrankdag.adjust.groups import Groups, centred
+from lowrankdag.adjust.groups import Groups, centred, codes_of
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats, Ints
@@ -40,8 +40,9 @@ class Outliers(Remedy):
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:
         table = study.table
-        if groups := Groups.find(study, budget):
-            table = centred(table, groups.names)
+        groups, condition = Groups.find(study, budget), study.wishes.condition
+        if labels := [*(groups.names if groups else ()), *([condition] if condition else ())]:
+            table = centred(table, labels)
         values = specimen(table).values()
         quantiles = Quantiles(values)
         z = (values - quantiles.median) / quantiles.spread
@@ -66,6 +67,8 @@ class Outliers(Remedy):
             cells, rows = screen.wild((block - quantiles.median) / quantiles.spread)
             found.append((np.argwhere(cells) + np.array([place.start, 0]), rows))
         where, whole = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        if condition is not None:
+            where, whole = _not_effects(where, whole, codes_of(table.labels[condition]))
         if not (len(where) or whole.any()):
             return None
         return cls((where[:, 0], where[:, 1]), np.flatnonzero(whole), table.names)
@@ -145,6 +148,16 @@ class _Screen:
             left[unsettled, worst] = np.nan
         whole[unsettled] = True
         return np.isnan(left) & ~np.isnan(z) & ~whole[:, None], whole
+
+
+def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bools]:
+    """What happens again and again under one condition is that condition's doing."""
+    often = np.maximum(MOST_CELLS * np.bincount(conditions), 1)
+    own = conditions[cells[:, 0]]
+    _, pair, times = np.unique([own, cells[:, 1]], axis=1, return_inverse=True, return_counts=True)
+    return cells[times[pair] <= often[own]], rows & (np.bincount(conditions, rows) <= often)[
+        conditions
+    ]
 
 
 def _beyond_tails(values: Floats) -> bool:

@@ -29,6 +29,9 @@ class Price(Remedy):
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:
         misfit = study.misfit(budget)
+        # On public experiments, a mild misfit left the edges right and the price removed true ones.
+        if study.wishes.condition is not None and not misfit.is_gross:
+            return None
         factor = min(misfit.inflation**2, MOST_PRICE, study.moments.rows / LEAST_ROWS)
         return cls(factor, misfit) if factor >= LEAST_PRICE else None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.tables.table import Table
 
 SPAN = 10  # Differences over so many rows are blind to batches and to smooth trends.
-LEAST_CORRELATION = 0.1  # However many rows there are, less does no harm.
+ONE_WAY = 0.3  # A sorted column has fewer of its steps against the run.
+LEAST_CORRELATION = 0.2  # However many rows there are, less does no harm.
 
 
 def steps_back(previous: Ints, rows: Ints, steps: int) -> Ints:
@@ -68,18 +70,21 @@ def previous_rows(table: Table, groups: tuple[str, ...]) -> Ints:
     return previous
 
 
-def following_columns(table: Table, previous: Ints) -> tuple[Bools, float]:
-    """The columns whose changes follow the changes one row earlier, and how strongly they do."""
+class Drift(NamedTuple):
+    following: Bools  # The columns whose changes follow the changes one row earlier.
+    strength: float
+    ordered: Bools  # The columns that the table is sorted by, which say nothing about time.
+
+
+def drift_of(table: Table, previous: Ints) -> Drift:
     size, typical_length = len(table.names), table.rows / max((previous < 0).sum(), 1)
-    span = int(np.clip(typical_length // 4 * 2, 2, SPAN))
+    span, nothing = int(np.clip(typical_length // 4 * 2, 2, SPAN)), np.zeros(size, bool)
     joint = with_earlier(table, previous, [span, 1, span + 1], specimen_rows(table))
     if joint.rows < LEAST_ROWS - SPAN - 1:
-        return np.zeros(size, bool), 0.0
+        return Drift(nothing, 0.0, nothing)
     values = joint.values().reshape(-1, 4, size)
-    changes = values[:, 0] - values[:, 1], values[:, 2] - values[:, 3]
-    # The column that a table is sorted by says nothing about time.
-    unsorted = (changes[0] < 0).any(axis=0) & (changes[0] > 0).any(axis=0)
-    change, before = (standardised(tamed(each)) * unsorted for each in changes)
+    ordered = _ordered(values[:, 0] - values[:, 2])
+    change, before = (_beside(values[:, k] - values[:, k + 1], ordered) for k in (0, 2))
     correlation, rows = before.T @ change / len(values), len(values) / 1.5  # Differences overlap.
     own, least = correlation.diagonal(), LEAST_CORRELATION**2
     following = (correlation**2 > max(beyond_chance(1, 2 * size**2) / rows, least)).any(axis=0)
@@ -88,4 +93,23 @@ def following_columns(table: Table, previous: Ints) -> tuple[Bools, float]:
     likeness = np.mean((change.T @ change / len(values)) ** 2)
     if own.mean() ** 2 > max(beyond_chance(1, 4) * likeness / rows, least):
         following |= own * own.mean() > least
-    return following, float(np.sqrt(np.mean(own[following] ** 2))) if following.any() else 0.0
+    # Sorting by a column drags others along, so it then takes most of them to show a series.
+    if not following.any() or (ordered.any() and following.sum() <= max(size / 2, 1)):
+        return Drift(nothing, 0.0, ordered)
+    return Drift(following, float(np.sqrt(np.mean(own[following] ** 2))), ordered)
+
+
+def _ordered(steps: Floats) -> Bools:
+    up, down = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    against, moves = np.minimum(up, down), up + down
+    one_way = (against < ONE_WAY * moves) & ((up - down) ** 2 > beyond_chance(1) * moves)
+    return np.asarray(one_way | (against == 0))
+
+
+def _beside(changes: Floats, ordered: Bools) -> Floats:
+    """Standardised, and less what the changes of the sorted columns explain."""
+    if not ordered.any():
+        return standardised(tamed(changes))
+    z = standardised(changes)
+    z = z - z[:, ordered] @ np.linalg.lstsq(z[:, ordered], z)[0]
+    return standardised(tamed(z)) * ~ordered

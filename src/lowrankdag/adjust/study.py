@@ -1,23 +1,28 @@
 """A table as the remedies have left it, with the method and the knowledge that it is for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, Self, TypeVar, cast
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import eigh
 
-from lowrankdag.adjust.evidence import specimen
+from lowrankdag.adjust.evidence import specimen, standardised_within
+from lowrankdag.adjust.halves import random_half
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph
+from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.knowledge import Constraints, Knowledge
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.models import Sample
 from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.methods.selection import select
+from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
 from lowrankdag.tables.moments import Moments
@@ -26,8 +31,10 @@ from lowrankdag.tables.steps import Series, Steps
 from lowrankdag.tables.table import Table
 
 Kind = TypeVar("Kind", bound=Remedy)
+Answer = TypeVar("Answer")
 
 LEAST_WORTH = 3.0  # Rows.
+ROWS_FOR_A_SPREAD = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +82,33 @@ class Study(Generic[Sample]):
         return self._fits[0]
 
     def _fit(self, budget: Budget) -> Fit:
+        if joint := self._first(lambda remedy: remedy.with_roots(self)):
+            moments, constraints = cast(Sample, joint[0]), joint[1]
+            (setting,) = self.method.settings(moments, constraints)
+            fit = self.method.fit(moments, setting, budget, constraints)
+            return replace(fit, weights=fit.weights[: len(self.names), : len(self.names)])
         settings = self.method.settings(self.sample, self.constraints)
         if len(settings) == 1:
             return self.method.fit(self.sample, settings[0], budget, self.constraints)
         data = self.sample, lambda rows: self.part(rows).sample, self.table.rows
         return select(self.method, settings, *data, self.constraints, budget)
+
+    def directed(self, fit: Fit, assumed: bool) -> tuple[Fit, list[Root]]:
+        """With its open edges turned to suit the context, and the roots that direct them."""
+        dag = fitted = Graph.from_matrix(fit.weights, self.names)
+        settled = np.ones(len(dag.tails), bool)
+        if self.remedies and not assumed and fit.undirected is None:
+            settled = cpdag(dag, ~self.constraints.allows(dag.heads, dag.tails)).directed
+        roots: list[Root] = []
+        for remedy in self.remedies:
+            dag, more = remedy.directed(self, dag, settled | bool(roots))
+            roots += more
+        if dag is fitted and not roots:
+            return fit, roots
+        weights = sparse.csr_array((self.weigh(dag), (dag.tails, dag.heads)), fit.weights.shape)
+        return replace(
+            fit, weights=weights if sparse.issparse(fit.weights) else weights.toarray()
+        ), roots
 
     def residuals(self, edges: Bools) -> Floats:
         """Of the specimen's rows; missing where the variable or one of its parents is."""
@@ -97,7 +126,13 @@ class Study(Generic[Sample]):
 
     def misfit(self, budget: Budget) -> Misfit:
         edges = self.fit(budget).weights != 0
-        return Misfit.of(self.residuals(edges), edges, self.worth)
+        residuals = self.residuals(edges)
+        if (column := self.wishes.condition) is not None:
+            # A condition may change a variable's spread, and that is no misfit.
+            codes = specimen(self.table).labels[column].codes.astype(np.int64) + 1
+            if np.bincount(codes)[codes].mean() >= ROWS_FOR_A_SPREAD:
+                residuals = standardised_within(residuals, codes)
+        return Misfit.of(residuals, edges, self.worth)
 
     def remedy(self, kind: type[Kind]) -> Kind | None:
         return next((each for each in self.remedies if isinstance(each, kind)), None)
@@ -141,21 +176,30 @@ class Study(Generic[Sample]):
         return replace(self, measured=measured, series=series).holding(self.table.only_rows(rows))
 
     def half(self, rng: np.random.Generator) -> Bools:
-        """Half of the rows, or of the subjects or stretches of time if rows come in such."""
-        for remedy in self.remedies:
-            if (clusters := remedy.clusters(self)) is not None:
-                present = np.unique(clusters)
-                return np.isin(clusters, rng.permutation(present)[: len(present) // 2])
-        return rng.permutation(self.table.rows) < self.table.rows // 2
+        """Half of each condition's rows, or of its subjects or stretches of time if it has such."""
+        clusters = self._first(lambda remedy: remedy.clusters(self))
+        strata = self._first(lambda remedy: remedy.strata(self))
+        return random_half(self.table.rows, clusters, strata, rng)
 
-    def weigh(self, graph: Graph, rows: Bools) -> Floats:
-        """The weights that some of the rows give to a graph's edges."""
+    def placed(self, graph: Graph) -> Graph:
+        """The same edges, in their order, among the variables in this study's order."""
         place = {name: j for j, name in enumerate(self.names)}
         places = np.array([place[name] for name in graph.names])
-        ends = places[graph.tails], places[graph.heads]
-        edges = np.zeros((len(places), len(places)), bool)
-        edges[ends] = True
-        return self.method.mechanisms.weigh(self.part(rows).sample, edges)[ends]
+        return replace(
+            graph, names=list(self.names), tails=places[graph.tails], heads=places[graph.heads]
+        )
+
+    def weigh(self, graph: Graph, rows: Bools | None = None) -> Floats:
+        """The weights that the rows, or some of them, give to a graph's edges."""
+        study, graph = self if rows is None else self.part(rows), self.placed(graph)
+        if (weights := self._first(lambda remedy: remedy.weights(study, graph))) is not None:
+            return weights
+        edges = np.zeros((len(self.names),) * 2, bool)
+        edges[graph.tails, graph.heads] = True
+        return self.method.mechanisms.weigh(study.sample, edges)[graph.tails, graph.heads]
+
+    def _first(self, ask: Callable[[Remedy], Answer | None]) -> Answer | None:
+        return next((answer for answer in map(ask, self.remedies) if answer is not None), None)
 
     def in_canonical_order(self) -> Self:
         """Columns in an order that depends on neither their places nor their units."""
@@ -163,8 +207,4 @@ class Study(Generic[Sample]):
         keys = list(zip(connectedness, self.names, strict=True))
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
         table, moments = self.table.in_order(order), self.moments.of_columns(order)
-        measured, series = (
-            self.measured.in_order(order),
-            self.series and self.series.in_order(order),
-        )
-        return replace(self, table=table, moments=moments, measured=measured, series=series)
+        return replace(self, table=table, moments=moments, measured=self.measured.in_order(order))

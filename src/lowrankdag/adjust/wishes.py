@@ -1,7 +1,7 @@
 """What the user asked to have adjusted."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from lowrankdag.errors import InputError, check_integer, suggestion
@@ -17,6 +17,8 @@ class Wishes:
     hidden: int | None = None
     lags: int | None = None
     groups: tuple[str, ...] | None = None
+    condition: str | None = None
+    targets: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, adjust: Any, known: Sequence[str], hidden: Any, lags: Any, group: Any) -> Self:
@@ -36,7 +38,13 @@ class Wishes:
         return cls(frozenset(kinds), given["hidden"], given["lags"], group_names(group))
 
     def insists_on(self, kind: str) -> bool:
-        return bool({"hidden": self.hidden, "lags": self.lags, "groups": self.groups}.get(kind))
+        given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups}
+        return self.condition is not None if kind == "conditions" else bool(given.get(kind))
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns that are needed as labels, whatever they hold."""
+        return (*(self.groups or ()), *(() if self.condition is None else (self.condition,)))
 
 
 def group_names(group: Any) -> tuple[str, ...] | None:

@@ -6,14 +6,12 @@ from lowrankdag.adjust.curves import LEAST_CURVED, Curves, curved_children
 from lowrankdag.adjust.evidence import LEAST_ROWS, specimen, standardised
 from lowrankdag.adjust.lags import Lags
 from lowrankdag.adjust.price import Price
-from lowrankdag.adjust.series import following_columns
+from lowrankdag.adjust.series import drift_of
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
 from lowrankdag.methods.base import Fit
 from lowrankdag.running.budget import Budget
-
-UNTRUSTED_FROM = 0.07  # The typical correlation among residuals that should have none.
 
 
 def notices(study: Study, fit: Fit) -> list[str]:
@@ -32,7 +30,7 @@ def distrust(study: Study, budget: Budget) -> str | None:
     if not Price.suits(study.method) or study.table.rows < LEAST_ROWS:
         return None
     misfit = price.misfit if price else study.misfit(budget)
-    if misfit.correlation < UNTRUSTED_FROM:
+    if not misfit.is_gross:
         return None
     return (
         "no model that was tried fits the table (what it leaves unexplained is still related, with "
@@ -68,8 +66,7 @@ def _columns(study: Study) -> list[str]:
 def _drift(study: Study) -> list[str]:
     if Lags.kind in study.wishes.kinds or study.wishes.lags:
         return []
-    following, _ = following_columns(study.table, np.arange(study.table.rows) - 1)
-    if following.mean() < 0.25:
+    if drift_of(study.table, np.arange(study.table.rows) - 1).following.mean() < 0.25:
         return []
     return [
         "Many columns follow the row before. If the rows are a time series they are not "

@@ -63,6 +63,12 @@ def learn(
     group: Annotated[
         list[str] | None, _text("The column of batches, sites or subjects; 0 for none.", "NAME")
     ] = None,
+    condition: Annotated[
+        str | None, _text("The column that names each row's experimental condition.", "NAME")
+    ] = None,
+    targets: Annotated[
+        Path | None, _text("What conditions are known to act on: condition,target lines.", "FILE")
+    ] = None,
     knowledge: Annotated[Path | None, _text("A TOML or Tetrad knowledge file.", "FILE")] = None,
     regulators: Annotated[
         str | None, _text("The only possible parents: a file of names, or A,B.", "FILE")
@@ -118,29 +124,29 @@ def learn(
     for name, parse in _PARSERS.items():
         if name in options:
             options[name] = parse(options[name])
-    targets = [*(output or ()), *([_page(report)] if report else ())]
-    _check_targets(targets, title, sources=[data, knowledge, regulators])
+    outputs = [*(output or ()), *([_page(report)] if report else ())]
+    _check_targets(outputs, title, sources=[data, targets, knowledge, regulators])
     if ranking:
         ranking_separator(ranking)
-        _refuse_overwriting([ranking], [data, knowledge, regulators, *targets])
-    if bootstrap and targets and not checkpoint:
-        options["checkpoint"] = f"{targets[0]}.checkpoint"
+        _refuse_overwriting([ranking], [data, knowledge, regulators, *outputs])
+    if bootstrap and outputs and not checkpoint:
+        options["checkpoint"] = f"{outputs[0]}.checkpoint"
 
     with showing_notices(), showing_progress(quiet) as progress:
         result = api.learn(data, method, progress=progress, **options)
-    for target in targets:
-        result.save(target, title=title)
+    for path in outputs:
+        result.save(path, title=title)
     if ranking:
         write_ranking(ranking, annex_of(result).ranking)
-        targets.append(ranking)
+        outputs.append(ranking)
     if focus is not None:
         _print_drivers(result, focus)
     elif not output and not ranking:
         sys.stdout.write(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
-    if targets and not quiet:
-        say(f"Wrote {', '.join(map(str, targets))}.")
+    if outputs and not quiet:
+        say(f"Wrote {', '.join(map(str, outputs))}.")
 
 
 def report(

@@ -23,9 +23,6 @@ class Series:
     def only_rows(self, chosen: Bools) -> Self:
         return replace(self, pairs=self.pairs.only_rows(chosen))
 
-    def in_order(self, order: Ints) -> Self:
-        return replace(self, pairs=self.pairs.in_order(np.append(order, order + len(order))))
-
 
 class Steps(Rows):
     """``values`` are pairs of rows, and each basis function is replaced by its step."""

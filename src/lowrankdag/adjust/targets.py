@@ -1,0 +1,113 @@
+"""What each condition does to one variable, given its parents: nothing, a shift, or more."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from lowrankdag.arrays import Bools, Floats, Ints
+
+FALSE_TARGETS = 0.05  # The number expected in a whole table, if its model is right.
+ENOUGH_ROWS = 5  # For a condition to show a spread of its own.
+CLEARLY_CUT = 4.0  # In twice the log-likelihood, against a mere change of spread.
+TINY = 1e-12
+
+
+class Response(NamedTuple):
+    """The arrays have an entry for each condition."""
+
+    slopes: Floats  # From the conditions that leave the mechanism's slopes and spread alone.
+    shift: Floats
+    touched: Bools
+    spread: Bools
+    cut: Bools
+    cost: float  # The price of these targets, and the misfit of the other conditions.
+
+
+class Responses:
+    def __init__(
+        self, values: Floats, codes: Ints, control: int | None, given: Bools, worth: float
+    ) -> None:
+        """``given[k, j]`` says that condition k is known to act on column j."""
+        self.values, self.codes, self.given = np.ascontiguousarray(values.T), codes, given
+        self.control = np.array([k == control for k in range(len(given))])
+        self.worth, self.count = worth, len(given)
+        self.prices = chdtri([1, 2], FALSE_TARGETS / given.size)
+
+    def of(self, child: int, parents: tuple[int, ...]) -> Response:
+        family, codes = self.values[[*parents, child]], self.codes
+        if not (whole := ~np.isnan(family).any(axis=0)).all():
+            family, codes = family[:, whole], codes[whole]
+        sizes = np.bincount(codes, minlength=self.count)
+        means = np.array([np.bincount(codes, row, self.count) for row in family], float)
+        means = means / np.maximum(sizes, 1)
+        within = family - means[:, codes]
+        if len(codes) < 2 * np.count_nonzero(sizes):  # Single rows: only their differences tell.
+            within = family - family.mean(axis=1, keepdims=True) if len(codes) else family
+        response = None
+        for _ in range(2):
+            response = self._judge(child, within, codes, sizes, means, response)
+        assert response is not None
+        return response
+
+    def _judge(
+        self,
+        child: int,
+        within: Floats,
+        codes: Ints,
+        sizes: Ints,
+        means: Floats,
+        last: Response | None,
+    ) -> Response:
+        usable = within if last is None or not last.spread.any() else within[:, ~last.spread[codes]]
+        gram = usable @ usable.T
+        scale = np.sqrt(np.maximum(gram.diagonal()[:-1], 1e-300))
+        inverse = np.linalg.pinv(gram[:-1, :-1] / scale / scale[:, None], 1e-14, hermitian=True)
+        inverse /= scale * scale[:, None]
+        slopes = inverse @ gram[:-1, -1]
+        levels, residuals = means[-1] - slopes @ means[:-1], within[-1] - slopes @ within[:-1]
+        freedom = np.where(sizes >= ENOUGH_ROWS, sizes - 1, 0)
+        left, own = (
+            np.bincount(codes, x**2, self.count) / np.maximum(freedom, 1)
+            for x in (residuals, within[-1])
+        )
+
+        # At first the control, or the median condition, is the baseline; then all that are like it.
+        usual = sizes * (self.control if last is None else ~last.touched)
+        if usual.sum() >= 4 * ENOUGH_ROWS and freedom[usual > 0].any():
+            level = float(np.average(levels, weights=usual))
+            noise = float(np.average(left, weights=freedom * (usual > 0)))
+        else:
+            usual, rows = sizes, levels[codes] + residuals * (freedom.sum() > len(codes) / 2)
+            level = float(np.median(rows)) if len(rows) else 0.0
+            noise = float(1.4826 * np.median(np.abs(rows - level))) ** 2 if len(rows) else 0.0
+        noise = max(noise, TINY * own.max(), 1e-300)
+        moved = means[:-1] - means[:-1] @ usual[:, None] / max(usual.sum(), 1)
+        doubt = (
+            1 / np.maximum(sizes, TINY)
+            + 1 / max(usual.sum(), 1)
+            + (moved * (inverse @ moved)).sum(0)
+        )
+        shifted = self.worth * (levels - level) ** 2 / noise / doubt
+
+        # Heavy tails make variances vary more than Gaussian noise would.
+        squares = residuals[usual[codes] > 0] ** 2
+        tails = max(squares.var() / max(squares.mean() ** 2, 1e-300) / 2, 1) if len(squares) else 1
+        ratio, alone = np.maximum(left / noise, TINY), np.maximum(own / noise, TINY)
+        weight = self.worth / tails * freedom / (1 + freedom / max(usual.sum(), 1))
+        changed = weight * (ratio - 1 - np.log(np.minimum(ratio, alone)))
+
+        costs = np.array(
+            [shifted + changed, self.prices[0] + changed, np.full(self.count, self.prices[1])]
+        )
+        costs[1:, self.given[:, child]] -= self.prices[0]
+        costs[0, self.given[:, child]] = np.inf
+        costs[1:, self.control] = np.inf
+        choice = costs.argmin(axis=0)
+        cut = (choice == 2) & (freedom * np.log(ratio / alone) > CLEARLY_CUT)
+        shift = np.where(
+            cut, means[-1] - np.average(means[-1], weights=usual + TINY), levels - level
+        )
+        return Response(
+            slopes, shift * (sizes > 0), choice > 0, choice == 2, cut, costs.min(axis=0).sum()
+        )

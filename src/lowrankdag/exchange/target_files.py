@@ -1,0 +1,64 @@
+"""What the user knows of an experiment: each condition's targets, as a mapping or a file."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lowrankdag.errors import InputError
+from lowrankdag.files import PathLike, naming, open_bytes, text_of
+from lowrankdag.tables.table import numeral
+
+HEADERS = ("condition", "target")
+
+
+def read_targets(given: Any) -> dict[str, list[str]]:
+    if isinstance(given, str | os.PathLike):
+        return _grouped(_pairs_in(given))
+    if hasattr(given, "columns") and set(HEADERS) <= set(given.columns):
+        return _grouped(zip(given["condition"], given["target"], strict=True))
+    if not isinstance(given, Mapping):
+        raise InputError(f"targets must map conditions to columns, or be a file; not {given!r}.")
+    return _grouped(
+        (label, name)
+        for label, names in given.items()
+        for name in (
+            names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        )
+    )
+
+
+def _grouped(pairs: Iterable[tuple[Any, Any]]) -> dict[str, list[str]]:
+    targets: dict[str, set[str]] = {}
+    for label, name in pairs:
+        targets.setdefault(_text(label), set()).add(_text(name))
+    return {label: sorted(names) for label, names in sorted(targets.items())}
+
+
+def _text(name: Any) -> str:
+    if not isinstance(name, str | int | float | np.number):
+        raise InputError(f"targets must hold names, not {name!r}.")
+    return name if isinstance(name, str) else numeral(float(name))
+
+
+def _pairs_in(path: PathLike) -> list[tuple[str, str]]:
+    """Each line has a condition and then its targets, or fills the columns that a header names."""
+    notices: list[str] = []
+    with open_bytes(path) as stream, naming(path, notices):
+        text = text_of(stream, notices).lstrip("\r\n")
+        separator = max("\t;,", key=text.partition("\n")[0].count)
+        try:
+            lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)
+            rows = [[cell.strip() for cell in row] for row in lines if any(map(str.strip, row))]
+        except csv.Error as error:
+            raise InputError(f"It is not a table of conditions and targets: {error}.") from None
+        if not rows or len(rows[0]) < 2:
+            raise InputError("It must have a condition and a target on each line.")
+    header = [cell.lower().removesuffix("s") for cell in rows[0]]
+    if set(HEADERS) <= set(header):
+        places = [header.index(name) for name in HEADERS]
+        rows = [[row[j] for j in places] for row in rows[1:] if len(row) > max(places)]
+    return [(label, name) for label, *names in rows for name in names if name]
