@@ -83,7 +83,7 @@ def simulate_data(
     samples: int,
     *,
     noise: str = "gaussian",
-    mechanism: str = "linear",
+    mechanism: str | None = None,
     standardize: bool = False,
     balanced: bool = False,
     flaws: str | Sequence[str] = (),
@@ -94,10 +94,12 @@ def simulate_data(
 
     Parameters
     ----------
-    graph : a DAG. If it has no weights, they are drawn from ±[0.5, 2].
+    graph : a DAG. If it has no weights, they are drawn from ±[0.5, 2]. A BIF file's own tables
+        give columns of categories, unless an option from ``noise`` to ``knockouts`` is set.
     samples : the number of rows.
     noise : standard "gaussian" or "exponential", or "unequal": Gaussian, of variance 0.5 to 2.
-    mechanism : "linear"; a Gaussian process of all parents ("gp") or of each ("gp-additive").
+    mechanism : "linear", the default; a Gaussian process of all parents ("gp") or of each
+        ("gp-additive").
     standardize : give every column mean 0 and variance 1.
     balanced : let parents explain 30 to 80% of each variable, and scale it to variance 1 before
         its children see it, so that neither variances nor R² betray the causal order.
@@ -107,16 +109,21 @@ def simulate_data(
     knockouts : how many variables to knock out, each in 50 more rows. Adds a column ``condition``.
     seed : fixes the rows.
     """
+    from lowrankdag.simulate.bif import read_network
     from lowrankdag.simulate.samples import Recipe, draw_samples
 
     flaws = (flaws,) if isinstance(flaws, str) else tuple(flaws)
-    recipe = Recipe(noise, mechanism, bool(standardize), bool(balanced), flaws, knockouts)
-    data, truth = draw_samples(as_graph(graph), samples, recipe, seed)
-    options = asdict(recipe) | {
-        "flaws": list(flaws),
-        "knockouts": int(knockouts),
-        "seed": int(seed),
-    }
+    kind = "linear" if mechanism is None else mechanism
+    recipe = Recipe(noise, kind, bool(standardize), bool(balanced), flaws, knockouts)
+    is_bif = isinstance(graph, str | os.PathLike) and extension(graph) == ".bif"
+    plain = mechanism is None and recipe == Recipe()
+    if is_bif and plain and (network := read_network(graph)):
+        data, truth = network.draw(samples, seed), network.graph
+        options = {"mechanism": "tables", "seed": int(seed)}
+    else:
+        data, truth = draw_samples(as_graph(graph), samples, recipe, seed)
+        options = asdict(recipe) | {"flaws": list(flaws), "knockouts": int(knockouts)}
+        options |= {"seed": int(seed)}
     assumption = "This is the true graph of simulated data."
     return data, Result(truth, "simulation", options, assumption, True, True, len(data))
 

@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 
 from lowrankdag.adjust.choice import adjusted, trial_of, with_remedies
 from lowrankdag.adjust.curves import Curves
+from lowrankdag.adjust.sites import rows_with_sites, weights_with_sites, with_sites
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.assess import doubts
@@ -33,6 +35,7 @@ from lowrankdag.result import Result
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
 from lowrankdag.running.parallel import single_threaded_blas
+from lowrankdag.tables.mixed import nominal_names
 from lowrankdag.tables.table import Table
 
 
@@ -57,6 +60,7 @@ def _orient(study: Study, fit: Fit) -> Result:
     graph, bases, turned = orient(fit, study.names, study.method, study.constraints, roots, trial)
     if turned:
         graph = replace(graph, edge_weights=study.weigh(graph))
+    graph = with_sites(study, graph)
     place = {name: j for j, name in enumerate(study.table.input_names)}
     graph = in_order(graph, np.argsort([place[name] for name in graph.names]))
     return Result(
@@ -70,13 +74,13 @@ def _orient(study: Study, fit: Fit) -> Result:
         set_aside=dict(study.table.set_aside),
         candidates=list(fit.candidates),
         _width=fit.rank,
-        _annex=Annex(evidence=listed(graph, bases)),
+        _annex=Annex(evidence=listed(graph, defaultdict(lambda: "assumption", bases))),
     )
 
 
 def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Budget) -> Result:
     linear = study.method.mechanisms.linear
-    annex = described(annex_of(result), result.graph, study.table, linear)
+    annex = described(annex_of(result), result.graph, rows_with_sites(study), linear)
     annex = with_remedies(annex, study, result.graph)
     tried = experiments_of(study, annex.targets)
     links = ranking(study.table, study.moments, study.numeric_constraints, result.graph, tried)
@@ -88,7 +92,9 @@ def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Bu
     )
     _announce(study.table.notices)
     if options.bootstrap:
-        refitter = Refitter(study.half, partial(_refit, study), partial(study.weigh, result.graph))
+        refitter = Refitter(
+            study.half, partial(_refit, study), partial(weights_with_sites, study, result.graph)
+        )
         checkpoint = Checkpoint(options.checkpoint, _fingerprint(result, study.table))
         result = with_confidence(result, refitter, options.bootstrap, checkpoint, budget)
     _announce(result.notices)
@@ -107,6 +113,7 @@ def _fingerprint(result: Result, table: Table) -> Iterator[bytes]:
     run = [result.method, options, graph.names, graph.tails.tolist(), graph.heads.tolist()]
     yield json.dumps(run).encode()
     yield from (block.tobytes() for block in table.blocks())
+    yield from (table.labels[name].codes.tobytes() for name in nominal_names(table))
 
 
 def _announce(notices: Iterable[str]) -> None:

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from lowrankdag.adjust.categories import with_categories
 from lowrankdag.adjust.study import Study
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
@@ -16,6 +17,7 @@ from lowrankdag.methods.base import Method
 from lowrankdag.options import Options
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import check_overlap, describe_gaps, moments_of
+from lowrankdag.tables.mixed import nominal_names
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.screening import redundant_columns
 from lowrankdag.tables.table import Table
@@ -42,6 +44,7 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
         table = table.noting(*notices)
     wishes = options.wishes
     table = table.labelling(wishes.label_columns, "identifier", "labels")
+    table = with_categories(table, method)
     table, moments = _screened(table, method, bool(options.bootstrap), budget)
     study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
     if options.focus is not None:
@@ -61,7 +64,7 @@ def _screened(
         table = without_gaps(table.noting(describe_gaps(table)), method)
         _check_size(table, method, resampled)
     moments = moments_of(table, budget.share(0.5))
-    if redundant := redundant_columns(table, moments):
+    if table.names and (redundant := redundant_columns(table, moments)):
         kept = np.flatnonzero([name not in redundant for name in table.names])
         table, moments = table.without(redundant), moments.of_columns(kept)
         _check_size(table, method, resampled)
@@ -86,9 +89,9 @@ def _check_size(table: Table, method: Method, resampled: bool) -> None:
         raise InputError(
             f"A graph takes at least {LEAST_ROWS} usable rows (n_samples = {table.rows})."
         )
-    if len(table.names) < 2:
+    if (size := len(table.names) + len(nominal_names(table))) < 2:
         raise InputError(
-            f"A graph takes at least 2 usable columns (n_features = {len(table.names)}). "
+            f"A graph takes at least 2 usable columns (n_features = {size}). "
             + " ".join(table.notices)
         )
     if len(table.names) > method.most_columns:

@@ -6,14 +6,16 @@ from numbers import Integral
 from lowrankdag.adjust.conditions import Conditions
 from lowrankdag.adjust.counts import Counts
 from lowrankdag.adjust.curves import Curves
-from lowrankdag.adjust.evidence import LEAST_ROWS
+from lowrankdag.adjust.evidence import LEAST_ROWS, Quantiles, specimen
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.hidden import Hidden
 from lowrankdag.adjust.lags import Lags
+from lowrankdag.adjust.levels import Levels
 from lowrankdag.adjust.margins import Margins
 from lowrankdag.adjust.outliers import Outliers
 from lowrankdag.adjust.price import Price
 from lowrankdag.adjust.remedy import Remedy
+from lowrankdag.adjust.shifts import CategoryShifts
 from lowrankdag.adjust.study import Study
 from lowrankdag.findings.annex import Annex
 from lowrankdag.graph.core import Graph
@@ -23,7 +25,18 @@ from lowrankdag.running.budget import Budget
 
 REMEDIES: dict[str, type[Remedy]] = {
     remedy.kind: remedy
-    for remedy in (Margins, Outliers, Groups, Conditions, Lags, Counts, Hidden, Curves, Price)
+    for remedy in (
+        Margins,
+        Levels,
+        Outliers,
+        Groups,
+        Conditions,
+        Lags,
+        Counts,
+        Hidden,
+        Curves,
+        Price,
+    )
 }
 ARROWS = "arrows"  # Not a change to the table: trying each arrow against the rows, after the fit.
 KINDS = (*(kind for kind in REMEDIES if kind != Conditions.kind), ARROWS)
@@ -33,9 +46,20 @@ def adjusted(study: Study, budget: Budget) -> Study:
     for kind, remedy in REMEDIES.items():
         may_look = study.table.rows >= LEAST_ROWS and not budget.expired
         wanted = kind in study.wishes.kinds and remedy.suits(study.method) and may_look
-        if (wanted or study.wishes.insists_on(kind)) and (found := remedy.find(study, budget)):
-            study = found.apply(study).after(found)
+        if (wanted and study.table.names and not study.tabular) or study.wishes.insists_on(kind):
+            study = _tried(remedy, study, budget)
     return study
+
+
+def _tried(remedy: type[Remedy], study: Study, budget: Budget) -> Study:
+    if not (study.nominal and remedy.past_categories):
+        found = remedy.find(study, budget)
+        return found.apply(study).after(found) if found else study
+    shifts = CategoryShifts.of(study.table, Quantiles(specimen(study.table).values()).continuous)
+    bare = study.holding(shifts.taken_from(study.table))
+    if (remedied := _tried(remedy, bare, budget)) is bare:
+        return study
+    return remedied.holding(shifts.put_back(remedied.table))
 
 
 def trial_of(study: Study, fit: Fit) -> Trial | None:

@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from lowrankdag.adjust.centring import codes_of, group_means
 from lowrankdag.adjust.evidence import mapped_by_row
-from lowrankdag.adjust.groups import codes_of, group_means
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.adjust.targets import ENOUGH_ROWS, Response, Responses

@@ -39,8 +39,10 @@ class Curves(Remedy):
     def find(cls, study: Study, budget: Budget) -> Self | None:
         assert isinstance(study.method, HubSearch)
         method = replace(study.method, mechanism="additive")
+        if len(study.names) > method.most_columns or study.is_mixed:
+            return None
         # A condition moves a parent along its curve, and centring would lose where.
-        if len(study.names) > method.most_columns or study.wishes.condition is not None:
+        if study.wishes.condition is not None:
             return None
         edges = study.fit(budget).weights != 0
         curved = curved_children(study, edges)
@@ -67,7 +69,7 @@ class Curves(Remedy):
 
 def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE) -> Bools:
     """The variables whose residuals follow the square or the cube of one of their parents."""
-    tails, heads = np.nonzero(edges)
+    tails, heads = np.nonzero(edges[: len(study.table.names)])
     if not len(tails):
         return np.zeros(len(edges), bool)
     residuals = standardised(study.residuals(edges))

@@ -28,6 +28,7 @@ class Hidden(Remedy):
     saved: tuple[int, int] | None  # Edges without and with the causes; None if the user asked.
 
     kind = "hidden"
+    past_categories = True
 
     @classmethod
     def suits(cls, method: Method) -> bool:

@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from lowrankdag.adjust.centring import codes_of
 from lowrankdag.adjust.evidence import (
     beyond_chance,
 )
-from lowrankdag.adjust.groups import Groups, codes_of
+from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.series import (
     LEAST_CORRELATION,
@@ -48,6 +49,7 @@ class Lags(Remedy):
     within: tuple[str, ...]
 
     kind = "lags"
+    past_categories = True
 
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from lowrankdag.adjust.centring import codes_of
 from lowrankdag.adjust.evidence import (
     Quantiles,
     beyond_chance,
@@ -19,7 +20,6 @@ from lowrankdag.adjust.evidence import (
     standardised_within,
     tamed,
 )
-from lowrankdag.adjust.groups import codes_of
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats

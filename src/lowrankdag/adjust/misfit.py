@@ -36,10 +36,11 @@ class Misfit:
         # Bounded, so that a few extreme rows do not pass for dependence.
         scores = np.where(seen, np.clip(standardised(residuals), -BOUND, BOUND), np.nan)
         levels, squares = standardised(scores), standardised(scores**2)
+        unseen = shared <= 1  # Such pairs, as those of levels are, count as chance would have it.
         tests = (
-            ((levels.T @ levels) ** 2 / shared * worth, np.triu(unjoined)),
-            ((levels.T @ squares) ** 2 / shared, apart),
-            ((squares.T @ squares) ** 2 / shared, np.triu(apart)),
+            ((levels.T @ levels) ** 2 / shared * worth + unseen, np.triu(unjoined)),
+            ((levels.T @ squares) ** 2 / shared + unseen, apart),
+            ((squares.T @ squares) ** 2 / shared + unseen, np.triu(apart)),
         )
         means = [_widespread(statistics, pairs) for statistics, pairs in tests]
         return cls(float(max([1.0, *means])), rows)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from lowrankdag.adjust.centring import centred, codes_of
 from lowrankdag.adjust.evidence import (
     FALSE_ALARM,
     Quantiles,
@@ -12,7 +13,7 @@ from lowrankdag.adjust.evidence import (
     placed_blocks,
     specimen,
 )
-from lowrankdag.adjust.groups import Groups, centred, codes_of
+from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats, Ints
@@ -36,6 +37,7 @@ class Outliers(Remedy):
     names: tuple[str, ...]
 
     kind = "outliers"
+    past_categories = True
 
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 class Remedy(ABC):
     kind: ClassVar[str]
     needs_covariance: ClassVar[bool] = True  # Of all the columns, which a wide table lacks.
+    past_categories: ClassVar[bool] = False  # Whether it acts on what the categories leave.
 
     @classmethod
     def suits(cls, method: Method) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowrankdag.adjust.centring import codes_of
 from lowrankdag.adjust.evidence import (
     LEAST_ROWS,
     beyond_chance,
@@ -14,7 +15,6 @@ from lowrankdag.adjust.evidence import (
     standardised,
     tamed,
 )
-from lowrankdag.adjust.groups import codes_of
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.tables.table import Table
 

@@ -1,6 +1,6 @@
 """A table as the remedies have left it, with the method and the knowledge that it is for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, Self, TypeVar, cast
@@ -19,12 +19,15 @@ from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.knowledge import Constraints, Knowledge
 from lowrankdag.methods.base import Fit, Method
+from lowrankdag.methods.hub_search.method import mixed_model
 from lowrankdag.methods.models import Sample
 from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.methods.selection import select
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
+from lowrankdag.tables.latent import Coarseness
 from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
+from lowrankdag.tables.mixed import Mixed, nominal_names
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.splines import Rows
 from lowrankdag.tables.steps import Series, Steps
@@ -48,18 +51,31 @@ class Study(Generic[Sample]):
     remedies: tuple[Remedy, ...] = ()
     worth: float = 1.0  # The share of an independent row that each row counts as.
     series: Series | None = None  # If the table's rows are what is new in each row of one.
+    coarse: Mapping[str, Floats] = field(default_factory=dict)  # See tables/latent.py.
+    tabular: bool = False  # Whether the numbers all have few levels, and are fitted as categories.
     _fits: list[Fit] = field(default_factory=list, init=False)
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.table.names
+        return self.table.names + self.nominal
+
+    @property
+    def nominal(self) -> tuple[str, ...]:
+        return nominal_names(self.table)
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.tabular or bool(self.nominal)
 
     @cached_property
     def constraints(self) -> Constraints:
-        return Constraints.of(self.knowledge, self.names, self.table.set_aside)
+        labels = {name: "labels" for name in self.table.labels if name not in self.names}
+        return Constraints.of(self.knowledge, self.names, {**labels, **self.table.set_aside})
 
     @cached_property
     def sample(self) -> Sample:
+        if self.is_mixed:
+            return cast(Sample, Mixed.of(self.table, self.moments, self.coarse))
         mechanisms = self.method.mechanisms
         if self.series and self.method.name == DEFAULT_METHOD and not mechanisms.linear:
             return cast(Sample, Steps(self.series, self.moments.rows))
@@ -68,7 +84,10 @@ class Study(Generic[Sample]):
 
     @property
     def numeric_constraints(self) -> Constraints:
-        return self.constraints
+        if not self.nominal:
+            return self.constraints
+        block = np.s_[: len(self.table.names), : len(self.table.names)]
+        return Constraints(self.constraints.allowed[block], self.constraints.required[block])
 
     @property
     def has_parallel_fits(self) -> bool:
@@ -111,7 +130,15 @@ class Study(Generic[Sample]):
         ), roots
 
     def residuals(self, edges: Bools) -> Floats:
-        """Of the specimen's rows; missing where the variable or one of its parents is."""
+        """Of the specimen's rows; missing where the variable or one of its parents is.
+
+        Levels leave no residuals to judge by, so a coarse column counts as missing.
+        """
+        coarse = np.array([name in self.coarse for name in self.names])
+        unknown = coarse | edges[coarse].any(axis=0)
+        if self.is_mixed:
+            sample = Mixed.of(specimen(self.table), None, self.coarse)
+            return np.where(unknown, np.nan, mixed_model(sample, edges).residuals())
         values = specimen(self.table).values()
         gaps, values = np.isnan(values), np.where(np.isnan(values), self.moments.mean, values)
         if self.series and isinstance(self.sample, Steps):
@@ -122,6 +149,7 @@ class Study(Generic[Sample]):
             residuals = values - values @ self.moments.regress(edges)
         if gaps.any():
             residuals[gaps | (gaps @ edges.astype(float) > 0)] = np.nan
+        residuals[:, unknown] = np.nan
         return residuals
 
     def misfit(self, budget: Budget) -> Misfit:
@@ -143,9 +171,11 @@ class Study(Generic[Sample]):
     def holding(self, table: Table, worth: float = 1.0) -> Self:
         """The same study of other rows, which count for so much less."""
         table = table.stored()
-        return replace(self, table=table, moments=moments_of(table), worth=1.0).dearer(
-            1 / (self.worth * worth)
-        )
+        moments = moments_of(table)
+        if coarseness := Coarseness.among(table.names, self.coarse):
+            moments = coarseness.behind(moments)
+        study = replace(self, table=table, moments=moments, worth=1.0)
+        return study.dearer(1 / (self.worth * worth))
 
     def dearer(self, price: float) -> Self:
         """As if there were so many times fewer rows."""
@@ -182,21 +212,21 @@ class Study(Generic[Sample]):
         return random_half(self.table.rows, clusters, strata, rng)
 
     def placed(self, graph: Graph) -> Graph:
-        """The same edges, in their order, among the variables in this study's order."""
+        """The edges among this study's variables, in their order, with the variables in its own."""
         place = {name: j for j, name in enumerate(self.names)}
-        places = np.array([place[name] for name in graph.names])
-        return replace(
-            graph, names=list(self.names), tails=places[graph.tails], heads=places[graph.heads]
-        )
+        places = np.array([place.get(name, -1) for name in graph.names])
+        own = places[graph.tails] >= 0
+        weights = None if graph.edge_weights is None else graph.edge_weights[own]
+        ends = places[graph.tails[own]], places[graph.heads[own]]
+        return Graph(list(self.names), *ends, graph.directed[own], weights)
 
-    def weigh(self, graph: Graph, rows: Bools | None = None) -> Floats:
-        """The weights that the rows, or some of them, give to a graph's edges."""
-        study, graph = self if rows is None else self.part(rows), self.placed(graph)
-        if (weights := self._first(lambda remedy: remedy.weights(study, graph))) is not None:
+    def weigh(self, graph: Graph) -> Floats:
+        """The weights that the rows give to the edges of a graph that is in this study's order."""
+        if (weights := self._first(lambda remedy: remedy.weights(self, graph))) is not None:
             return weights
         edges = np.zeros((len(self.names),) * 2, bool)
         edges[graph.tails, graph.heads] = True
-        return self.method.mechanisms.weigh(study.sample, edges)[graph.tails, graph.heads]
+        return self.method.weigh(self.sample, edges)[graph.tails, graph.heads]
 
     def _first(self, ask: Callable[[Remedy], Answer | None]) -> Answer | None:
         return next((answer for answer in map(ask, self.remedies) if answer is not None), None)
@@ -204,7 +234,7 @@ class Study(Generic[Sample]):
     def in_canonical_order(self) -> Self:
         """Columns in an order that depends on neither their places nor their units."""
         connectedness = np.round((self.moments.correlation**2).sum(axis=0), 8).tolist()
-        keys = list(zip(connectedness, self.names, strict=True))
-        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+        keys = list(zip(connectedness, self.table.names, strict=True))
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), int)
         table, moments = self.table.in_order(order), self.moments.of_columns(order)
         return replace(self, table=table, moments=moments, measured=self.measured.in_order(order))

@@ -17,7 +17,7 @@ from lowrankdag.running.budget import Budget
 def notices(study: Study, fit: Fit) -> list[str]:
     edges = fit.weights != 0
     found = [*study.method.doubts(study.sample, fit), *_columns(study)]
-    if study.table.rows >= LEAST_ROWS:
+    if study.table.rows >= LEAST_ROWS and study.table.names:
         found += _drift(study) + _curvature(study, edges)
     return found + _density(edges)
 
@@ -43,7 +43,7 @@ def _columns(study: Study) -> list[str]:
     values, names = specimen(table).values(), np.array(table.names, object)
     at_ends = (values == table.summary.lowest) | (values == table.summary.highest)
     two_valued = (at_ends | np.isnan(values)).all(axis=0)
-    if two_valued.any():
+    if two_valued.any() and not (study.is_mixed or study.coarse):
         found.append(
             f"Only two values in {_listed(study, two_valued)}. The model treats them as "
             "continuous, an approximation: be wary of the arrows there."

@@ -59,7 +59,10 @@ def simulate(
     ] = False,
     samples: Annotated[int, Option(help="Rows to draw.")] = 1000,
     noise: Annotated[str, Option(help="gaussian, exponential or unequal.")] = "gaussian",
-    mechanism: Annotated[str, Option(help="linear, gp or gp-additive.")] = "linear",
+    mechanism: Annotated[
+        str | None,
+        Option(help="linear (the default, unless a BIF file has tables), gp or gp-additive."),
+    ] = None,
     standardize: Annotated[bool, Option("--standardize", help="Scale to variance 1.")] = False,
     balanced: Annotated[
         bool, Option("--balanced", help="Hide the causal order from variances and R².")

@@ -80,5 +80,5 @@ def _try(
     (method, folds, constraints, budget), (setting, k) = shared, trial
     training, held_out = folds[k]
     fit = method.fit(training, setting, budget, constraints)
-    score = method.mechanisms.model(fit.weights, training).log_likelihood(held_out)
+    score = method.model(fit.weights, training).log_likelihood(held_out)
     return score, int(np.count_nonzero(fit.weights)), fit.converged, fit.finished
