@@ -127,6 +127,6 @@ def test_progress_shows_and_ctrl_c_exits_cleanly(tmp_path):
     ],
 )
 def test_public_files_run_as_they_are(call, public_data, data, truth, least_tpr):
-    assert call("learn -o g.json", public_data / "real" / data)[0] == 0
+    assert call("learn --adjust none -o g.json", public_data / "real" / data)[0] == 0
     scores = json.loads(call("compare --json", public_data / "real" / truth, "g.json")[1])
     assert scores["tpr"] >= least_tpr

@@ -206,7 +206,7 @@ def test_a_pair_that_lacks_rows_is_named(learn):
 def test_copies_constants_and_text_are_set_aside_by_name(learn):
     data = draw(CHAIN).assign(twice=lambda frame: 2 * frame.a, k=5, note=list("pqrs") * 250)
     data = data.astype({"b": object, "note": "category"}).assign(c=data.c.round().astype("Int64"))
-    result = learn.briefly(data)
+    result = learn.briefly(data, categorical="none")
     assert result.names == ["a", "b", "c"]
     assert mentions(result, "'twice'", "'a'")
     assert mentions(result, "'k'", "constant")

@@ -15,7 +15,7 @@ from lowrankdag.tables.table import Table
 
 
 def with_sites(study: Study, graph: Graph) -> Graph:
-    """``graph`` is in the study's order. A site's edges go to the variables that it shifts itself."""
+    """``graph`` is in the study's order. A site's edges go to what it shifts directly."""
     for name, strengths in _strengths(study, graph).items():
         freedom = len(np.unique(study.table.labels[name].codes)) - 1
         evidence = -study.moments.rows * np.log1p(-(strengths**2))

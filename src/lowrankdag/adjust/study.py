@@ -222,8 +222,10 @@ class Study(Generic[Sample]):
 
     def weigh(self, graph: Graph) -> Floats:
         """The weights that the rows give to the edges of a graph that is in this study's order."""
-        if (weights := self._first(lambda remedy: remedy.weights(self, graph))) is not None:
-            return weights
+        weights = self._first(lambda remedy: remedy.weights(self, graph))
+        return self._plain_weights(graph) if weights is None else weights
+
+    def _plain_weights(self, graph: Graph) -> Floats:
         edges = np.zeros((len(self.names),) * 2, bool)
         edges[graph.tails, graph.heads] = True
         return self.method.weigh(self.sample, edges)[graph.tails, graph.heads]

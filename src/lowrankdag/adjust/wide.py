@@ -150,12 +150,9 @@ class WideStudy(Study[Moments]):
         rows = max(moments.rows * worth, LEAST_WORTH)
         return replace(self, table=table, moments=moments.counting(rows), worth=worth)
 
-    def weigh(self, graph: Graph, rows: Bools) -> Floats:
-        place = {name: j for j, name in enumerate(self.names)}
-        places = np.array([place[name] for name in graph.names])
-        tails, heads = places[graph.tails], places[graph.heads]
-        moments = (self if rows.all() else self.part(rows)).moments
-        return moments.slopes(tails, heads) * moments.spread[heads] / moments.spread[tails]
+    def _plain_weights(self, graph: Graph) -> Floats:
+        tails, heads, spread = graph.tails, graph.heads, self.moments.spread
+        return self.moments.slopes(tails, heads) * spread[heads] / spread[tails]
 
     def in_canonical_order(self) -> Self:
         return self
