@@ -130,3 +130,30 @@ def test_public_files_run_as_they_are(call, public_data, data, truth, least_tpr)
     assert call("learn --adjust none -o g.json", public_data / "real" / data)[0] == 0
     scores = json.loads(call("compare --json", public_data / "real" / truth, "g.json")[1])
     assert scores["tpr"] >= least_tpr
+
+
+def test_a_covariance_matrix_serves_the_methods_that_need_no_more(tmp_path):
+    data = draw(COLLIDER)
+    data.corr().to_csv(path := tmp_path / "correlations.csv")
+    assert "a,c," in run("learn", path, "--rows", 1000).stdout
+    for method in ("pc", "ges", "mmhc", "notears"):
+        edges = lrd.learn(data.cov(), method, rows=1000).edges
+        assert set(edges.source + edges.target) == {"ac", "bc"}
+    for name, options in [
+        ("cam", {"method": "cam"}),
+        ("direct-lingam", {"method": "direct-lingam"}),
+        ("hub-search", {"mechanism": "additive"}),
+        ("bootstrap", {"bootstrap": 10}),
+        ("lags", {"lags": 1}),
+    ]:
+        with pytest.raises(lrd.InputError, match=f"{name}.* needs the rows themselves"):
+            lrd.learn(path, rows=1000, **options)
+
+
+def test_codes_for_gaps_and_counts_are_flags(tmp_path):
+    data = draw(COLLIDER, 300).assign(n=[1, 2, 3] * 100)
+    data.loc[:9, "a"] = -2
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    notices = run("learn", path, "--missing", "-2,refused", "--counts", "n").stderr
+    assert "stand for 600" in notices
+    assert "Missing: 19 cells" in notices

@@ -11,7 +11,7 @@ from lowrankdag import pipeline
 from lowrankdag.errors import InputError
 from lowrankdag.exchange.edge_lists import graph_from_rows
 from lowrankdag.exchange.graphs_in import from_networkx, read_graph
-from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
+from lowrankdag.files import PathLike, extension, naming, open_bytes, reporting, text_of
 from lowrankdag.findings.core import annex_of
 from lowrankdag.findings.evidence import Origin
 from lowrankdag.graph.core import Graph
@@ -44,7 +44,8 @@ def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
     if isinstance(data, Table) and reading:
         raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
     labels = [*shared.label_columns, *reading.pop("labels", ())]
-    table = data if isinstance(data, Table) else read_table(data, labels=labels, **reading)
+    with reporting(shared.progress):
+        table = data if isinstance(data, Table) else read_table(data, labels=labels, **reading)
     result = pipeline.run(table, chosen, shared)[0]
     if not isinstance(data, str | os.PathLike) or data == "-":
         return result

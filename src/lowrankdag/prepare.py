@@ -7,6 +7,7 @@ import numpy as np
 
 from lowrankdag.adjust.categories import with_categories
 from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.exchange.knowledge_files import read_knowledge
@@ -14,6 +15,7 @@ from lowrankdag.exchange.target_files import read_targets
 from lowrankdag.findings.drivers import check_variable
 from lowrankdag.knowledge import Knowledge, with_regulators
 from lowrankdag.methods.base import Method
+from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.options import Options
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import check_overlap, describe_gaps, moments_of
@@ -42,7 +44,7 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
         regulators = cast(list[str], options.regulators)
         knowledge, notices = with_regulators(knowledge, regulators, table.input_names)
         table = table.noting(*notices)
-    wishes = options.wishes
+    wishes = options.wishes if table.real_rows else _for_a_matrix(method, options)
     table = table.labelling(wishes.label_columns, "identifier", "labels")
     table = with_categories(table, method)
     table, moments = _screened(table, method, bool(options.bootstrap), budget)
@@ -52,6 +54,18 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
     if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
         raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
     return study
+
+
+def _for_a_matrix(method: Method, options: Options) -> Wishes:
+    """Its rows were made to have the covariance, so nothing else may be read from them."""
+    wishes, mechanisms = options.wishes, method.mechanisms
+    asking = [kind for kind in ("groups", "lags") if wishes.insists_on(kind)]
+    asking += ["bootstrap"] * bool(options.bootstrap)
+    if not (mechanisms.linear and mechanisms.bell_shaped):
+        asking = [f"{method.name}{', with these options,' * (method.name == DEFAULT_METHOD)}"]
+    if asking:
+        raise InputError(f"{asking[0]} needs the rows themselves, not a covariance matrix.")
+    return replace(wishes, kinds=wishes.kinds & {"hidden", "price", "arrows"})
 
 
 def _screened(

@@ -25,7 +25,12 @@ Focus = Annotated[str | None, _text("Print and show what drives this variable.",
 
 def learn(
     context: typer.Context,
-    data: Annotated[str, Argument(help="CSV, TSV, text, xlsx, Parquet or npy; - for stdin.")],
+    data: Annotated[
+        str,
+        Argument(
+            help="CSV or other text, a workbook, Parquet, npy, h5ad or 10x's files; - for stdin."
+        ),
+    ],
     output: Annotated[
         list[Path] | None,
         Option(
@@ -99,6 +104,15 @@ def learn(
     alpha: Annotated[float | None, _text("The level of a method's tests.", "X")] = None,
     columns: Annotated[list[str] | None, _text("Read only these columns.", "A,B")] = None,
     exclude: Annotated[list[str] | None, _text("Leave these columns out.", "A,B")] = None,
+    missing: Annotated[
+        list[str] | None, _text("More codes for a gap; none guesses no code.", "-999,X")
+    ] = None,
+    counts: Annotated[
+        str | None, _text("A column that says how often each row occurred.", "NAME")
+    ] = None,
+    rows: Annotated[
+        int | None, _text("The table is a covariance matrix of so many rows.", "N")
+    ] = None,
     transform: Annotated[str | None, _text("log or normal-scores, for skewed data.")] = None,
     transpose: Annotated[bool, Option("--transpose", help="The variables are in rows.")] = False,
     sheet: Annotated[str | None, _text("A workbook's sheet, by name or number.")] = None,
@@ -233,5 +247,6 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "regulators": _regulators,
     "columns": _names,
     "exclude": _names,
+    "missing": _names,
     "group": lambda names: 0 if list(names) == ["0"] else list(names),
 }

@@ -19,6 +19,7 @@ from lowrankdag.findings.core import (
 )
 from lowrankdag.findings.stability import Confidence, Pair, Stability
 from lowrankdag.graph.core import Graph
+from lowrankdag.limits import check_nesting
 
 Document: TypeAlias = dict[str, Any]
 
@@ -115,9 +116,10 @@ def _document(found: Findings) -> Document:
 
 
 def _parsed(text: str) -> Document:
+    check_nesting(text)
     try:
         document = json.loads(text)
-    except (json.JSONDecodeError, RecursionError) as error:
+    except json.JSONDecodeError as error:
         raise InputError(f"It is not a saved result, since it is not JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("It is JSON, but not a result that lowrankdag saved.")

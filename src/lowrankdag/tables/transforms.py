@@ -34,6 +34,9 @@ def _normal_scores(table: Table) -> Table:
     table is not held in memory.
     """
     stride = 1 + table.rows * len(table.names) // 2_000_000 if table.rows > 20_000 else 1
+    stride = (
+        max(stride, 1 + table.rows * len(table.names) // 20_000_000) if table.sparse else stride
+    )
     reference = table.only_rows(np.arange(table.rows) % stride == 0).values()
     ordered = [np.sort(column[~np.isnan(column)]) for column in reference.T]
 
