@@ -82,8 +82,9 @@ def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Bu
     linear = study.method.mechanisms.linear
     annex = described(annex_of(result), result.graph, rows_with_sites(study), linear)
     annex = with_remedies(annex, study, result.graph)
-    tried = experiments_of(study, annex.targets)
-    links = ranking(study.table, study.moments, study.numeric_constraints, result.graph, tried)
+    measured = study.measured if study.remedies else None
+    given = study.table, study.moments, study.numeric_constraints, result.graph
+    links = ranking(*given, experiments_of(study, annex.targets), measured=measured)
     result = replace(
         result,
         notices=[*fit.notices, *doubts.notices(study, fit)],

@@ -7,6 +7,7 @@ import numpy as np
 
 from lowrankdag.adjust.categories import with_categories
 from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wide import is_wide, wide_study
 from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
@@ -47,8 +48,13 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
     wishes = options.wishes if table.real_rows else _for_a_matrix(method, options)
     table = table.labelling(wishes.label_columns, "identifier", "labels")
     table = with_categories(table, method)
-    table, moments = _screened(table, method, bool(options.bootstrap), budget)
-    study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
+    study: Study
+    if is_wide(table, method, knowledge, wishes):
+        _check_rows(table, bool(options.bootstrap))
+        study = wide_study(table, method, knowledge, wishes, budget)
+    else:
+        table, moments = _screened(table, method, bool(options.bootstrap), budget)
+        study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
     if options.focus is not None:
         check_variable(options.focus, study.names, study.table.set_aside)
     if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
@@ -98,11 +104,19 @@ def without_gaps(table: Table, method: Method) -> Table:
     return complete.noting(f"Used only the {complete.rows:,} complete rows of {table.rows:,}.")
 
 
-def _check_size(table: Table, method: Method, resampled: bool) -> None:
+def _check_rows(table: Table, resampled: bool) -> None:
     if table.rows < LEAST_ROWS:
         raise InputError(
             f"A graph takes at least {LEAST_ROWS} usable rows (n_samples = {table.rows})."
         )
+    if resampled and table.rows < LEAST_ROWS_TO_RESAMPLE:
+        raise InputError(
+            f"bootstrap takes at least {LEAST_ROWS_TO_RESAMPLE} rows; there are {table.rows}."
+        )
+
+
+def _check_size(table: Table, method: Method, resampled: bool) -> None:
+    _check_rows(table, resampled)
     if (size := len(table.names) + len(nominal_names(table))) < 2:
         raise InputError(
             f"A graph takes at least 2 usable columns (n_features = {size}). "
@@ -112,9 +126,6 @@ def _check_size(table: Table, method: Method, resampled: bool) -> None:
         raise InputError(
             f"{method.name} takes at most {method.most_columns:,} columns, since its time and "
             f"memory grow with their square or faster; there are {len(table.names):,}. "
-            "Choose some with columns, or set transpose if the variables are in rows."
-        )
-    if resampled and table.rows < LEAST_ROWS_TO_RESAMPLE:
-        raise InputError(
-            f"bootstrap takes at least {LEAST_ROWS_TO_RESAMPLE} rows; there are {table.rows}."
+            "Choose some with columns, give hub-search regulators, or set transpose if the "
+            "variables are in rows."
         )

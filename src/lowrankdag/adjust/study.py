@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Generic, Self, TypeVar, cast
+from typing import ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -55,6 +55,8 @@ class Study(Generic[Sample]):
     tabular: bool = False  # Whether the numbers all have few levels, and are fitted as categories.
     _fits: list[Fit] = field(default_factory=list, init=False)
 
+    wide: ClassVar[bool] = False  # See wide.py.
+
     @property
     def names(self) -> tuple[str, ...]:
         return self.table.names + self.nominal
@@ -69,8 +71,9 @@ class Study(Generic[Sample]):
 
     @cached_property
     def constraints(self) -> Constraints:
-        labels = {name: "labels" for name in self.table.labels if name not in self.names}
-        return Constraints.of(self.knowledge, self.names, {**labels, **self.table.set_aside})
+        return Constraints.of(
+            self.knowledge, self.names, self.table.set_aside, self.table.input_names
+        )
 
     @cached_property
     def sample(self) -> Sample:

@@ -13,6 +13,8 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.methods.base import Fit
 from lowrankdag.running.budget import Budget
 
+DRIFT_COLUMNS = 500
+
 
 def notices(study: Study, fit: Fit) -> list[str]:
     edges = fit.weights != 0
@@ -66,7 +68,11 @@ def _columns(study: Study) -> list[str]:
 def _drift(study: Study) -> list[str]:
     if Lags.kind in study.wishes.kinds or study.wishes.lags:
         return []
-    if drift_of(study.table, np.arange(study.table.rows) - 1).following.mean() < 0.25:
+    some = np.arange(0, len(study.table.names), len(study.table.names) // DRIFT_COLUMNS + 1)
+    if (
+        drift_of(study.table.in_order(some), np.arange(study.table.rows) - 1).following.mean()
+        < 0.25
+    ):
         return []
     return [
         "Many columns follow the row before. If the rows are a time series they are not "
@@ -76,7 +82,7 @@ def _drift(study: Study) -> list[str]:
 
 def _curvature(study: Study, edges: Bools) -> list[str]:
     looked = Curves.kind in study.wishes.kinds and Curves.suits(study.method)
-    if looked or not study.method.mechanisms.linear:
+    if looked or study.wide or not study.method.mechanisms.linear:
         return []
     curved = curved_children(study, edges, least_share=0.05)
     if not curved.any() or curved.sum() < LEAST_CURVED * edges.any(axis=0).sum():

@@ -1,0 +1,79 @@
+"""Wide tables, from ``learn`` to the result."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import arrows, mentions
+
+import lowrankdag as lrd
+from lowrankdag.knowledge import Rules
+
+REGULATORS = [f"g{j}" for j in range(20)]
+
+
+def genes(size=600, rows=200, hidden=0):
+    """Gene j follows regulator j mod 20. Hidden causes act on everything."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(rows, size))
+    values += 0.4 * rng.normal(size=(rows, hidden)) @ rng.normal(size=(hidden, size))
+    values[:, 20:] += values[:, np.arange(20, size) % 20]
+    truth = {(f"g{j % 20}", f"g{j}") for j in range(20, size)}
+    return pd.DataFrame(values).add_prefix("g"), truth
+
+
+def learn(data, **options):
+    return lrd.learn(data, regulators=REGULATORS, n_jobs=1, **options)
+
+
+def test_edges_weights_and_ranking_whatever_the_order_and_units_of_the_columns():
+    data, truth = genes()
+    result = learn(data)
+    assert len(arrows(result) ^ truth) <= 15
+    assert result.edges.weight.median() == pytest.approx(1, abs=0.03)
+    assert set(zip(*result.ranking.head(500).to_numpy().T[:2], strict=True)) <= truth
+    assert mentions(result, "too wide for the remedies", "hidden")
+    assert arrows(learn((data * np.geomspace(1e-3, 1e3, 600)).iloc[:, ::-1])) == arrows(result)
+
+
+def test_with_regulators_no_array_is_as_large_as_variables_squared(monkeypatch):
+    monkeypatch.setattr(Rules, "allowed", None)
+    monkeypatch.setattr(Rules, "required", None)
+    data, _ = genes(4000, 20)
+    learn(genes()[0])  # So that imports do not count.
+    tracemalloc.start()
+    try:
+        learn(data, adjust="none")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 4 * 4000**2  # One array in single precision.
+
+
+def test_with_few_rows_edges_that_patch_hidden_causes_are_left_out():
+    data, truth = genes(hidden=5)
+    result = learn(data)
+    assert mentions(result, "leaves those to the ranking")
+    assert len(arrows(result) & truth) > 0.75 * max(len(truth), len(result.edges))
+
+
+def test_gaps_copies_groups_knowledge_and_resampling():
+    data, truth = genes()
+    site = np.arange(200) % 2
+    data = data.add(5 * site, axis=0).assign(site=site, twin=lambda it: -2 * it.g3)
+    data.iloc[::50, 30] = np.nan
+    knowledge = lrd.Knowledge(forbidden=[("g0", "g40")], required=[("g1", "g599")])
+    result = learn(data, group="site", knowledge=knowledge, bootstrap=2)
+    assert "copy" in result.set_aside["twin"]
+    assert mentions(result, "missing cell counts as its column's mean")
+    assert {("g0", "g40"), ("g1", "g599")} <= arrows(result) ^ truth
+    assert len(arrows(result) ^ truth) <= 17
+    assert result.edges.confidence.median() == 1
+
+
+def test_a_time_limit_gives_an_unfinished_graph_that_keeps_required_edges():
+    knowledge = lrd.Knowledge(required=[("g1", "g599")])
+    result = learn(genes()[0], time_limit=1e-6, knowledge=knowledge)
+    assert not result.finished
+    assert arrows(result) == {("g1", "g599")}
