@@ -96,6 +96,7 @@ def test_dagitty_text(tmp_path):
         '"source","target"\n"1","01","b"\n"2","b","NA"\n',
         "01 b 1\nb NA 1\n01 NA 0\n",
         ",01,b,NA\n01,0,1,0\nb,0,0,1\nNA,0,0,0\n",
+        ",01,b,NA,\nNA,0,0,0,\n01,0,1,0,\nb,0,0,1,\nTotal,0,1,1,\n",
         "Graph Nodes:\n01;b;NA\n\nGraph Edges:\n1. 01 --> b dd nl\n2. b --> NA\n",
     ],
 )

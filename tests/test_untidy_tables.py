@@ -164,6 +164,7 @@ def forms_of(matrix, saved):
     yield from (matrix, lower.T)
     yield saved(matrix, index=True)
     yield saved(lower)
+    yield saved(matrix[::-1].assign(Mean=1.5), index=True)
 
 
 def test_a_matrix_of_moments_gives_the_graph_of_its_rows(saved):

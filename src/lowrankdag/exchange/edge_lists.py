@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -12,8 +12,9 @@ import numpy as np
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.graph.core import Graph
 from lowrankdag.limits import check_names
+from lowrankdag.tables.names import names_a_summary
 from lowrankdag.tables.reading.cells import MISSING, any_number, is_word, read_name, tidy
-from lowrankdag.tables.reading.layout import sample_of, without_titles
+from lowrankdag.tables.reading.layout import is_rule, sample_of, without_titles
 from lowrankdag.tables.reading.rows import Row
 
 HEADINGS = {
@@ -109,7 +110,9 @@ def graph_from_rows(rows: Iterator[Row], notices: list[str]) -> Graph:
             f"Skipped {below[-1].place}, below the table: {below.pop().cells[0][:60]!r}."
         )
 
-    if (matrix := _adjacency(top, below)) is not None:
+    below = below[1:] if below and is_rule(below[0]) else below
+    matrix = _named_adjacency(top, below, notices) or _adjacency(top, below)
+    if matrix is not None:
         return matrix
     if headed is not None:
         header = top.cells
@@ -180,40 +183,57 @@ def _finite(text: str, row: Row) -> float:
     return value
 
 
+def _named_adjacency(top: Row, below: list[Row], notices: list[str]) -> Graph | None:
+    """The graph, if the first or last column names the rows as the header names the columns."""
+    if len(below) < 2 or len(widths := {len(row.cells) for row in below}) > 1:
+        return None
+    header = [""] * (min(widths) - len(top.cells)) + top.cells  # R leaves out the corner.
+    for side in (0, len(header) - 1) if len(header) == min(widths) else ():
+        places = {_folded(name): j for j, name in enumerate(header) if j != side and name}
+        if len(places) < sum(map(bool, header)) - bool(header[side]):  # Names differ only in case.
+            places = {name: j for j, name in enumerate(header) if j != side and name}
+        rows = {places.get(x.cells[side], places.get(_folded(x.cells[side]))): x for x in below}
+        total = rows.pop(None, None)
+        # In a square of 0 and 1, the first column often has the same cells as the first row.
+        numerals = any_number(header[side]) is not None and not any(map(is_word, header))
+        if len(rows) < max(2, len(below) - 1) or numerals:
+            continue
+        if len(rows) < len(below) and not (total and names_a_summary(total.cells[side])):
+            continue
+        columns = sorted(j for j in rows if j is not None)
+        has_words = any(is_word(below[0].cells[j]) for j in columns)
+        if len(columns) < len(places) and (has_words or _headings(header) or header[side]):
+            continue
+        if others := [header[j] for j in places.values() if j not in rows]:
+            notices.append(f"Skipped {listing(others)}, which name no row of the matrix.")
+        notices += [f"Skipped {total.place}, a summary."] if total else []
+        return _from_cells([rows[j] for j in columns], columns, [header[j] for j in columns])
+    return None
+
+
+def _folded(name: str) -> str:
+    return normalize("NFKC", name).casefold()
+
+
 def _adjacency(top: Row, below: list[Row]) -> Graph | None:
-    """The graph, if the rows are a square of numbers, with or without names."""
-    size = len(below)
-    lengths = {len(row.cells) for row in below}
-    header = top.cells[-size:] if size else []
-    # In a square of 0 and 1 the first column often has the same cells as the first row.
-    named = len(set(header)) == size and sorted(row.cells[0] for row in below) == sorted(header)
-    if size == 2 and len(top.cells) == 3 and top.cells[0] == "0":
-        named = False
-    if size > 1 and lengths == {size + 1} and named:
-        by_name = {row.cells[0]: row for row in below}
-        rows, skip = [by_name[name] for name in header], 1
-    elif (
-        size == 1
-        and [len(top.cells), *lengths] == [2, 2]
-        and top.cells[0] == below[0].cells[1] == "0"
-    ):
-        if any(map(is_word, top.cells + below[0].cells)):
-            return None
-        rows, skip, header = [top, *below], 0, ["0", "1"]
-    elif size < 2 or any(map(is_word, below[0].cells)):
+    """The graph, if the rows are a square of numbers, with or without a header."""
+    size, lengths = len(below), {len(row.cells) for row in (top, *below)}
+    if not below or any(map(is_word, below[0].cells)):
         return None
-    elif lengths == {size} == {len(top.cells)} and (size > 3 or all(map(is_word, header))):
-        if _headings(header):
-            return None
-        rows, skip = below, 0
-    elif lengths == {size + 1} == {len(top.cells)} and not any(map(is_word, top.cells)):
-        rows, skip, header = [top, *below], 0, [str(j) for j in range(size + 1)]
-        if size < 3 and any(any_number(row.cells[k]) for k, row in enumerate(rows)):
-            return None  # Three weighted edges between numbered nodes.
-    else:
+    if lengths == {size} and size > 1 and (size > 3 or all(map(is_word, top.cells))):
+        return None if _headings(top.cells) else _from_cells(below, range(size), top.cells)
+    rows = [top, *below]
+    if lengths != {size + 1} or any(map(is_word, top.cells)):
         return None
-    numbers = {"": 0.0}
+    if size < 3 and any(any_number(row.cells[k]) for k, row in enumerate(rows)):
+        return None  # A few edges between numbered nodes.
+    return _from_cells(rows, range(size + 1), [str(j) for j in range(size + 1)])
+
+
+def _from_cells(rows: list[Row], columns: Sequence[int], names: list[str]) -> Graph:
+    numbers, matrix = {"": 0.0}, []
     for row in rows:
-        numbers |= {cell: _finite(cell, row) for cell in set(row.cells[skip:]) - numbers.keys()}
-    matrix = np.array([[numbers[cell] for cell in row.cells[skip:]] for row in rows])
-    return graph_from_matrix(matrix, [read_name(name) for name in header])
+        cells = [row.cells[j] for j in columns]
+        numbers |= {cell: _finite(cell, row) for cell in sorted(set(cells) - numbers.keys())}
+        matrix.append([numbers[cell] for cell in cells])
+    return graph_from_matrix(np.array(matrix), [read_name(name) for name in names])

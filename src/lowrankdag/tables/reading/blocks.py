@@ -67,6 +67,7 @@ class Reading:
     decimal: str | None = None  # Until it is known, sources read whole numbers only.
     point_is_usual: bool = True  # Settles 1.234 where nothing else does.
     text_columns: set[int] = field(default_factory=set)  # Wanted as they are written.
+    row_names: list[str] | None = None  # If they are also names of columns.
     notices: list[str] = field(default_factory=list)
     skipped: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
 

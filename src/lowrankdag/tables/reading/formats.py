@@ -13,7 +13,7 @@ READ = {
     rb"\x93NUMPY": "npy",
     rb"\xd0\xcf\x11\xe0": "workbook",
     rb"\x89HDF": "HDF5",
-    rb"(?i)%%?MatrixMarket": "Matrix Market",
+    rb"(?i)[\0\xef\xbb\xbf\xfe\xff]*%[%\0]*M\0*a\0*t\0*r\0*i\0*x\0*M": "Matrix Market",
 }
 REFUSED = {
     rb"RD[AX]\d\n|[XA]\n\0": "R data (rds or RData)",

@@ -90,7 +90,7 @@ def _from_arrow(data: Any) -> pd.DataFrame:
 def _stored(stream: IO[bytes], kind: str) -> Iterator[pd.DataFrame]:
     try:
         yield from _npy_frames(stream) if kind == "npy" else _arrow_frames(stream, kind)
-    except (InputError, MemoryError):
+    except InputError:
         raise
     except Exception as error:  # A damaged header or footer fails in many ways.
         raise InputError(f"Cannot read the file as {kind}: {error}") from None

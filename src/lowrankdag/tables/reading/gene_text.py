@@ -3,13 +3,13 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from lowrankdag.errors import InputError
 from lowrankdag.tables.reading.blocks import Texts
 
 _BEGIN, _END = re.compile(rb'"?!series_matrix_table_begin.*\n'), rb'"?!series_matrix_table_end'
-_COUNTS = re.compile(rb'(?:#.*\n|\s)*+"?Geneid"?\W"?Chr"?\W"?Start"?\W"?End"?\W"?Strand"?\W')
+_COUNTS = {"chr", "start", "end", "strand", "length"}
 _GCT = re.compile(rb"#1\.2\s*\n\d+\s+\d+\s*\n")
 
 
@@ -34,8 +34,11 @@ def gene_table(pieces: Iterator[bytes]) -> tuple[str | None, Iterator[bytes], di
         return "a GEO series matrix", table, _samples(first[: begin.start()].decode())
     if start := _GCT.match(first):
         return "GCT", itertools.chain([_blanked(first, start.end())], pieces), {}
-    name = "a featureCounts table" if _COUNTS.match(first) else None
-    return name, itertools.chain([first], pieces), {}
+    return None, itertools.chain([first], pieces), {}
+
+
+def is_feature_counts(names: Sequence[str], index_name: str) -> bool:
+    return _COUNTS | {"geneid"} <= {name.lower() for name in (index_name, *names)}
 
 
 def _blanked(text: bytes, end: int) -> bytes:

@@ -56,10 +56,18 @@ def find_table(
     # With the variables in rows, the option is about their names, in the first column.
     header = None if layout.transposed else layout.header
     if _is_header(cells, below, top.place, layout.transposed) if header is None else header:
-        return [read_name(cell) for cell in cells], sample[1:], width
+        rest = sample[1:]
+        if len(rest) > 1 and is_rule(rest[0]):
+            reading.skip("only dashes", rest[0].place.__str__, " ".join(rest.pop(0).cells))
+        return [read_name(cell) for cell in cells], rest, width
     if header is None and not layout.transposed:
         reading.notices.append("There is no header, so the columns are named 0, 1, ...")
     return None, sample, width
+
+
+def is_rule(row: Row) -> bool:
+    """A line under the header, or a row of units for columns that have none."""
+    return not "".join(row.cells).strip("-–—=_+ ")
 
 
 def sample_of(rows: Iterator[Row]) -> list[Row]:

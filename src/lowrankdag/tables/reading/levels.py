@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import numpy as np
 
@@ -48,7 +49,8 @@ class Levels:
         if self.unusable or (key in self.gaps and not (self.declared and key in MISSING)):
             return np.nan
         # Yes and yes are one answer, but a and A may be two subjects.
-        key = text if self.declared or self.asked == "identifier" else key
+        exact = self.declared or self.asked == "identifier"
+        key = normalize("NFC", text) if exact else normalize("NFKC", key).removesuffix(".")
         if key not in self.codes:
             if not (self.asked or self.declared):
                 too_many = TEXT if len(self.codes) >= MOST_LEVELS else None

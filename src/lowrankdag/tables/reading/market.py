@@ -26,7 +26,7 @@ def read_market(stream: IO[bytes], notices: list[str]) -> Any:
     It then allocates for the entries that are there, whatever the file promises, and the
     whole is held in the smallest types that fit.
     """
-    text = pieces(stream, "utf-8", notices)
+    text = pieces(stream, None, notices)
     first = next(text)
     if not (start := _START.match(first)):
         raise InputError(

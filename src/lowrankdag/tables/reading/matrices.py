@@ -43,9 +43,15 @@ def from_tetrad(text: bytes) -> tuple[bytes, int] | None:
     return "".join("\t".join(row) + "\n" for row in square).encode(), int(start[1])
 
 
-def from_matrix(table: Table, rows: int | None) -> Table:
+def from_matrix(table: Table, rows: int | None, row_names: list[str] | None) -> Table:
     """The table itself, unless it is a matrix of moments."""
-    covariance = _covariance(table, rows is not None)
+    variables = row_names or [
+        name for name in table.input_names if table.set_aside.get(name, ON_REQUEST) == ON_REQUEST
+    ]
+    square = table.without(
+        dict.fromkeys(sorted(set(table.names) - set(variables)), "not in the matrix")
+    )
+    covariance = _covariance(square, variables, rows is not None)
     if covariance is None:
         if rows is None:
             return table
@@ -58,7 +64,7 @@ def from_matrix(table: Table, rows: int | None) -> Table:
             "The table is a covariance or correlation matrix. Set rows (--rows) to the number "
             "of observations that it was computed from."
         )
-    size = len(covariance)
+    table, size = square, len(covariance)
     if rows * size > limits.MADE_CELLS:
         raise limits.past("The table that rows stands for", limits.MADE_CELLS, "cells")
     order = np.argsort(table.names)  # So that the order of the columns does not matter.
@@ -89,15 +95,11 @@ def from_matrix(table: Table, rows: int | None) -> Table:
     return made.noting(*notices)
 
 
-def _covariance(table: Table, expected: bool) -> Floats | None:
-    variables = table.input_names[-table.rows :]
-    if len(table.input_names) - table.rows not in (0, 1) or table.rows < 2 + (not expected):
+def _covariance(table: Table, variables: list[str], expected: bool) -> Floats | None:
+    """``variables`` are what the rows would stand for."""
+    if len(variables) != table.rows or table.rows < 2 + (not expected) or not table.names:
         return None
     place = {name: k for k, name in enumerate(variables)}
-    if not table.names or not set(table.names) <= set(place):
-        return None
-    if any(table.set_aside.get(name, ON_REQUEST) != ON_REQUEST for name in variables):
-        return None
     matrix = table.values()[[place[name] for name in table.names]]
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     if np.isnan(matrix).any() or (matrix.diagonal() <= 1e-300).any():

@@ -15,10 +15,10 @@ from lowrankdag.errors import InputError, check_choice, check_integer
 from lowrankdag.files import open_bytes, pieces
 from lowrankdag.tables.reading.assemble import Request, assemble
 from lowrankdag.tables.reading.blocks import INDEX, Reading, Source, Texts, blocks_of_rows
-from lowrankdag.tables.reading.cells import number, tidy
+from lowrankdag.tables.reading.cells import number, read_name, tidy
 from lowrankdag.tables.reading.delimited import delimited_blocks
 from lowrankdag.tables.reading.formats import format_of
-from lowrankdag.tables.reading.gene_text import gene_table
+from lowrankdag.tables.reading.gene_text import gene_table, is_feature_counts
 from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
 from lowrankdag.tables.reading.matrices import from_matrix, from_tetrad, starts_as_tetrad
 from lowrankdag.tables.reading.sheets import sheet_rows
@@ -134,7 +134,7 @@ def read_columns(
         else:
             table = table_over(opened, transpose, request, reading.notices)
     table = table.changed(notes=(*reading.all_notices(), *table.notes))
-    return table if table.sparse and rows is None else from_matrix(table, rows)
+    return table if table.sparse and rows is None else from_matrix(table, rows, reading.row_names)
 
 
 def _open(
@@ -199,18 +199,10 @@ def _assembled(
     opened: Opened, request: Request, transpose: bool, named: bool | None, reading: Reading
 ) -> Table:
     source, turn, facts, _ = opened
-    if not (transpose or turn):
-        start = list(itertools.islice(source.blocks, 1))
-        source = source._replace(blocks=itertools.chain(start, source.blocks))
-        texts = start[0].texts if start else {}
-        table = assemble(source, request, reading)
-        key = INDEX if source.index_name or 0 not in reading.text_columns else 0
-        if not (names := texts.get(key)):
-            return table
-        row_names = [tidy(names.cell(row)) for row in range(min(len(names.codes), 100))]
-        corner = source.index_name if key == INDEX else source.names[0]
-        return table.noting(*transposition_hint(table, corner, row_names))
-
+    if not turn and is_feature_counts(source.names, source.index_name):
+        reading.notices.append("The table is from featureCounts, so its rows are the variables.")
+    elif not (transpose or turn):
+        return _as_it_stands(source, request, reading)
     samples, dropped = source.names[1:], set(request.excluded) & set(source.names)
     source = turned(source, named, dropped, reading)
     dropped -= set(source.names)
@@ -224,6 +216,24 @@ def _assembled(
     return with_facts(
         table, {k: x._replace(codes=x.codes[kept]) for k, x in facts.items()}, request
     )
+
+
+def _as_it_stands(source: Source, request: Request, reading: Reading) -> Table:
+    """The names of the first rows may show a matrix of moments, or variables in rows."""
+    start = list(itertools.islice(source.blocks, 1))
+    table = assemble(
+        source._replace(blocks=itertools.chain(start, source.blocks)), request, reading
+    )
+    texts = start[0].texts if start else {}
+    for key in sorted(texts.keys() & {INDEX, 0, len(source.names) - 1}):
+        rows = range(min(len(texts[key].codes), 300))
+        names = [read_name(tidy(texts[key].cell(row))) for row in rows]
+        if len(names) == table.rows == len(set(names) & set(table.input_names)):
+            reading.row_names = names
+        elif key == (INDEX if source.index_name or 0 not in reading.text_columns else 0):
+            corner = source.index_name if key == INDEX else source.names[0]
+            table = table.noting(*transposition_hint(table, corner, names[:100]))
+    return table
 
 
 def _names(option: str, names: Any) -> list[str]:

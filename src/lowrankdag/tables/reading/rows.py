@@ -75,7 +75,8 @@ def split(lines: Iterable[str], separator: str, start: int = 1) -> Iterator[Row]
 
 def _plausibility(lines: list[str], separator: str) -> float:
     """Higher if the lines split into the same number of cells, and if those are numbers."""
-    limits.check_columns(max((line.count(separator) for line in lines), default=0) // 20)
+    for line in lines if separator != " " else ():  # Before so many cells are made.
+        limits.check_columns(line.count(separator))
     rows = []
     try:
         for row in split(lines, separator):

@@ -46,7 +46,7 @@ def turned(
     key = None if named is False else 0 if named else _column_of_names(source, first, wordy)
     rest = [j for j in range(len(head)) if j != key and head[j] not in dropped]
     rest = [j for j in rest if head[j] or not _is_empty(first, j)]
-    whole = np.asarray(~(np.abs(first.numbers - np.rint(first.numbers)) > 0).any(axis=0))
+    whole = np.asarray(~_fractional(first.numbers).any(axis=0))
     notes = [j for j in rest if j in wordy or names_an_annotation(head[j], bool(whole[j]))]
     notes = [] if len(notes) == len(rest) else notes
     samples = sorted(set(rest) - set(notes))
@@ -110,6 +110,10 @@ def _alike(values: Floats) -> bool:
     return bool(ranks.var(axis=1).mean() < 0.3 * ranks.var())
 
 
+def _fractional(values: Floats) -> Bools:
+    return (values != np.rint(values)) & ~np.isnan(values)
+
+
 def _heads_names(corner: str) -> bool:
     return names_variables(corner) or names_an_identifier(corner)
 
@@ -143,7 +147,7 @@ def _column_of_names(source: Source, first: Block, wordy: set[int]) -> int | Non
     # Gene numbers or wavelengths, beside fractions.
     lead, rest = first.numbers[:, 0], first.numbers[:, 1:]
     if len(np.unique(lead)) == len(lead) > 5 and (lead == np.rint(lead)).all():
-        return 0 if (np.abs(rest - np.rint(rest)) > 0).any(axis=0).all() else None
+        return 0 if _fractional(rest).any(axis=0).all() else None
     return None
 
 

@@ -72,7 +72,7 @@ def checked(values: Any) -> Any:
 def _blaming_the_file(kind: str) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except InputError:
         raise
     except Exception as error:  # Each library has its own ways to fail on a damaged file.
         raise InputError(f"Cannot read the file as {kind}: {error}") from None
