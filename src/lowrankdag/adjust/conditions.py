@@ -110,9 +110,8 @@ class Conditions(Remedy):
             for mask in (study.constraints.allowed, study.constraints.required)
         )
         allowed[size:, :size], required[size:, :size] = True, self.given[roots]
-        moments = Moments(
-            study.moments.rows, np.append(study.moments.mean, own), covariance, observed
-        )
+        mean, longest = np.append(study.moments.mean, own), int(np.bincount(codes).max())
+        moments = Moments(study.moments.rows, mean, covariance, observed, longest)
         return moments, Constraints(allowed, required)
 
     def directed(self, study: Study, dag: Graph, settled: Bools) -> tuple[Graph, list[Root]]:

@@ -23,6 +23,7 @@ class Moments:
     mean: Floats
     covariance: Floats  # Divided by the number of rows, as in the likelihood.
     observed: Floats | None = None  # With missing cells, the share of each column that is there.
+    longest_run: int | None = None  # In an experiment, the most rows that share a condition.
 
     @classmethod
     def of(cls, blocks: Iterable[Floats]) -> Self:

@@ -28,13 +28,14 @@ class Candidate:
     cost: float
 
 
-def bic_price(rows: float) -> float:
+def bic_price(rows: float, longest_run: int | None = None) -> float:
     """BIC's log n, or more in a long table.
 
     No model is exact, and from some 3,000 rows on log n would buy edges that only patch the
-    misfit; √n stops that, and still finds any true edge given enough rows.
+    misfit; √n stops that, and still finds any true edge given enough rows. In an experiment
+    the conditions take up much of the misfit, so only the rows of one of them count.
     """
-    return float(max(np.log(rows), ROOT_PRICE * np.sqrt(rows), 2.0))
+    return float(max(np.log(rows), ROOT_PRICE * np.sqrt(min(rows, longest_run or rows)), 2.0))
 
 
 def size_costs(rows: float, sources: int, most_parents: int) -> Floats:
@@ -50,7 +51,7 @@ class Objective:
         self.moments, self.constraints = moments, constraints
         self.equal_noise, self.flat = equal_noise, flat
         self.size, self.rows = len(moments.mean), float(moments.rows)
-        self.bic = bic_price(self.rows)
+        self.bic = bic_price(self.rows, moments.longest_run)
 
         self._prior = lru_cache(8)(self._fit_prior)  # Trips often come back to the same graph.
 
