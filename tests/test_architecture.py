@@ -1,16 +1,19 @@
 import ast
+import dataclasses
+import inspect
 import subprocess
 import sys
 from pathlib import Path
 
 import lowrankdag as lrd
 from lowrankdag.methods.registry import METHODS
+from lowrankdag.options import Options
 
 PACKAGE = Path(lrd.__file__).parent
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"api", "estimators"},
+    {"api", "learning", "estimators"},
     {"pipeline"},
     {"options", "prepare"},
     {"result"},
@@ -50,6 +53,19 @@ def test_every_method_is_exported_as_an_estimator_and_every_export_exists():
 
 
 def test_the_command_starts_without_the_heavy_libraries():
-    code = "import sys, lowrankdag.cli.app, lowrankdag.api; print(*sys.modules)"
+    code = (
+        "import sys, lowrankdag.cli.app, lowrankdag.api, lowrankdag.learning; print(*sys.modules)"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"sklearn", "pandas", "matplotlib", "networkx", "numba", "jax"} & set(loaded)
+
+
+def test_learn_and_the_command_spell_out_every_option():
+    from lowrankdag.cli.learn import learn as command
+
+    kinds = (*METHODS.values(), Options)
+    options = {field.name for kind in kinds for field in dataclasses.fields(kind)}
+    options |= set(inspect.signature(lrd.read_table).parameters) - {"labels"}
+    assert set(inspect.signature(lrd.learn).parameters) == options | {"method"}
+    assert options - {"progress"} <= set(inspect.signature(command).parameters)
+    assert all(name in lrd.learn.__doc__ for name in options)

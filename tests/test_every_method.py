@@ -278,7 +278,7 @@ def test_pure_noise_gives_a_nearly_empty_graph(learn):
 def test_too_many_columns_are_refused_at_once(learn):
     data = np.random.default_rng(0).normal(size=(5, learn.method.most_columns + 1))
     with pytest.raises(lrd.InputError, match=f"at most {learn.method.most_columns:,} columns"):
-        learn(data)
+        learn(data, **{"rank": 2} if learn.name == "hub-search" else {})  # Else it screens.
 
 
 OTHER_VALUES = {

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lowrankdag.api import compare, learn, load, rank_bounds, simulate_data
+    from lowrankdag.api import compare, load, rank_bounds, simulate_data
     from lowrankdag.errors import InputError
     from lowrankdag.estimators import (
         Cam,
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from lowrankdag.exchange.graphs_in import read_graph
     from lowrankdag.graph.core import Graph
     from lowrankdag.knowledge import Knowledge
+    from lowrankdag.learning import learn
     from lowrankdag.result import Result
     from lowrankdag.simulate.graphs import likely_ranks, simulate_graph
     from lowrankdag.tables.reading.read import read_table
@@ -59,7 +60,16 @@ __all__ = [
 ]
 
 # Searched in this order on first use, so that no one waits for a library they do not need.
-_HOMES = ("errors", "knowledge", "simulate.graphs", "api", "estimators")
+_HOMES = (
+    "errors",
+    "knowledge",
+    "simulate.graphs",
+    "exchange.graphs_in",
+    "tables.reading.read",
+    "api",
+    "learning",
+    "estimators",
+)
 
 
 def __getattr__(name: str) -> Any:

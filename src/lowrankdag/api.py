@@ -1,56 +1,23 @@
-"""The functions that users call: read, fit, simulate, score."""
+"""The functions that users call on results and graphs: load, simulate, score."""
 
-import inspect
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from lowrankdag import pipeline
-from lowrankdag.errors import InputError
 from lowrankdag.exchange.edge_lists import graph_from_rows
 from lowrankdag.exchange.graphs_in import from_networkx, read_graph
-from lowrankdag.files import PathLike, extension, naming, open_bytes, reporting, text_of
-from lowrankdag.findings.core import annex_of
-from lowrankdag.findings.evidence import Origin
+from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.metrics import Comparison, compare_graphs
 from lowrankdag.graph.rank import RankBounds, bounds_on_rank
-from lowrankdag.methods.registry import DEFAULT_METHOD
-from lowrankdag.options import configured
 from lowrankdag.result import Result, from_text
-from lowrankdag.tables.reading.read import read_table
 from lowrankdag.tables.reading.rows import Row
-from lowrankdag.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 GraphLike: TypeAlias = Any  # A Graph, a Result, a path, a NetworkX graph or a square matrix.
-
-TABLE_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
-
-
-def learn(data: Any, method: str = DEFAULT_METHOD, **options: Any) -> Result:
-    """Learn a causal graph from a path, a pandas or Polars frame, or an array.
-
-    ``options`` are those of the method's estimator (``rank``, ``noise``, ``knowledge``,
-    ``bootstrap``, ``seed``, ``n_jobs``, ``time_limit``, ...) and those of ``read_table``.
-    An option that the method does not use is an error.
-    """
-    reading = {name: options.pop(name) for name in TABLE_OPTIONS if name in options}
-    chosen, shared = configured(method, options, TABLE_OPTIONS)  # Before a long file is read.
-    if isinstance(data, Table) and reading:
-        raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
-    labels = [*shared.label_columns, *reading.pop("labels", ())]
-    with reporting(shared.progress):
-        table = data if isinstance(data, Table) else read_table(data, labels=labels, **reading)
-    result = pipeline.run(table, chosen, shared)[0]
-    if not isinstance(data, str | os.PathLike) or data == "-":
-        return result
-    origins = [Origin(Path(data).name)]
-    return replace(result, _annex=replace(annex_of(result), origins=origins))
 
 
 def load(path: PathLike) -> Result:

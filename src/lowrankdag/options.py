@@ -26,8 +26,8 @@ class Options:
     """Parameters
     ----------
     adjust : "auto" applies the remedies that the table calls for, and is hub search's default;
-        "none" fits it as it is. Or the remedies to try, of margins, outliers, groups, lags, counts,
-        hidden, curves, price and arrows; or those to leave out, as in "no-outliers,no-price".
+        "none" fits it as it is. Or the remedies to try, of margins, levels, outliers, groups,
+        lags, counts, hidden, curves, price and arrows; or those to leave out: "no-lags,no-price".
     hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
     lags : how many earlier rows each row depends on, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
@@ -36,8 +36,8 @@ class Options:
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     regulators : the only variables that may be parents, or the path of a file of their names.
     bootstrap : how many fits to random halves of the rows to take confidences from.
-    focus : a variable whose drivers the summary, the report and the pictures show.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
+    focus : a variable whose drivers the summary, the report and the pictures show.
     n_jobs : cores to use; -1 is all. The result does not depend on it.
     time_limit : seconds, after which the best graph so far is returned, marked unfinished.
     scheduler : the address of a Dask scheduler, for rank candidates and bootstrap fits.
@@ -101,10 +101,8 @@ class Options:
             raise InputError("progress must be a function of a stage's name and a share done.")
 
 
-def configured(
-    name: str, given: Mapping[str, Any], others: Iterable[str] = ()
-) -> tuple[Method, Options]:
-    """The method and the shared options, checked. ``others`` are names to suggest for a typo."""
+def configured(name: str, given: Mapping[str, Any]) -> tuple[Method, Options]:
+    """The method and the shared options, checked."""
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(
             f"method must be one of {', '.join(METHODS)}, not {name!r}."
@@ -114,7 +112,7 @@ def configured(
     for option in given:
         if option not in shared + own:
             users = ", ".join(other for other, kind in METHODS.items() if option in _names(kind))
-            hint = f" It is for {users}." if users else suggestion(option, [*shared, *own, *others])
+            hint = f" It is for {users}." if users else suggestion(option, [*shared, *own])
             raise InputError(f"{name} does not use {option}.{hint}")
     method = METHODS[name](**{key: given[key] for key in own if key in given})
     options = Options(**{key: given[key] for key in shared if key in given})

@@ -6,6 +6,7 @@ import typer
 
 import lowrankdag
 from lowrankdag.cli import graphs, learn
+from lowrankdag.cli.help import GroupedCommand
 
 app = typer.Typer(
     add_completion=False,
@@ -15,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (learn.learn, learn.report, graphs.rank, graphs.simulate, graphs.compare):
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 def _show_version(asked: bool) -> None:
