@@ -1,9 +1,7 @@
 """Parallel runs whose results do not depend on the number of jobs."""
 
-import pickle
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -13,8 +11,8 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks for it.
 from threadpoolctl import ThreadpoolController
 
-from lowrankdag.errors import InputError, require
 from lowrankdag.running.budget import Budget
+from lowrankdag.running.cluster import on_cluster
 
 S = TypeVar("S")
 Item = TypeVar("Item")
@@ -66,7 +64,12 @@ def run_all(
 ) -> Generator[T, None, None]:
     """``task(shared, item)`` for each item, in order: here, in local processes or on Dask."""
     if budget.scheduler is not None:
-        yield from _on_cluster(task, shared, items, budget.scheduler)
+        tasks, done = [partial(_run, task, item=item) for item in items], 0
+        for result in on_cluster(tasks, shared, budget.scheduler, budget.deadline):
+            done += 1
+            yield result
+        # Any that are left are out of time, and give at once what they would have given there.
+        yield from (each(shared) for each in tasks[done:])
         return
     # Starting processes takes seconds, so they are called in only once the work proves long.
     start, workers = time.monotonic(), _cores(budget.n_jobs)
@@ -93,20 +96,3 @@ def _cores(n_jobs: int) -> int:
 def _run(task: Callable[[S, Item], T], shared: S, item: Item) -> T:
     with single_threaded_blas():
         return task(shared, item)
-
-
-def _on_cluster(
-    task: Callable[[S, Item], T], shared: S, items: Sequence[Item], address: str
-) -> Iterator[T]:
-    distributed = require("distributed", "cluster", "A scheduler")
-    try:
-        client = distributed.Client(address, set_as_default=False, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach the scheduler at {address}: {error}") from None
-    with client:
-        # As a task's result, unlike scattered data, it can be made again if its worker dies.
-        with warnings.catch_warnings(action="ignore"):
-            remote = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
-        futures = [client.submit(partial(_run, task, item=x), remote, pure=False) for x in items]
-        for future in futures:
-            yield future.result()
