@@ -3,6 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+from causallearn.search.ConstraintBased.PC import pc
+from causallearn.search.ScoreBased.GES import ges
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import COLLIDER, arrows, draw, marked, mentions
 
 import lowrankdag as lrd
@@ -42,3 +46,29 @@ def test_max_min_finds_the_parents_and_children_in_a_tree():
     for node in range(15):
         expected = np.flatnonzero(weights[node] + weights[:, node]).tolist()
         assert sorted(_neighbours(moments, node, 0.001, Budget())) == expected
+
+
+def marks(graph):
+    both = graph.weights != 0
+    both[graph.heads[~graph.directed], graph.tails[~graph.directed]] = True
+    return both
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000))
+def test_ges_and_the_skeleton_of_pc_are_causal_learns(seed):
+    data, _ = lrd.simulate_data(lrd.simulate_graph(7, 3, seed=seed), 400, seed=seed)
+    theirs = pc(data.to_numpy(), 0.01, "fisherz", show_progress=False).G.graph
+    ours = marks(lrd.learn(data, "pc").graph)
+    assert np.array_equal(ours | ours.T, theirs != 0)
+
+    theirs = ges(data.to_numpy(), "local_score_BIC", lambda_value=0.5)["G"].graph
+    assert np.array_equal(marks(lrd.learn(data, "ges").graph), theirs == -1)
+
+
+def test_pc_says_when_a_hub_has_too_many_neighbours_and_still_finds_them():
+    star = np.zeros((41, 41))
+    star[0, 1:] = 0.25
+    result = lrd.learn(lrd.simulate_data(star, 20_000)[0], "pc", alpha=1e-6)
+    assert marked(result) == {"-".join(sorted(("0", str(j)))) for j in range(1, 41)}
+    assert mentions(result, "1 variable had too many neighbours")

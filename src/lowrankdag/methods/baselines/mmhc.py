@@ -13,6 +13,7 @@ from lowrankdag.errors import check_level
 from lowrankdag.graph.core import is_acyclic
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method, Setting
+from lowrankdag.methods.baselines.classes import conditioned
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
@@ -63,7 +64,7 @@ def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> 
         freedom = moments.rows - len(given) - 2
         if freedom < 1:
             return np.zeros(len(moments.mean))
-        covariance, variance = _conditioned(moments.correlation, target, list(given))
+        covariance, variance = conditioned(moments.correlation, target, list(given))
         square = np.minimum(covariance**2 / (variance * variance[target]), 1 - LEAST_VARIANCE)
         strength = np.sqrt(freedom * square / (1 - square)) / stdtrit(freedom, 1 - alpha / 2)
         strength[list(given)] = np.inf
@@ -84,21 +85,13 @@ def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> 
     return [node for node in chosen if weakest[node] > 1]
 
 
-def _conditioned(correlation: Floats, target: int, given: list[int]) -> tuple[Floats, Floats]:
-    """Each variable's covariance with the target, and its variance, given some others."""
-    rows = correlation[given]
-    slopes = np.linalg.solve(rows[:, given] + LEAST_VARIANCE * np.eye(len(given)), rows)
-    variance = np.maximum(1 - (slopes * rows).sum(axis=0), LEAST_VARIANCE)
-    return correlation[target] - slopes[:, target] @ rows, variance
-
-
 def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) -> Bools:
     """Make the best addition, deletion or reversal that leads to a graph not seen before."""
     edges = required.copy()
 
     @cache
     def score(child: int, parents: frozenset[int]) -> float:
-        variance = _conditioned(moments.correlation, child, sorted(parents))[1][child]
+        variance = conditioned(moments.correlation, child, sorted(parents))[1][child]
         freedom = moments.rows - len(parents) - 1
         if freedom < 2:
             return -1e9 * len(parents)
