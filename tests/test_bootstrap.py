@@ -104,3 +104,8 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed():
     assert killed
     assert to_document(ranked) == to_document(lrd.learn(data, "notears", n_jobs=1))
     assert to_document(resampled) == to_document(lrd.learn(data, bootstrap=40, n_jobs=1))
+
+
+def test_a_few_resamples_are_said_to_say_little():
+    assert mentions(lrd.learn(draw(COLLIDER), bootstrap=1), "1 resampled fit", "little")
+    assert not lrd.learn(draw(COLLIDER), bootstrap=20, n_jobs=1).notices

@@ -12,6 +12,7 @@ import numpy as np
 
 from lowrankdag.adjust.choice import adjusted, trial_of, with_remedies
 from lowrankdag.adjust.curves import Curves
+from lowrankdag.adjust.hidden import Hidden
 from lowrankdag.adjust.sites import rows_with_sites, weights_with_sites, with_sites
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
@@ -56,7 +57,8 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
 
 def _orient(study: Study, fit: Fit) -> Result:
     trial = trial_of(study, fit)
-    fit, roots = study.directed(fit, study.method.settles_directions and not study.remedy(Curves))
+    hidden, curved = bool(study.remedy(Hidden)), bool(study.remedy(Curves))
+    fit, roots = study.directed(fit, study.method.settles_directions and not curved)
     graph, bases, turned = orient(fit, study.names, study.method, study.constraints, roots, trial)
     if turned:
         graph = replace(graph, edge_weights=study.weigh(graph))
@@ -67,7 +69,7 @@ def _orient(study: Study, fit: Fit) -> Result:
         graph=graph,
         method=study.method.name,
         options={},
-        assumption=explanation(study.method, study.knowledge != Knowledge()),
+        assumption=explanation(study.method, study.knowledge != Knowledge(), hidden, curved),
         converged=bool(fit.converged and fit.finished),
         finished=bool(fit.finished),
         rows=study.table.rows,

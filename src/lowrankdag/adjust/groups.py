@@ -70,7 +70,8 @@ class Groups(Remedy):
             list(self.names),
             f"Compared rows only within each {done}, {why}. "
             + f"Left out {self.alone:,} rows that are alone in theirs. " * bool(self.alone)
-            + f"The graph shows {listing(self.hubs)} as a cause of what it shifts. "
+            + f"The graph shows {listing(self.hubs)} as a cause of what it shifts; if its "
+            "groups are experiments, name it as the condition. "
             * bool(self.hubs)
             + "Undo with group=0.",
         )

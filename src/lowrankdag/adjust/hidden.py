@@ -58,8 +58,8 @@ class Hidden(Remedy):
     def describe(self) -> Adjustment:
         why = "as asked"
         if self.saved:
-            why = "since the table is then explained better, with {1:,} edges in place of {0:,}"
-            why = why.format(*self.saved)
+            without, edges = self.saved[0], counted(self.saved[1], "edge")
+            why = f"since the table is then explained better, with {edges} in place of {without:,}"
         return Adjustment(
             self.kind,
             list(self.names),

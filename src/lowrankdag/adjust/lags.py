@@ -36,7 +36,7 @@ from lowrankdag.tables.stepwise import stepwise
 MOST_LAGS = 3
 ROWS_FOR_EACH_SLOPE = 3
 STRETCHES = 20
-DECISIVE = 10.0  # In twice the log-likelihood, between an edge's two directions.
+DECISIVE = 4.0  # In twice the log-likelihood, between an edge's two directions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class Lags(Remedy):
         names, why = np.array(self.names, object), "as asked"
         if self.drift.following.any():
             names = names[self.drift.following]
-            why = f"since {counted(len(names), 'variable')} clearly followed earlier rows"
+            why = f"since the past clearly matters to {listing(sorted(names), 4)}"
         rows = "row" if self.lags == 1 else f"{self.lags} rows"
         within = f" of the same {listing(self.within)}" if self.within else ""
         return Adjustment(

@@ -68,4 +68,5 @@ def _settled_apart(edges: Bools) -> Bools:
     graph = cpdag(Graph.from_matrix(edges.astype(float)))
     ends = graph.tails[~graph.directed], graph.heads[~graph.directed]
     _, piece = csgraph.connected_components(pattern(len(edges), *ends), directed=False)
-    return np.asarray(piece != piece[:, None])
+    leaves = ~edges.any(axis=1)
+    return np.asarray((piece != piece[:, None]) | (np.outer(leaves, leaves) & ~np.diag(leaves)))

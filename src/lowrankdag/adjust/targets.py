@@ -9,7 +9,8 @@ from lowrankdag.arrays import Bools, Floats, Ints
 
 FALSE_TARGETS = 0.05  # The number expected in a whole table, if its model is right.
 ENOUGH_ROWS = 5  # For a condition to show a spread of its own.
-CLEARLY_CUT = 4.0  # In twice the log-likelihood, against a mere change of spread.
+# In twice the log-likelihood: a change of spread against a mere shift, and a cut against that.
+CLEARLY_SPREAD, CLEARLY_CUT = 10.8, 4.0
 TINY = 1e-12
 
 
@@ -104,10 +105,11 @@ class Responses:
         costs[0, self.given[:, child]] = np.inf
         costs[1:, self.control] = np.inf
         choice = costs.argmin(axis=0)
-        cut = (choice == 2) & (freedom * np.log(ratio / alone) > CLEARLY_CUT)
+        spread = (choice == 2) & ((changed > CLEARLY_SPREAD) | (changed > shifted))
+        cut = spread & (freedom * np.log(ratio / alone) > CLEARLY_CUT)
         shift = np.where(
             cut, means[-1] - np.average(means[-1], weights=usual + TINY), levels - level
         )
         return Response(
-            slopes, shift * (sizes > 0), choice > 0, choice == 2, cut, costs.min(axis=0).sum()
+            slopes, shift * (sizes > 0), choice > 0, spread, cut, costs.min(axis=0).sum()
         )

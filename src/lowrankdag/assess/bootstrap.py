@@ -14,6 +14,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.assess.describe import resamples
+from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, annex_of, plain_edges
 from lowrankdag.findings.stability import Confidence, Pair, Stability
 from lowrankdag.running.budget import Budget
@@ -21,6 +22,7 @@ from lowrankdag.running.checkpoint import Checkpoint
 from lowrankdag.running.parallel import run_all
 
 INTERVAL = (0.025, 0.975)
+ENOUGH = 20
 
 Found = TypeVar("Found", bound=Findings)
 
@@ -62,6 +64,11 @@ def with_confidence(
         checkpoint.remove()
     else:
         notices.append(f"Only {len(replicates):,} of {count:,} resampled fits were done in time.")
+    if 0 < len(replicates) < ENOUGH:
+        notices.append(
+            f"Confidences from {counted(len(replicates), 'resampled fit')} say little. "
+            f"Use {ENOUGH} at the least, and 100 if you can."
+        )
     if unconverged := sum(not replicate.converged for replicate in replicates):
         notices.append(f"{unconverged:,} of the resampled fits did not converge.")
     finished, notices = len(replicates) == count, result.notices + notices

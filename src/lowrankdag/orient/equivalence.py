@@ -3,9 +3,11 @@
 from lowrankdag.methods.base import Method
 
 
-def explanation(method: Method, with_knowledge: bool) -> str:
-    text = f"Arrows assume {method.assumption}, with no hidden common causes and no feedback"
+def explanation(method: Method, with_knowledge: bool, hidden: bool, curved: bool) -> str:
+    effects = "smooth effects that add up and do not cancel" if curved else method.assumption
+    causes = "hidden common causes" + " but those allowed for," * hidden
+    text = f"Arrows assume {effects}, with no {causes} and no feedback"
     text += ", and the knowledge given." if with_knowledge else "."
-    if not method.settles_directions:
+    if curved or not method.settles_directions:
         text += " An edge whose direction the data leave open is undirected."
     return text
