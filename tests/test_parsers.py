@@ -198,7 +198,7 @@ def test_the_limit_on_nesting(saved, read, name, content):
 def test_the_limits_on_size(saved, monkeypatch):
     monkeypatch.setattr(limits, "LINE_BYTES", 3 * 2**20)
     monkeypatch.setattr(limits, "ALWAYS_EXPANDED", 2**23)
-    wide = rezipped(XLSX, lambda _, xml: xml.replace(b'r="C13"', b'r="XFD1000000"'))
+    wide = rezipped(XLSX, lambda _, xml: xml.replace(b'r="C13"', b'r="CL1000000"'))
     for content, what in [
         (gzip.compress(b"1," * 2**22), "A line"),
         (gzip.compress(b"1,1\n" * 2**22), "expansion"),

@@ -40,7 +40,7 @@ def which_is_given(first: Rounded, second: Rounded) -> int | None:
     steps = first.steps[both] / x.std(), second.steps[both] / y.std()
     x, y = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
     errors = y - np.sign(x @ y) * x
-    slack = 3 * errors.std() * np.sqrt((1 + x * x) / rows)  # The line is estimated too.
+    slack = 4 * errors.std() * np.sqrt((1 + x * x) / rows)  # The line is estimated too.
     coarser = int(second.blur >= first.blur)
     cases = [(steps[coarser], 0, coarser), (*steps, coarser), (steps[1 - coarser], 0, 1 - coarser)]
     for one, other, given in cases:

@@ -39,13 +39,13 @@ class Texts(NamedTuple):
     def cell(self, row: int) -> str:
         return self.levels[self.codes[row]] if self.codes[row] >= 0 else ""
 
-    def where(self, test: Callable[[str], object]) -> Bools:
-        return np.array([*(bool(test(level)) for level in self.levels), False])[self.codes]
+    def where(self, test: Callable[[str], bool]) -> Bools:
+        return np.array([*map(test, self.levels), False], bool)[self.codes]
 
 
 class Block(NamedTuple):
     place: Place
-    numbers: Floats  # Every column; NaN for a gap, and in the columns that are among the texts.
+    numbers: Floats  # Every column; NaN for a gap, and for a cell that is among the texts.
     texts: dict[int, Texts]
 
 
@@ -67,6 +67,7 @@ class Reading:
     decimal: str | None = None  # Until it is known, sources read whole numbers only.
     point_is_usual: bool = True  # Settles 1.234 where nothing else does.
     text_columns: set[int] = field(default_factory=set)  # Wanted as they are written.
+    number_columns: set[int] = field(default_factory=set)  # Known to be, despite some text.
     row_names: list[str] | None = None  # If they are also names of columns.
     notices: list[str] = field(default_factory=list)
     skipped: dict[str, tuple[int, list[str]]] = field(default_factory=dict)

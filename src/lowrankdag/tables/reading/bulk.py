@@ -56,18 +56,22 @@ def parse(
 
     numbers = np.full((rows, width), np.nan)
     is_text = np.isin(np.arange(width), list(reading.text_columns))
+    odd = np.tile(is_text, (rows, 1))
     if len(others := np.flatnonzero(~is_text)):
-        values, odd = _numbers(_columns(cells, others, width), point, b" " in flat)
-        numbers[:, others] = values.reshape(rows, -1)
-        is_text[others] = odd.reshape(rows, -1).any(axis=0)
-    numbers[:, is_text] = np.nan
+        values, others_odd = _numbers(_columns(cells, others, width), point, b" " in flat)
+        numbers[:, others], odd[:, others] = values.reshape(rows, -1), others_odd.reshape(rows, -1)
     texts, back = {}, str.maketrans(new.decode(), old.decode())
-    for j in np.flatnonzero(is_text).tolist():
-        coded = _columns(cells, np.array([j]), width).dictionary_encode()
+    for j in np.flatnonzero(odd.any(axis=0)).tolist():
+        # Among known numbers only the odd cells need be text.
+        chosen = np.flatnonzero(odd[:, j]) if j in reading.number_columns else np.arange(rows)
+        numbers[chosen, j] = np.nan
+        coded = _take(cells, chosen * width + j).dictionary_encode()
         levels = coded.dictionary.to_pylist()
         if swapped or b'"' in lines:
             levels = [level.translate(back) for level in levels]
-        texts[j] = Texts(np.from_dlpack(coded.indices).astype(int), levels)
+        codes = np.full(rows, len(levels))
+        codes[chosen] = np.from_dlpack(coded.indices)
+        texts[j] = Texts(codes, levels + [""] * (len(chosen) < rows))
     return numbers, texts
 
 
@@ -96,9 +100,12 @@ def _one_column(flat: bytes, kind: Any) -> Any:
 
 
 def _columns(cells: Any, chosen: Ints, width: int) -> Any:
-    if len(chosen) == width:
-        return cells
-    places = (np.arange(0, len(cells), width)[:, None] + chosen).astype(np.int64)
+    whole = len(chosen) == width
+    return cells if whole else _take(cells, np.arange(0, len(cells), width)[:, None] + chosen)
+
+
+def _take(cells: Any, places: Ints) -> Any:
+    places = places.astype(np.int64)
     indices = pa.Array.from_buffers(pa.int64(), places.size, [None, pa.py_buffer(places)])
     return cells.take(indices)
 

@@ -23,6 +23,7 @@ _NUMBER = {
     )
     for point, mark in (".,", ",.")
 }
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{0,30})?")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}|\d{{1,2}}:\d\d|\d{{4}}-\d\d$"
@@ -40,7 +41,7 @@ _SYMBOL = (
     r"|years?|rpm|bpm|psi|atm|hPa|mmHg|lbs?|ft|in|t|ha|lux|lx|dB|rad|mph|a\.?u\.?|units?|counts?|cells"
 )
 _POWER = rf"(?:{_SYMBOL})(?:\^?-?[123²³])?"
-_UNIT = re.compile(rf"\[.*\]|\(.*\)|(?:1/)?{_POWER}(?:[/·* ]{_POWER})*")
+_UNIT = rf"\[.*\]|\(.*\)|(?:1/)?(?:{_POWER}(?:[/·* ](?!$)|$))+"  # Compiled only if it is needed.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -51,7 +52,9 @@ def tidy(cell: str) -> str:
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of a tidy cell as spreadsheets show numbers, or None if it is not one."""
-    if len(cell) > LONGEST_NUMBER:
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
+    if len(cell) > LONGEST_NUMBER or (cell[:1].isalpha() and cell[0] not in "iI"):
         return None
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().removeprefix("'")
     if text.lstrip("+-").lower() in ("inf", "infinity", "∞"):
@@ -98,7 +101,9 @@ def is_word(cell: str) -> bool:
 def are_units(cells: Iterable[str]) -> bool:
     """Whether most of the words are symbols such as "mg/L", or stand in brackets."""
     words = [cell for cell in cells if is_word(cell)]
-    return 2 * sum(len(cell) < 40 and bool(_UNIT.fullmatch(cell)) for cell in words) > len(words)
+    return 2 * sum(len(cell) < 40 and bool(re.fullmatch(_UNIT, cell)) for cell in words) > len(
+        words
+    )
 
 
 def shared_unit(cells: Collection[str]) -> str:
@@ -110,7 +115,7 @@ def shared_unit(cells: Collection[str]) -> str:
             endings[unit] += 1
         elif joined := re.fullmatch(r"[-+]?[\d.,]*\d(\D{1,12})", cell):
             # One letter may be part of a name, as in class 1A.
-            endings[joined[1]] += bool(_UNIT.fullmatch(joined[1])) and not joined[1].isupper()
+            endings[joined[1]] += bool(re.fullmatch(_UNIT, joined[1])) and not joined[1].isupper()
     unit, count = max(endings.items(), key=lambda item: item[1], default=("", 0))
     return unit if count >= 0.9 * len(cells) and len(endings) == 1 else ""
 

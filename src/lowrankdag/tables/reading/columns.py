@@ -125,7 +125,7 @@ class Columns:
         }
         values = block.numbers.copy() if block.texts else block.numbers
         for j, cells in parsed.items():
-            values[:, j] = cells.values
+            values[:, j] = np.where(cells.kinds == GAP, values[:, j], cells.values)
         kept = self._observations(block, values, parsed)
         rows = np.cumsum(kept) - 1 + self.rows
         for j, texts in block.texts.items():
@@ -162,6 +162,7 @@ class Columns:
                 texts[j] = texts[j] if j in texts else Texts.of_numbers(block.numbers[:, j])
             elif self._has_numbers[j] or column.numeric:
                 column.numeric = self._has_numbers[j] = True
+                self.reading.number_columns.add(j)
         return block._replace(texts=dict(sorted(texts.items())))
 
     def _decimal_mark(self, block: Block) -> str | None:
@@ -194,7 +195,7 @@ class Columns:
         for cells in parsed.values():
             words, bounds = words + (cells.kinds == WORD), bounds + (cells.kinds == BOUND)
         first = min(texts)
-        suspects = (words > 0) | texts[first].where(lambda x: read_name(x) == self.header[first])
+        suspects = (words > 0) | texts[first].where(self.header[first].__eq__)
         if first == 0 and first not in parsed and len(self.names) > 1:
             lone = np.isnan(values).all(axis=1) & (bounds == 0)
             if lone.any():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,11 +37,15 @@ def with_likely_codes_as_gaps(table: Table) -> Table:
     if not len(suspects):
         return table
     sample, outlying = table.in_order(suspects).sample(SAMPLE_ROWS), {}
-    for j, column in zip(suspects.tolist(), sample.T, strict=True):
-        distinct = np.unique([*column[~np.isnan(column)], summary.lowest[j], summary.highest[j]])
-        low, high = _outlying(distinct), _outlying(distinct[::-1])
-        if len(distinct) - len(low) - len(high) > 1 and low + high:
-            outlying[j] = low + high, len(distinct) - len(low) - len(high)
+    low, high = summary.lowest[suspects], summary.highest[suspects]
+    widest = np.fmax.reduce(np.diff(np.sort(np.vstack([sample, low, high]), axis=0), axis=0))
+    apart = ((widest > 0.1 * (high - low)) | (low < 0)) & ((widest > 1) | ~summary.whole[suspects])
+    for j, column in zip(suspects[apart].tolist(), sample.T[apart], strict=True):
+        seen = np.append(column[~np.isnan(column)], [summary.lowest[j], summary.highest[j]])
+        distinct = np.unique(seen).tolist()
+        found = _outlying(distinct) + _outlying(distinct[::-1])
+        if found and len(distinct) > len(found) + 1:
+            outlying[j] = found, len(distinct) - len(found)
     if not outlying:
         return table
 
@@ -69,7 +74,7 @@ def with_likely_codes_as_gaps(table: Table) -> Table:
         if verdict and code in certain and (verdict == "gap" or _look(code) == "nines"):
             gaps.setdefault(j, []).append(code)
             taken.setdefault(code, []).append((table.names[j], count))
-        elif verdict and (count > 1 or _look(code) == "nines"):
+        elif verdict and (count > 1 or (_look(code) == "nines" and not 0 < code < 999)):
             doubted.setdefault(code, []).append((table.names[j], count))
 
     def emptied(block: Floats) -> Floats:
@@ -91,6 +96,7 @@ def with_likely_codes_as_gaps(table: Table) -> Table:
     return table
 
 
+@lru_cache(maxsize=1024)
 def _look(value: float) -> str | None:
     """Whether people choose such a number as a code, and of which kind it is."""
     if not abs(value) < np.inf or (value and abs(value) < 1):
@@ -101,7 +107,7 @@ def _look(value: float) -> str | None:
     return "round" if _ROUND.fullmatch(digits.partition("e")[0]) else None
 
 
-def _outlying(distinct: Floats) -> list[float]:
+def _outlying(distinct: list[float]) -> list[float]:
     """The first few values, if they look like codes and stand apart from all that follow."""
     found: list[float] = []
     for k in range(min(4, len(distinct) - 2)):
@@ -113,7 +119,7 @@ def _outlying(distinct: Floats) -> list[float]:
             end -= 1
         distance, extent = abs(distinct[k + 1] - distinct[k]), abs(distinct[end] - distinct[k + 1])
         if distance > SUSPECT * extent or (distinct[k] < 0 < distinct[k + 1] < distinct[end]):
-            found = distinct[: k + 1].tolist()
+            found = distinct[: k + 1]
     return found
 
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from lowrankdag.tables.reading.cells import any_number
 from lowrankdag.tables.reading.rows import SNIFFED_LINES, Row, is_blank
 from lowrankdag.tables.table import numeral
 
+_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')  # One that is not empty.
+
 
 def members(stream: IO[bytes]) -> list[str]:
     """The names in a zip archive, once it has proved whole and within the limit."""
@@ -24,14 +27,26 @@ def members(stream: IO[bytes]) -> list[str]:
             limits.check_expansion(stream.seek(0, 2), sum(entry.file_size for entry in entries))
             for entry in entries:  # An entry longer than it says fails its checksum.
                 with archive.open(entry) as content:
-                    while content.read(CHUNK):
-                        pass
+                    _check_extent(content, "worksheets/" in entry.filename)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         raise InputError(f"The workbook or archive is damaged or cut short ({error}).") from None
     stream.seek(0)
     return [entry.filename for entry in entries]
+
+
+def _check_extent(content: IO[bytes], is_sheet: bool) -> None:
+    """The reader allocates the whole rectangle around a sheet's cells, and aborts if it cannot."""
+    height = width = 0
+    while chunk := content.read(CHUNK):
+        if is_sheet and (cells := _CELL.findall(chunk)):
+            letters, numbers = map(set, zip(*cells, strict=True))
+            last = max(letters, key=lambda x: (len(x), x))
+            width = max(width, sum((x - 64) * 26**k for k, x in enumerate(last[::-1])))
+            height = max(height, *map(int, numbers))
+    if height * width > limits.SHEET_CELLS:
+        raise limits.past("The sheet's extent", limits.SHEET_CELLS, "cells")
 
 
 def sheet_rows(stream: IO[bytes], sheet: str | int | None, notices: list[str]) -> Iterator[Row]:

@@ -124,6 +124,15 @@ def _summarises(
 
 def _unlabelled(values: Floats) -> int:
     """How many of the last rows are statistics of the rest, with a mean or a sum among them."""
+    # Nearly every table fails this loose test, which is quick.
+    head, last = values[:-LAST_ROWS], values[-LAST_ROWS:]
+    if len(head) >= 100:
+        mean, total, spread = _statistics(head, 3)
+        reach = 2 * np.nan_to_num(np.abs(last)).sum(axis=0)
+        like_a_mean = ~(np.abs(last - mean) > 0.3 * spread)
+        like_a_sum = ~(np.abs(last - total) > reach - 2 * np.abs(last) + spread)
+        if not (like_a_mean.all(axis=1) | like_a_sum.all(axis=1)).any():
+            return 0
     for count in range(min(LAST_ROWS, len(values) - LEAST_ROWS), 0, -1):
         rows, rest = values[-count:], values[:-count]
         # The centre of a balanced design is its mean too, but is seldom run last and only once.
