@@ -4,7 +4,7 @@ import argparse
 import json
 import logging
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
@@ -14,6 +14,7 @@ import pandas as pd
 
 import lowrankdag as lrd
 from benchmarks.problems import FIRST_SEED, Measured, public_data
+from benchmarks.tables import markdown
 from lowrankdag import pipeline
 
 # The hosts' knowledge files spell these columns otherwise than the tables do.
@@ -33,7 +34,7 @@ TIERED = {
     "airfoil-self-noise": "airfoil/airfoil-self-noise.continuous.txt",
     "auto-mpg": "auto-mpg/auto-mpg.data.mixed.max.3.categories.txt",
 }
-CONTENDERS = {"hub search": {}, "hub search, arrows untried": {"adjust": "no-arrows"}}
+CONTENDERS = {"hub search": {}, "hub search, no-arrows": {"adjust": "no-arrows"}}
 BASES = ("experiment", "time", "collider", "shape", "assumption")
 
 Order = Callable[[str, str], int]  # 1 if the first comes first, -1 if the second, 0 if unknown.
@@ -87,6 +88,20 @@ def networks(options: dict) -> Iterator[dict]:
             yield {"problem": f"directions, {name}", "seed": seed, "arrows": counts}
 
 
+def experiments(options: dict) -> Iterator[dict]:
+    for name, file, truth in (
+        ("light tunnel", "light-tunnel/experiments.csv.gz", "truth_varying.csv"),
+        ("Sachs", "sachs/conditions.csv", "truth_7466_17edges.csv"),
+    ):
+        path = public_data() / "real" / file
+        data, edges = pd.read_csv(path), pd.read_csv(path.with_name(truth))
+        result = lrd.learn(
+            data, condition=data.select_dtypes(exclude="number").columns[0], **options
+        )
+        counts = tally(result, by_edges(set(zip(edges.source, edges.target, strict=True))))
+        yield {"problem": f"directions, {name} with conditions", "seed": 0, "arrows": counts}
+
+
 def simulations(options: dict) -> Iterator[dict]:
     for name, flaws, rows in (
         ("skewed", ["skewed"], 1000),
@@ -122,47 +137,39 @@ def timed(data: pd.DataFrame, options: dict) -> tuple[lrd.Result, float]:
         return lrd.learn(data, **options), sum(spent) / (time.process_time() - start)
 
 
-def tables(rows: list[dict]) -> list[str]:
-    """As the manual shows them: one of the arrows, and one of the simulations."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row["problem"].removeprefix("directions, "), row["contender"]].append(row)
-    totals = {
-        key: sum((Counter(row["arrows"]) for row in group), Counter())
-        for key, group in groups.items()
-        if "arrows" in group[0]
-    }
-    bases = [
-        b for b in BASES if any(each[f"{b} right"] + each[f"{b} wrong"] for each in totals.values())
-    ]
-    arrows = [
-        ["Data", "Fit", *(f"{basis}: right of drawn" for basis in bases), "Open", "Arrows", "Right"]
-    ]
-    errors = [["Data", "Fit", "`shd`", "`shd_cpdag`", "Empty graph"]]
-    for key in sorted(groups, key=lambda key: [name for name, _ in groups].index(key[0])):
-        if counts := totals.get(key):
-            right = [counts[f"{basis} right"] for basis in bases]
-            drawn = [counts[f"{basis} right"] + counts[f"{basis} wrong"] for basis in bases]
-            cells = [f"{r:.3g} of {d:.3g}" if d else "" for r, d in zip(right, drawn, strict=True)]
-            shares = (
-                f"{sum(drawn) / counts.total():.0%}",
-                f"{sum(right) / sum(drawn):.0%}" if any(drawn) else "",
-            )
-            arrows.append([*key, *cells, f"{counts['open']:.3g}", *shares])
-        elif key not in totals:
-            scores = pd.DataFrame(groups[key])
-            spreads = [
-                f"{scores[k].mean():.1f} ± {scores[k].std():.1f}" for k in ("shd", "shd_cpdag")
-            ]
-            errors.append([*key, *spreads, f"{scores.true_edges.mean():.0f}"])
-    return [
-        "\n".join(f"| {' | '.join(line)} |" for line in [head, ["---"] * len(head), *body])
-        for head, *body in (arrows, errors)
-    ]
+def arrows_table(rows: pd.DataFrame) -> str:
+    lines = []
+    for key, group in rows.dropna(subset="arrows").groupby(["problem", "contender"], sort=False):
+        counts = sum(map(Counter, group.arrows), Counter())
+        right, wrong = (
+            np.array([counts[f"{b} {mark}"] for b in BASES]) for mark in ("right", "wrong")
+        )
+        drawn = right + wrong
+        cells = [f"{r:.3g} of {d:.3g}" if d else "" for r, d in zip(right, drawn, strict=True)]
+        shares = drawn.sum() / (counts.total() or 1), right.sum() / (drawn.sum() or 1)
+        lines.append([*_named(key), *cells, f"{counts['open']:.3g}", *(f"{x:.0%}" for x in shares)])
+    header = ["Data", "`adjust`", *(f"`{basis}`" for basis in BASES), "Open", "Arrows", "Right"]
+    return markdown(header, _by_problem(lines))
+
+
+def errors_table(rows: pd.DataFrame) -> str:
+    lines = []
+    for key, group in rows.dropna(subset="shd").groupby(["problem", "contender"], sort=False):
+        errors = [f"{group[k].mean():.1f} ± {group[k].std():.1f}" for k in ("shd", "shd_cpdag")]
+        lines.append([*_named(key), *errors, f"{group.true_edges.mean():.0f}"])
+    return markdown(["Data", "`adjust`", "`shd`", "`shd_cpdag`", "Empty graph"], _by_problem(lines))
+
+
+def _named(key: tuple[str, str]) -> tuple[str, str]:
+    return key[0].removeprefix("directions, "), CONTENDERS[key[1]].get("adjust", "auto")
+
+
+def _by_problem(lines: list[list[str]]) -> list[list[str]]:
+    return sorted(lines, key=lambda line: [other[0] for other in lines].index(line[0]))
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (pairs, tiers, networks, simulations)}
+    parts = {part.__name__: part for part in (pairs, tiers, networks, experiments, simulations)}
     parser = argparse.ArgumentParser("python -m benchmarks.directions", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"all by default: {', '.join(parts)}")
     parser.add_argument("--out", type=Path, help="a file for the rows, as JSON lines")
@@ -179,11 +186,13 @@ def main() -> None:
     ]
     if arguments.out:
         arguments.out.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
-    print(*tables(rows), sep="\n\n")
-    if "simulations" in chosen:
-        shares = pd.DataFrame(rows).groupby(["problem", "contender"]).share_of_time.median()
+    frame = pd.DataFrame(rows)
+    if "arrows" in frame:
+        print(arrows_table(frame))
+    if "shd" in frame:
+        shares = frame.groupby(["problem", "contender"]).share_of_time.median().dropna()
         print(
-            "\nThe median share of CPU time spent orienting:", shares.dropna().to_string(), sep="\n"
+            errors_table(frame), "The median share of CPU time spent orienting:", shares, sep="\n"
         )
 
 

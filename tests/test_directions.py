@@ -106,6 +106,13 @@ def test_roots_direct_the_edges_at_their_children_and_what_follows():
     assert spelled(oriented(["ab", "cd"], roots=roots)) == {"ab": "none", "cd": "time"}
 
 
+def test_time_directs_an_edge_only_where_the_model_fits():
+    data, roots = draw({"ab": 1}), [Root(["b"], "time")]
+    assert spelled(oriented(["ab"], data, roots)) == {"ab": "time"}
+    scale = np.exp(np.random.default_rng(0).normal(size=(1000, 1)))
+    assert "time" not in oriented(["ab"], data * scale, roots).bases.values()
+
+
 def test_turning_an_edge_keeps_to_the_cap_on_the_rank():
     data = draw({"ab": 1, "bc": 1}, uniform=True)
     assert spelled(oriented(["ba", "bc"], data)) == {"ab": "shape", "bc": "shape"}

@@ -59,9 +59,10 @@ def orient(
         dag = replace(dag, directed=ledger.compelled(known))
 
     ledger.credit("knowledge", known, within=dag.directed)
-    ledger.credit_roots(within=dag.directed)
+    ledger.credit_roots("experiment", within=dag.directed)
     # A nonlinear method that directs every edge has weighed their shapes already.
     if trial is None or not len(dag.tails) or (assumed and not method.mechanisms.linear):
+        ledger.credit_roots("time", within=dag.directed)
         ledger.credit("assumption" if assumed else "collider", dag.directed, within=dag.directed)
         return Oriented(dag, ledger.by_name(dag), False)
     return _tried(dag, ledger, trial, assumed)
@@ -79,6 +80,12 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
         measured = fitted if same else Sample(trial.measured, dag.names)
         shape = shapes(dag, look, fitted, measured, trial.curved)
 
+    if shape.modelled:  # Otherwise the rows are more likely sorted than a linear series.
+        ledger.credit_roots("time", within=dag.directed)
+    elif dag.edge_weights is not None:  # At categories, a weight is a partial correlation.
+        numeric = fitted.numeric[dag.tails] & fitted.numeric[dag.heads]
+        share = np.where(numeric, share, dag.edge_weights**2)
+
     opposed = (shape.verdict < 0) & ledger.open
     unopposed = dag.directed & ~opposed
     rows = np.minimum(trial.rows, trial.fitted.rows / shape.misfit)  # Misfit devalues them.
@@ -90,13 +97,19 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
 
     if assumed:
         ledger.credit("assumption", unopposed, within=unopposed)
-    else:
+    elif shape.modelled:
         joining = strong(unopposed)
         while joining.any():
             ledger.credit("collider", joining, within=unopposed)
-            # Where the model fits, an open edge beside an arrow would be read as no collider.
+            # An open edge beside an arrow would be read as no collider, which the fit denies.
             beside = _partners(dag, ~ledger.open, ledger.pattern, np.ones(len(share))) > 0
-            joining = beside & ledger.open & unopposed & shape.modelled
+            joining = beside & ledger.open & unopposed
+    else:
+        # That a → b – c is no collider is just as hard to see as that it is one.
+        entering = np.bincount(dag.heads[unopposed], share[unopposed], len(dag.names))
+        colliding = strong(unopposed)
+        following = unopposed & ~(rows * share * entering[dag.tails] < WEAK)
+        ledger.credit("collider", colliding, within=colliding | following)
 
     contested = opposed if assumed else opposed & strong(dag.directed)
     backward = ledger.credit_shape(shape.verdict * ~contested, shape.firm, contested)
@@ -170,15 +183,14 @@ class _Ledger:
         self.pattern.follow(list(compress(self._edges, within)))
         self._mark(basis, self.pattern.has(self._edges))
 
-    def credit_roots(self, within: Bools) -> None:
-        for basis in ("experiment", "time"):
-            if arrows := self._from_roots[basis]:
-                self.pattern.direct(arrows)
-                acting: list[set[int]] = [set() for _ in range(self._size)]
-                for root, child in arrows:
-                    acting[child].add(root)
-                colliding = np.array([bool(acting[b] - acting[a]) for a, b in self._edges], bool)
-                self.credit(basis, colliding, within)
+    def credit_roots(self, basis: Basis, within: Bools) -> None:
+        if arrows := self._from_roots[basis]:
+            self.pattern.direct(arrows)
+            acting: list[set[int]] = [set() for _ in range(self._size)]
+            for root, child in arrows:
+                acting[child].add(root)
+            colliding = np.array([bool(acting[b] - acting[a]) for a, b in self._edges], bool)
+            self.credit(basis, colliding, within)
 
     def credit_shape(self, verdict: Ints, firm: Bools, contested: Bools) -> Bools:
         """Direct the open edges that shape speaks for; returns those that point backward."""

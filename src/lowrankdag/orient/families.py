@@ -43,4 +43,6 @@ def look_at(dag: Graph, sample: Sample) -> Look:
             curve, fan, waist = squares @ noise, family[:-1] @ excess, squares @ excess
             swerve = (squares * family[:-1]) @ noise
             bends[edges] = (curve**2 / 2 + swerve**2 / 6 + fan**2 / 2 + waist**2 / 4) / rows
+    # Levels that are not held fixed make any noise look odd.
+    noise_oddness[dag.heads[~sample.numeric[dag.tails]]] = np.nan
     return Look(share, bends + noise_oddness[dag.tails] + noise_oddness[dag.heads])

@@ -61,9 +61,12 @@ def shapes(dag: Graph, look: Look, fitted: Sample, measured: Sample, curved: boo
             verdict[k], firm[k] = np.sign(lead), abs(lead) > 2 * CLEAR
     misfit[examined] = np.where(left[0] > INDEPENDENT, left[0] / FREEDOM, 1)
     fitting = np.count_nonzero((left.min(axis=0) <= INDEPENDENT) & (fewer > COARSE))
-    if fitting + plain >= MOSTLY * (len(examined) + plain):
+    # A model that fits odd edges equally well both ways has explained nothing about them.
+    if fitting * verdict.any() + plain >= MOSTLY * (len(examined) + plain):
         return Shapes(verdict, firm, misfit, True)
 
+    unexamined = np.setdiff1d(np.flatnonzero(~(look.oddness <= ODD)), examined)
+    misfit[unexamined] = np.median(misfit[examined])
     verdict[:], firm[:] = 0, False
     for k in examined[(fewer > 2) & (left.max(axis=0) > INDEPENDENT)]:
         verdict[k] = _smaller_error(measured.complete([dag.tails[k], dag.heads[k]]))
