@@ -33,7 +33,7 @@ def test_the_summary_names_the_file_the_bases_and_the_drivers(tmp_path):
     text = str(lrd.learn(tmp_path / "log.csv", focus="d"))
     assert "3 edges among 4 variables, from 1,000 rows of log.csv; it set aside 1 other" in text
     assert "3 on colliders" in text
-    assert re.search(r"Drivers of d, with their total effects: c \(−(1\.9|2)", text)
+    assert re.search(r"Drivers of d: c \(−(1\.9|2)", text)
 
 
 def test_hubs_are_the_variables_with_many_edges_and_not_the_cover():

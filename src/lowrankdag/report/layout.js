@@ -1,5 +1,5 @@
 // The layout of layout.py, for whichever variables are in view. Nodes are listed causes first.
-const [BOX_HEIGHT, GAP, LANE, PORT, SWEEPS] = [26, 26, 7, 12, 8];
+const [BOX_HEIGHT, GAP, LANE, PORT, SWEEPS, GOLDEN] = [26, 26, 7, 12, 8, 0.618];
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -18,7 +18,7 @@ function layOut(textWidths, links, width) {
     return row.sort((a, b) => wish.get(a) - wish.get(b)).map((j) => wish.get(j));
   };
 
-  const layers = layersOf(causes, effects);
+  const layers = layersOf(causes, effects, widths, width);
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     for (const layer of sweep % 2 ? [...layers].reverse() : layers) {
       inOrderOfNeighbours(layer);
@@ -34,12 +34,17 @@ function layOut(textWidths, links, width) {
       spread(wishes, sizes, gap, GAP, width - GAP).forEach((place, k) => (x[row[k]] = place));
     }
   }
+  const rowOf = [];
+  rows.forEach((row, r) => row.forEach((j) => (rowOf[j] = r)));
+  rows.forEach((row, r) => {
+    if (row.length > 2 || links.filter(([tail, head]) => rowOf[tail] < r && r < rowOf[head]).length <= 3) return;
+    const [left, right] = [x[row[0]] - widths[row[0]] / 2, x[row.at(-1)] + widths[row.at(-1)] / 2];
+    row.forEach((j) => (x[j] += GAP + ((r * GOLDEN) % 1) * (width - 2 * GAP - right + left) - left));
+  });
   const sides = x.flatMap((middle, j) => [middle - widths[j] / 2, middle + widths[j] / 2]);
   const shift = (width - Math.min(...sides) - Math.max(...sides)) / 2;
   x.forEach((_, j) => (x[j] += shift));
 
-  const rowOf = [];
-  rows.forEach((row, r) => row.forEach((j) => (rowOf[j] = r)));
   const tops = [4];
   for (let r = 1; r < rows.length; r++) {
     const crossing = links.filter(([tail, head]) => rowOf[tail] < r && r <= rowOf[head]).length;
@@ -52,22 +57,32 @@ function layOut(textWidths, links, width) {
   return { x, y: rowOf.map((r) => tops[r] + BOX_HEIGHT / 2), widths, routes, height: tops.at(-1) + BOX_HEIGHT + 4 };
 }
 
-function layersOf(causes, effects) {
+function layersOf(causes, effects, widths, width) {
   const depth = [];
   causes.forEach((own) => depth.push(Math.max(-1, ...own.map((k) => depth[k])) + 1));
   for (let j = depth.length - 1; j >= 0; j--) {
     if (effects[j].length > causes[j].length) depth[j] = Math.min(...effects[j].map((k) => depth[k])) - 1;
-    if (!effects[j].length && !causes[j].length) depth[j] = depth.length;
   }
-  const layers = [];
-  depth.forEach((level, j) => (layers[level] ??= []).push(j));
-  return layers.filter(Boolean);
+  const withPart = (band, part) => depth.map((_, level) => [...(band[level] ?? []), ...part.filter((j) => depth[j] === level)]);
+  const [bands, left] = [[[]], new Set(depth.keys())];
+  for (const first of left) {
+    if (!effects[first].length) continue;
+    const part = new Set([first]);
+    for (const j of part) [...causes[j], ...effects[j]].forEach((k) => part.add(k));
+    part.forEach((j) => left.delete(j));
+    const joined = withPart(bands.at(-1), [...part]);
+    if (joined.every((layer) => fits(layer, widths, width))) bands.splice(-1, 1, joined);
+    else bands.push(withPart([], [...part]));
+  }
+  return [...bands.flat(), [...left]].filter((layer) => layer.length);
 }
+
+const fits = (row, widths, width) => sum(row.map((j) => widths[j] + GAP)) + GAP <= width;
 
 function dealt(layer, widths, width) {
   for (let count = 1; ; count++) {
     const rows = Array.from({ length: count }, (_, r) => layer.filter((_, k) => k % count === r));
-    if (count === layer.length || rows.every((row) => sum(row.map((j) => widths[j] + GAP)) + GAP <= width)) return rows;
+    if (count === layer.length || rows.every((row) => fits(row, widths, width))) return rows;
   }
 }
 

@@ -10,11 +10,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
-from lowrankdag.graph.core import heights
+from lowrankdag.graph.core import heights, pattern
 from lowrankdag.graph.cpdag import Arrow
 
 BOX_HEIGHT, GAP, LANE, PORT, SWEEPS = 26, 26, 7, 12, 8
+GOLDEN = 0.618  # Its multiples fall evenly between whole numbers.
 
 
 class Layout(NamedTuple):
@@ -34,7 +36,7 @@ def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) 
         near[head].append(tail)
         ports[[0, 1], [tail, head]] += 1
     widths = np.maximum(np.add(text_widths, 16), np.minimum(ports[1] * PORT + 6, 200)).tolist()
-    rows, x = _rows(_layers(edges, near), near, widths, width)
+    rows, x = _rows(_layers(edges, widths, width), near, widths, width)
     for sweep in range(SWEEPS):
         for row in rows[:: 1 if sweep % 2 else -1]:
             wish = {j: _mean([x[k] for k in near[j]], x[j]) for j in row}
@@ -44,10 +46,17 @@ def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) 
             places = _spread([wish[j] for j in row], sizes, gap, GAP, width - GAP)
             for j, place in zip(row, places, strict=True):
                 x[j] = place
+    row_of = {j: r for r, row in enumerate(rows) for j in row}
+    for r, row in enumerate(rows):
+        # A deep graph would hang in one rope, so a short row that many edges pass steps aside.
+        if len(row) < 3 and sum(row_of[a] < r < row_of[b] for a, b in edges) > 3:
+            left, right = x[row[0]] - widths[row[0]] / 2, x[row[-1]] + widths[row[-1]] / 2
+            shift = GAP + r * GOLDEN % 1 * (width - 2 * GAP - right + left) - left
+            for j in row:
+                x[j] += shift
     sides = [x[j] + side * widths[j] / 2 for j in range(size) for side in (-1, 1)]
     x = np.add(x, (width - min(sides) - max(sides)) / 2).tolist()
 
-    row_of = {j: r for r, row in enumerate(rows) for j in row}
     crossing = np.zeros(max(len(rows), 1))
     for tail, head in edges:
         crossing[row_of[tail] + 1 : row_of[head] + 1] += 1
@@ -66,16 +75,26 @@ def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) 
     return Layout(x, y, widths, routes, tops[-1] + BOX_HEIGHT + 4)
 
 
-def _layers(edges: Sequence[Arrow], near: list[list[int]]) -> list[list[int]]:
-    """A node with more effects than causes sits just above them; one with no edges, at the foot."""
-    tails, heads = np.array(edges, np.int64).reshape(-1, 2).T
-    depth = heights(len(near), heads, tails)
+def _layers(edges: Sequence[Arrow], widths: list[float], width: float) -> list[list[int]]:
+    """A node with more effects than causes sits just above them; one with no edges, at the foot.
+
+    Parts that no edge joins stand side by side while they fit, and then go below.
+    """
+    size, (tails, heads) = len(widths), np.array(edges, np.int64).reshape(-1, 2).T
+    depth = heights(size, heads, tails)
     assert depth is not None
     for node in np.argsort(-depth, kind="stable"):
         if (tails == node).sum() > (heads == node).sum():
             depth[node] = depth[heads[tails == node]].min() - 1
-    depth[[j for j, others in enumerate(near) if not others]] = len(near)
-    return [np.flatnonzero(depth == level).tolist() for level in np.unique(depth)]
+    _, part = csgraph.connected_components(pattern(size, tails, heads), directed=False)
+    level, band, used = np.full(size, size * (size + 1)), 0, np.zeros(size)
+    for each in np.unique(part[tails]):
+        needed = np.bincount(depth, np.add(widths, GAP) * (part == each), size)
+        if used.any() and (used + needed).max() + GAP > width:
+            band, used = band + 1, np.zeros(size)
+        used += needed
+        level[part == each] = band * size + depth[part == each]
+    return [np.flatnonzero(level == each).tolist() for each in np.unique(level)]
 
 
 def _rows(

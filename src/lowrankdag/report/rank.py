@@ -6,6 +6,7 @@ import numpy as np
 
 from lowrankdag.arrays import Ints
 from lowrankdag.findings.core import Findings, cover_of, edges_of
+from lowrankdag.report.view import WHOLE_UP_TO, degrees
 
 
 def rank_curve(found: Findings) -> dict[str, Any] | None:
@@ -23,7 +24,9 @@ def cover_first(found: Findings) -> Ints:
     nearest = np.full(len(index), len(index))
     np.minimum.at(nearest, graph.tails, place[graph.heads])
     np.minimum.at(nearest, graph.heads, place[graph.tails])
-    return np.lexsort((nearest, place))
+    order = np.lexsort((nearest, place))
+    # In a large matrix, variables with no edges would crowd out the rest.
+    return order[degrees(graph)[order] > 0] if len(order) > WHOLE_UP_TO else order
 
 
 def _selection_curve(found: Findings) -> dict[str, Any] | None:

@@ -14,6 +14,7 @@ from lowrankdag.report.context import context_lines
 from lowrankdag.report.view import busiest, focus_of
 
 CONFIDENT = 0.9
+LONG = 250  # Characters. The page folds a longer list away, since its graph shows the same.
 SUPPORTS: dict[Basis, str] = {
     "knowledge": "the knowledge given",
     "experiment": "the experiment",
@@ -45,7 +46,8 @@ def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
         *(Line("warning", text) for text in _distrust(found)),
         Line("size", _size(found)),
         *(Line("adjusted", text) for text in adjusted),
-        *(Line("plain", text) for text in [*context_lines(found), *_trust(found)]),
+        *(Line("plain" if len(text) < LONG else "detail", text) for text in context_lines(found)),
+        *(Line("plain", text) for text in _trust(found)),
         *([] if focus is None else [Line("drivers", _drivers(found, focus, drivers))]),
         Line("detail", _rank(found)),
         Line("detail" if found.converged and found.finished else "warning", _state(found)),
@@ -111,19 +113,17 @@ def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
         return f"Nothing in this graph drives {focus}."
     units = {variable.name: variable.unit for variable in annex_of(found).variables}
 
-    def effect(driver: Driver) -> str:
-        if math.isnan(driver.total) or driver.kind != "linear":
-            return driver.kind + ", if the direction holds" * (not driver.settled)
-        if math.isnan(driver.total_min):
-            return "direction not known"
-        low, high = figure(driver.total_min), figure(driver.total_max)
-        size = low if low == high else f"{low} to {high}"
-        words = [size, units.get(focus), "per", units.get(driver.source) or "unit"]
-        return " ".join(filter(None, words)) + ", direction in doubt" * (not driver.settled)
+    def named(driver: Driver) -> str:
+        remarks = ["direction in doubt"] * (not driver.settled)
+        if driver.kind == "linear" and not math.isnan(driver.total_min):
+            low, high = figure(driver.total_min), figure(driver.total_max)
+            size = low if low == high else f"{low} to {high}"
+            words = [size, units.get(focus), "in total per", units.get(driver.source) or "unit"]
+            remarks.insert(0, " ".join(filter(None, words)))
+        return f"{driver.source} ({', '.join(remarks)})" if remarks else driver.source
 
-    strongest = _joined([f"{driver.source} ({effect(driver)})" for driver in drivers[:3]])
     which = "Strongest drivers" if len(drivers) > 3 else "Drivers"
-    return f"{which} of {focus}, with their total effects: {strongest}."
+    return f"{which} of {focus}: {_joined([named(driver) for driver in drivers[:3]])}."
 
 
 def _rank(found: Findings) -> str:

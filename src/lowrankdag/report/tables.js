@@ -22,8 +22,8 @@ function fillTable() {
 }
 
 const placeInMatrix = new Map(data.order.map((node, place) => [node, place]));
-const matrixMargin = names.length <= 40 ? 110 : 2;
-const cellSize = () => (byId("matrix").clientWidth - matrixMargin - 2) / names.length;
+const matrixMargin = data.order.length <= 40 ? 110 : 2;
+const cellSize = () => (byId("matrix").clientWidth - matrixMargin - 2) / data.order.length;
 
 function drawMatrix() {
   const canvas = byId("matrix");
@@ -34,21 +34,21 @@ function drawMatrix() {
   const start = (node) => matrixMargin + placeInMatrix.get(node) * cell;
   const side = cell > 8 ? cell - 1 : Math.max(cell, 1.3);
   pen.fillStyle = "#f4f6f8";
-  pen.fillRect(matrixMargin, matrixMargin, cell * names.length, cell * names.length);
+  pen.fillRect(matrixMargin, matrixMargin, cell * data.order.length, cell * data.order.length);
   for (const edge of edges.filter(isKept)) {
     pen.fillStyle = colours[edge.sign];
     pen.globalAlpha = edge.directed ? 1 : 0.5;
     pen.fillRect(start(edge.target), start(edge.source), side, side);
     if (!edge.directed) pen.fillRect(start(edge.source), start(edge.target), side, side);
   }
-  if (names.length > 40) return;
+  if (data.order.length > 40) return;
   Object.assign(pen, { globalAlpha: 1, fillStyle: colours.ink, textBaseline: "middle" });
   pen.font = `${Math.min(12, cell)}px system-ui, sans-serif`;
   pen.textAlign = "right";
-  names.forEach((name, node) => pen.fillText(shorten(name, 16), matrixMargin - 5, start(node) + cell / 2));
+  data.order.forEach((node) => pen.fillText(shorten(names[node], 16), matrixMargin - 5, start(node) + cell / 2));
   pen.textAlign = "left";
   pen.rotate(-Math.PI / 2);
-  names.forEach((name, node) => pen.fillText(shorten(name, 16), 5 - matrixMargin, start(node) + cell / 2));
+  data.order.forEach((node) => pen.fillText(shorten(names[node], 16), 5 - matrixMargin, start(node) + cell / 2));
 }
 
 function describeCell(event) {
