@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from benchmarks import structure, tables
-from benchmarks.experiments import EXPERIMENTS
+from benchmarks.catalogue import EXPERIMENTS
 from benchmarks.fits import Job, run
 from benchmarks.problems import public_data
 

@@ -24,7 +24,7 @@ class Experiment:
     title: str
     score: str
     blocks: tuple[Block, ...]
-    with_times: bool = False
+    layout: str = "side by side"  # A name in tables.py.
 
     def jobs(self, quick: bool, most_seeds: int | None, time_limit: float) -> Iterator[Job]:
         for block in self.blocks:
@@ -56,6 +56,7 @@ def notears_at(*ranks: int) -> tuple[Contender, ...]:
 
 
 HUB = ours("hub search", "hub-search")
+HUB_PLAIN = ours("hub search, adjust none", "hub-search", adjust="none", categorical="none")
 HUB_FLAT = ours("hub search, no prior", "hub-search", rank="full")
 HUB_EQUAL = ours("hub search, equal noise", "hub-search", noise="equal")
 HUB_ADDITIVE = ours("additive hub search", "hub-search", mechanism="additive")
@@ -128,14 +129,18 @@ EXPERIMENTS = {
         "Hub search against FLOP: standardised data, unequal noise",
         "shd_cpdag",
         (
-            Block(tuple(map(unit_free, WITH_HUBS)), (HUB, FLOP)),
-            Block((unit_free(low_rank(300)), unit_free(low_rank(800))), (HUB, FLOP), 3, False),
-            Block((*map(unit_free, WITHOUT_HUBS), LIGHT), (HUB, FLOP)),
+            Block(tuple(map(unit_free, WITH_HUBS)), (HUB, FLOP, EMPTY)),
             Block(
-                (unit_free(Simulated("scale-free, out-hubs", 100, 8, rows=1000)),), (HUB, FLOP), 5
+                (unit_free(low_rank(300)), unit_free(low_rank(800))), (HUB, FLOP, EMPTY), 3, False
+            ),
+            Block((*map(unit_free, WITHOUT_HUBS), LIGHT), (HUB, FLOP, EMPTY)),
+            Block(
+                (unit_free(Simulated("scale-free, out-hubs", 100, 8, rows=1000)),),
+                (HUB, FLOP, EMPTY),
+                5,
             ),
         ),
-        with_times=True,
+        layout="with times",
     ),
     "gradient": Experiment(
         "The paper's linear methods against their peers",
@@ -147,7 +152,7 @@ EXPERIMENTS = {
             Block((low_rank(300),), FACTORISED, 5, False),
             Block((low_rank(800),), (GOLEM_LOW,), 3, False),
         ),
-        with_times=True,
+        layout="with times",
     ),
     "ablation": Experiment(
         "Low rank against full rank, under each start",
@@ -276,8 +281,14 @@ EXPERIMENTS = {
         "Measured and gene-network data: linear methods",
         "shd_cpdag",
         (
-            Block((*SACHS, LIGHT), (HUB, FLOP, BOSS, DAGMA, NOTEARS_AUTO, BY_VARIANCE, EMPTY), 1),
-            Block((SYNTREN,), (HUB, FLOP, BOSS, DAGMA, NOTEARS_AUTO, BY_VARIANCE, EMPTY), 5),
+            Block(
+                (*SACHS, LIGHT),
+                (HUB, HUB_PLAIN, FLOP, BOSS, DAGMA, NOTEARS_AUTO, BY_VARIANCE, EMPTY),
+                1,
+            ),
+            Block(
+                (SYNTREN,), (HUB, HUB_PLAIN, FLOP, BOSS, DAGMA, NOTEARS_AUTO, BY_VARIANCE, EMPTY), 5
+            ),
         ),
     ),
     "dream4": Experiment(

@@ -13,8 +13,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.problems import Problem
+from benchmarks.problems import Problem, knocked_out
 from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.metrics import compare_graphs
 from lowrankdag.graph.rank import max_rank
@@ -45,21 +46,27 @@ class Job:
 
 def run(job: Job, peers_python: str | None) -> dict:
     data, truth = job.problem.draw(job.seed)
+    numbers = data.select_dtypes("number")
     options = dict(job.contender.options)
     if options.get("rank") == TRUE_RANK:
         options["rank"] = max_rank(pattern(len(truth.names), truth.tails, truth.heads))
     with tempfile.TemporaryDirectory() as scratch:
         source, target = Path(scratch, "data.npy"), Path(scratch, "fit.npz")
-        np.save(source, np.ascontiguousarray(data, float))
         if job.contender.peer:
+            told = [knocked_out(data)] if job.contender.peer == "gies" else []
+            np.save(source, np.ascontiguousarray(np.column_stack([numbers, *told]), float))
             status = _run_peer(job, options, source, target, peers_python)
         else:
-            status = _run_ours(job, options, source, target)
+            unnamed = data.rename(columns={name: str(j) for j, name in enumerate(numbers)})
+            status = _run_ours(job, options, unnamed, target)
         facts = dict(np.load(target)) if status == "done" else {}
     row = dict(zip(("problem", "contender", "seed"), job.key, strict=True), status=status)
     if facts:
-        comparison = compare_graphs(truth, _as_graph(facts.pop("matrix"), list(data)))
+        comparison = compare_graphs(truth, _as_graph(facts.pop("matrix"), list(numbers)))
         row |= {score: getattr(comparison, score) for score in SCORES}
+        if (targets := facts.pop("targets", None)) is not None:
+            found = {(label, numbers.columns[int(j)]) for label, j in targets}
+            row["wrong_targets"] = len(found ^ job.problem.targets(data))
         row |= {name: value.tolist() for name, value in facts.items()}
     versions = [f"{name} {version(name)}" for name in ("lowrankdag", "numpy", "scipy")]
     return row | {
@@ -91,11 +98,11 @@ def _run_peer(job: Job, options: dict, source: Path, target: Path, python: str) 
     return f"failed: {last_words}" if finished.returncode else "done"
 
 
-def _run_ours(job: Job, options: dict, source: Path, target: Path) -> str:
+def _run_ours(job: Job, options: dict, data: pd.DataFrame, target: Path) -> str:
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["benchmarks.warm"])
     options = {"seed": job.seed, "n_jobs": job.contender.cores, **options}
-    process = context.Process(target=_fit, args=(options, source, target))
+    process = context.Process(target=_fit, args=(options, data, target))
     process.start()
     process.join(job.time_limit)
     if process.is_alive():
@@ -104,10 +111,9 @@ def _run_ours(job: Job, options: dict, source: Path, target: Path) -> str:
     return f"failed: exit code {process.exitcode}" if process.exitcode else "done"
 
 
-def _fit(options: dict, source: Path, target: Path) -> None:
+def _fit(options: dict, data: pd.DataFrame, target: Path) -> None:
     from benchmarks.references import learn
 
-    data = np.load(source)
     wall, cpu = time.perf_counter(), time.process_time()
     matrix, facts = learn(data, options)
     np.savez(

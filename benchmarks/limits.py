@@ -1,9 +1,10 @@
-"""Figures that have no peer: whole commands at size, missing cells, and calibration.
+"""Figures that have no peer: start-up, large graphs, missing cells, a screen, and calibration.
 
-Run ``python -m benchmarks.limits NAME...``; each prints its figures.
+``python -m benchmarks.limits NAME...`` prints a row of JSON for each figure.
 """
 
 import itertools
+import json
 import logging
 import os
 import subprocess
@@ -11,13 +12,14 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 import lowrankdag as lrd
 from benchmarks.experiments import low_rank, unit_free
-from benchmarks.problems import FIRST_SEED, Simulated, public_data
+from benchmarks.problems import FIRST_SEED, Flawed, Simulated, public_data
 
 # A small parent process, since a child's peak memory starts at its parent's.
 _MEASURE = (
@@ -26,79 +28,61 @@ _MEASURE = (
 )
 
 
-def _command(label: str, *arguments, **environment) -> None:
-    command = [
-        sys.executable,
-        "-c",
-        _MEASURE,
-        sys.executable,
-        "-m",
-        "lowrankdag",
-        *map(str, arguments),
-    ]
+def _command(label: str, *arguments, **environment) -> dict:
+    ours = [sys.executable, "-m", "lowrankdag", *map(str, arguments)]
     start = time.perf_counter()
-    megabytes = float(subprocess.check_output(command, env=os.environ | environment))
-    print(f"{label}: {time.perf_counter() - start:.1f} s, {megabytes:.0f} MB", flush=True)
+    output = subprocess.check_output(
+        [sys.executable, "-c", _MEASURE, *ours], env=os.environ | environment
+    )
+    return {"contender": label, "seconds": time.perf_counter() - start, "megabytes": float(output)}
 
 
-def _dag_f1(truth: lrd.Result, result: lrd.Result) -> float:
-    """Stricter than the usual F1: an undirected edge must also be listed the right way round."""
-    return lrd.compare(truth, lrd.Graph.from_matrix(result.weights, result.names)).f1
-
-
-def startup(folder: Path) -> None:
+def startup(folder: Path) -> Iterator[dict]:
     sachs = public_data() / "real/sachs/sachs.2005.continuous.txt"
-    for label in ("first run", "warm", "warm", "warm"):
-        _command(f"Sachs, {label}", "learn", sachs, "-q", NUMBA_CACHE_DIR=str(folder))
+    for label in ("learn on Sachs, the first run, which compiles", "learn on Sachs, a later run"):
+        yield _command(label, "learn", sachs, "-q", NUMBA_CACHE_DIR=str(folder))
 
 
-def graphs(folder: Path) -> None:
+def graphs(folder: Path) -> Iterator[dict]:
     ends = np.sort(np.random.default_rng(FIRST_SEED).integers(100_000, size=(400_000, 2)))
     edges = np.unique(ends[ends[:, 0] < ends[:, 1]], axis=0)
     np.savetxt(folder / "edges.csv", edges, "%d", ",", header="source,target", comments="")
-    _command("rank, 100,000 nodes, degree 8", "rank", folder / "edges.csv")
+    yield _command("rank, d 100,000, k 8", "rank", folder / "edges.csv")
     shape = "--nodes 2000 --degree 8 --rank 200 --samples 3000"
-    _command("simulate, 2,000 nodes, rank 200", "simulate", *shape.split(), "-o", folder)
+    yield _command(
+        "simulate, d 2,000, k 8, r 200, n 3,000", "simulate", *shape.split(), "-o", folder
+    )
 
 
-def wide(folder: Path) -> None:
-    data, truth = unit_free(low_rank(2000)).draw(FIRST_SEED)
-    data.to_csv(folder / "wide.csv", index=False)
-    _command("2,000 columns, 3,000 rows", "learn", folder / "wide.csv", "-o", folder / "wide.json")
-    result = lrd.load(folder / "wide.json")
-    print(f"F1 {_dag_f1(truth, result):.4f}, CPDAG SHD {lrd.compare(truth, result).shd_cpdag}")
+def screen(folder: Path) -> Iterator[dict]:
+    """1,000 genes, 500 knock-outs of 50 rows each, and 25,000 rows of control."""
+    graph = lrd.simulate_graph(1000, 4, regulators=130, seed=FIRST_SEED)
+    data, truth = lrd.simulate_data(graph, 25_000, balanced=True, knockouts=500, seed=FIRST_SEED)
+    data.to_parquet(table := folder / "screen.parquet")
+    plain = "--adjust", "none", "--exclude", "condition"
+    for label, flags in (("with conditions", ("--condition", "condition")), ("pooled", plain)):
+        row = _command(f"a screen, {label}", "learn", table, *flags, "-q", "-o", folder / "g.json")
+        result = lrd.load(folder / "g.json")
+        found = set(zip(result.targets.condition, result.targets.target, strict=True))
+        scores = lrd.compare(truth, result)
+        wrong = len(found ^ Flawed().targets(data))
+        yield row | {"shd": scores.shd, "true_edges": scores.true_edges, "wrong_targets": wrong}
 
 
-def genes(folder: Path) -> None:
-    for name in ("sorlie", "khan"):
-        _command(name, "learn", public_data() / f"real/gene-expression/{name}.csv")
-
-
-def long(folder: Path) -> None:
-    graph = low_rank().graph(FIRST_SEED)
-    for rows in (3000, 30_000):
-        data, start = lrd.simulate_data(graph, rows)[0], time.perf_counter()
-        lrd.learn(data, n_jobs=1)
-        print(f"100 columns, {rows:,} rows in memory: {time.perf_counter() - start:.1f} s")
-    with (folder / "long.csv").open("w") as file:
-        print(*graph.names, sep=",", file=file)
-        for seed in range(20):
-            np.savetxt(file, lrd.simulate_data(graph, 50_000, seed=seed)[0], "%.6g", ",")
-    _command("100 columns, 1,000,000 rows of CSV", "learn", folder / "long.csv", "-q")
-
-
-def missing(folder: Path) -> None:
-    scores = []
+def missing(folder: Path) -> Iterator[dict]:
     for seed in range(FIRST_SEED, FIRST_SEED + 5):
         data, truth = unit_free(low_rank(100, 4)).draw(seed)
-        result = lrd.learn(
-            data.mask(np.random.default_rng(seed).random(data.shape) < 0.1), n_jobs=1
-        )
-        scores.append(round(_dag_f1(truth, result), 3))
-    print(f"F1 with 10% of cells missing: {scores}")
+        gaps = np.random.default_rng(seed).random(data.shape) < 0.1
+        scores = lrd.compare(truth, lrd.learn(data.mask(gaps), n_jobs=1))
+        yield {
+            "contender": "hub search",
+            "seed": seed,
+            "shd_cpdag": scores.shd_cpdag,
+            "true_edges": scores.true_edges,
+        }
 
 
-def calibration(folder: Path, fits: int = 20) -> None:
+def calibration(folder: Path, fits: int = 20) -> Iterator[dict]:
     """True adjacencies among the pairs found in 90% of fits, for our scheme and the usual one."""
     for rows in (200, 1000):
         tallies = {"halves": Counter(), "with replacement": Counter()}
@@ -106,62 +90,23 @@ def calibration(folder: Path, fits: int = 20) -> None:
         for problem, seed in itertools.product(problems, range(FIRST_SEED, FIRST_SEED + 3)):
             data, truth = unit_free(problem).draw(seed)
             seen = lrd.learn(data, bootstrap=fits, n_jobs=1).bootstrap.edges
-            counts = Counter(
-                frozenset(edge)
-                for k in range(fits)
-                for edge in lrd.learn(data.sample(rows, replace=True, random_state=k))
-                .to_networkx()
-                .edges
-            )
+            drawn = (data.sample(rows, replace=True, random_state=k) for k in range(fits))
+            graphs = (lrd.learn(each, adjust="none", n_jobs=1).to_networkx() for each in drawn)
+            counts = Counter(frozenset(edge) for graph in graphs for edge in graph.edges)
             halves = {frozenset((e.source, e.target)): e.confidence for e in seen.itertuples()}
             shares = halves, {pair: count / fits for pair, count in counts.items()}
             true = {
                 frozenset((truth.names[i], truth.names[j])) for i, j in np.argwhere(truth.weights)
             }
             for tally, share in zip(tallies.values(), shares, strict=True):
-                for level in (0.5, 0.9):
-                    found = {pair for pair, confidence in share.items() if confidence >= level}
-                    tally.update({f"at {level}": len(found), f"true at {level}": len(found & true)})
-                tally.update({"true edges": len(true), "pairs ever seen": len(share)})
+                found = {pair for pair, confidence in share.items() if confidence >= 0.9}
+                tally.update(confident=len(found), confident_and_true=len(found & true))
+                tally.update(true_edges=len(true), ever_seen=len(share))
         for scheme, tally in tallies.items():
-            print(f"{rows} rows, {scheme}: {dict(tally)}", flush=True)
+            yield {"contender": f"{rows:,} rows, {scheme}", **tally}
 
 
-def grandag(folder: Path) -> None:
-    """One whole fit, then a training step beside gCastle's, whose Python is in PEERS."""
-    data, _ = low_rank(50, mechanism="gp-additive").draw(FIRST_SEED)
-    np.save(folder / "data.npy", data)
-    _command(
-        "GraN-DAG-low-rank", "learn", folder / "data.npy", "--method", "grandag", "--nuclear", 1
-    )
-    _command("additive hub search", "learn", folder / "data.npy", "--mechanism", "additive")
-
-    from lowrankdag.methods.neural.networks import GranDagNetwork
-    from lowrankdag.methods.neural.trainer import Trainer
-    from lowrankdag.running.budget import Budget
-
-    def ours(steps: int) -> float:
-        free, start = ~np.eye(50, dtype=bool), time.perf_counter()
-        x = ((data - data.mean()) / data.std()).to_numpy()
-        Trainer(GranDagNetwork(), x, free & False, 0, steps, Budget()).train(free, nuclear=1)
-        return time.perf_counter() - start
-
-    def peer(steps: int) -> float:
-        script, options = Path(__file__).with_name("peers.py"), f'{{"steps": {steps}}}'
-        files = folder / "data.npy", folder / "fit.npz"
-        command = [os.environ["PEERS"], script, "gcastle_grandag", options, *files]
-        subprocess.run(command, check=True, capture_output=True)
-        return float(np.load(files[1])["seconds"])
-
-    ours(100)  # Compiles. The difference of two runs leaves out what is done once.
-    print(
-        f"ms a step: ours {(ours(1100) - ours(100)):.2f}, gCastle {(peer(600) - peer(100)) * 2:.2f}"
-    )
-
-
-CHECKS = {
-    f.__name__: f for f in (startup, graphs, wide, genes, long, missing, calibration, grandag)
-}
+CHECKS = {check.__name__: check for check in (startup, graphs, screen, missing, calibration)}
 
 if __name__ == "__main__":
     logging.getLogger("lowrankdag").setLevel(logging.ERROR)
@@ -169,4 +114,6 @@ if __name__ == "__main__":
         sys.exit(f"Name any of: {', '.join(CHECKS)}")
     for name in sys.argv[1:]:
         with tempfile.TemporaryDirectory() as scratch:
-            CHECKS[name](Path(scratch))
+            for row in CHECKS[name](Path(scratch)):
+                start = {"problem": f"limits, {name}", "seed": FIRST_SEED, "status": "done"}
+                print(json.dumps(start | row), flush=True)

@@ -37,6 +37,18 @@ def andrey(method, **options):
     return fit, "andrey-core"
 
 
+def gies():
+    import gies
+
+    def fit(data):
+        """The last column says which of the others was knocked out."""
+        targets = np.unique(data[:, -1]).astype(int).tolist()
+        parts = [data[data[:, -1] == target, :-1] for target in targets]
+        return gies.fit_bic(parts, [[target] * (target >= 0) for target in targets])[0]
+
+    return fit, "gies"
+
+
 def gcastle_notears_low_rank(rank):
     from castle.algorithms import NotearsLowRank
 
@@ -48,20 +60,7 @@ def gcastle_notears_low_rank(rank):
     return fit, "gcastle"
 
 
-def gcastle_grandag(steps):
-    from castle.algorithms import GraNDAG
-
-    def fit(data):
-        model = GraNDAG(input_dim=data.shape[1], iterations=steps, normalize=True, jac_thresh=False)
-        model.learn(data)
-        return model.causal_matrix
-
-    return fit, "gcastle"
-
-
-PEERS = {
-    peer.__name__: peer for peer in (flop, dagma, andrey, gcastle_notears_low_rank, gcastle_grandag)
-}
+PEERS = {peer.__name__: peer for peer in (flop, dagma, andrey, gies, gcastle_notears_low_rank)}
 
 if __name__ == "__main__":
     name, options, data_path, out_path = sys.argv[1:]

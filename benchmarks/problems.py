@@ -99,7 +99,55 @@ class Measured:
         return data.iloc[:rows], _read("real/sachs/truth_7466_17edges.csv")
 
 
-Problem = Simulated | Measured
+@dataclass(frozen=True)
+class Flawed:
+    """Balanced data with flaws. Even seeds have regulators, and odd ones a graph of low rank."""
+
+    flaws: tuple[str, ...] = ()
+    nodes: int = 60
+    knockouts: int = 0
+    needs_public_data = False
+
+    @property
+    def label(self) -> str:
+        what = f"{self.knockouts} knock-outs" if self.knockouts else " + ".join(self.flaws)
+        return f"balanced, d {self.nodes}, {what or 'no flaw'}"
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        shape = {"rank" if seed % 2 else "regulators": round(self.nodes * 8 / 60)}
+        recipe = Recipe(balanced=True, flaws=self.flaws, knockouts=self.knockouts)
+        return draw_samples(simulate_graph(self.nodes, 4, seed=seed, **shape), 1000, recipe, seed)
+
+    def targets(self, data: pd.DataFrame) -> set[tuple[str, str]]:
+        return {(label, label.removeprefix("no ")) for label in set(data.condition) - {"control"}}
+
+
+@dataclass(frozen=True)
+class Experimental:
+    """A public table whose first column names each row's condition."""
+
+    label: str
+    folder: str
+    table: str
+    truth: str
+    needs_public_data = True
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        data = pd.read_csv(public_data() / "real" / self.folder / self.table)
+        edges = _read(f"real/{self.folder}/{self.truth}")
+        truth = Graph.from_edges(zip(edges.source, edges.target, strict=True))
+        return data.rename(columns={data.columns[0]: "condition"}), truth
+
+    def targets(self, data: pd.DataFrame) -> set[tuple[str, str]]:
+        return set(map(tuple, _read(f"real/{self.folder}/truth_targets.csv").to_numpy()))
+
+
+Problem = Simulated | Measured | Flawed | Experimental
+
+
+def knocked_out(data: pd.DataFrame) -> pd.Series:
+    """For each row of simulated knock-outs, the place of the column that is out; -1 for none."""
+    return data.condition.map({f"no {name}": j for j, name in enumerate(data)}).fillna(-1)
 
 
 def public_data() -> Path | None:

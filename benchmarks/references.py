@@ -1,23 +1,32 @@
 """lowrankdag's methods, and two references that any method should beat."""
 
 import numpy as np
+import pandas as pd
 
 import lowrankdag as lrd
+from lowrankdag.findings.core import annex_of
 
 
-def learn(data: np.ndarray, options: dict) -> tuple[np.ndarray, dict]:
-    """A matrix in the peers' convention, and facts about the fit."""
+def learn(data: pd.DataFrame, options: dict) -> tuple[np.ndarray, dict]:
+    """A matrix among the numeric columns, which are named by their places, and facts of the fit."""
+    numbers = data.select_dtypes("number")
+    matrix = np.zeros((numbers.shape[1],) * 2)
     if options.get("method") == "empty":
-        return np.zeros((data.shape[1],) * 2), {}
+        return matrix, {}
     if options.get("method") == "sort by variance":
-        return _sort_and_regress(data), {}
-    result = lrd.learn(data, **options)
-    columns = np.array(result.names, int)
+        return _sort_and_regress(numbers.to_numpy(float)), {}
+    result = lrd.learn(data if data.shape != numbers.shape else data.to_numpy(float), **options)
+    columns = np.array([int(name) if name.isdecimal() else -1 for name in result.names])
     tails, heads = columns[result.graph.tails], columns[result.graph.heads]
-    matrix = np.zeros((data.shape[1],) * 2)
-    matrix[tails, heads] = 1
-    matrix[heads, tails] = ~result.graph.directed
-    return matrix, {"rank": result.rank, "converged": result.converged}
+    scored = (tails >= 0) & (heads >= 0)
+    matrix[tails[scored], heads[scored]] = 1
+    matrix[heads[scored], tails[scored]] = ~result.graph.directed[scored]
+    facts = {"rank": result.rank, "converged": result.converged}
+    if remedies := [remedy.kind for remedy in annex_of(result).adjustments]:
+        facts["remedies"] = remedies
+    if "condition" in options:
+        facts["targets"] = np.array([row[:2] for row in annex_of(result).targets], str)
+    return matrix, facts
 
 
 def _sort_and_regress(data: np.ndarray) -> np.ndarray:

@@ -39,8 +39,7 @@ def write(folder: Path, name: str, experiment: Experiment, rows: Rows) -> None:
 
 
 def table(experiment: Experiment, cells: Cells) -> str:
-    layout = _with_times if experiment.with_times else _side_by_side
-    return layout(experiment, cells)
+    return LAYOUTS[experiment.layout](experiment, cells)
 
 
 def cells_of(experiment: Experiment, rows: Rows) -> Cells:
@@ -88,6 +87,60 @@ def _side_by_side(experiment: Experiment, cells: Cells) -> str:
     caption = "; ".join(filter(None, [SCORE_NAMES[experiment.score], ", ".join(common), seeds]))
     lines = [[label, *row] for label, row in zip(down, grid, strict=True)]
     return f"{caption}.\n\n" + markdown(["", *across], lines)
+
+
+def _by_remedy(experiment: Experiment, cells: Cells) -> str:
+    """Beside the errors, how often the first contender adjusted, and its time over the second's."""
+    contenders, lines = list(next(iter(cells.values()))), []
+    for problem, fits in cells.items():
+        first, second = (fits[name] for name in contenders[:2])
+        timed = [
+            pair for pair in zip(first, second, strict=False) if all(fit["timed"] for fit in pair)
+        ]
+        own, plain = (sum(pair[k]["cpu_seconds"] for pair in timed) for k in (0, 1))
+        lines.append(
+            [
+                _shortened(problem),
+                *(_errors(fits.get(name, []), experiment.score) for name in contenders),
+                f"{sum('remedies' in fit for fit in first)} of {len(first)}",
+                f"{own / plain:.2f} ({len(timed)})" if timed else "",
+            ]
+        )
+    return markdown(["", *contenders, "tables adjusted", "time ÷ adjust none (seeds)"], lines)
+
+
+def _by_pair(experiment: Experiment, cells: Cells) -> str:
+    means = {
+        tuple(_shortened(problem).split(" + ")): np.mean(_scores(*fits.values(), experiment.score))
+        for problem, fits in cells.items()
+    }
+    across, down = (list(dict.fromkeys(pair[k] for pair in means)) for k in (0, 1))
+    lines = [[b, *(f"{means[a, b]:.0f}" if (a, b) in means else "" for a in across)] for b in down]
+    return markdown(["", *across], lines)
+
+
+def _with_targets(experiment: Experiment, cells: Cells) -> str:
+    lines = []
+    for problem, by_contender in cells.items():
+        for k, (contender, fits) in enumerate(by_contender.items()):
+            wrong = [fit["wrong_targets"] for fit in fits if "wrong_targets" in fit]
+            figures = [_errors(fits, experiment.score), f"{np.mean(wrong):.1f}" if wrong else ""]
+            lines.append([problem * (k == 0), contender, *figures, str(len(fits)), _time(fits)])
+    header = ["problem", "method", "SHD", "targets missed or invented", "seeds", "CPU s (seeds)"]
+    return markdown(header, lines)
+
+
+LAYOUTS = {
+    "side by side": _side_by_side,
+    "with times": _with_times,
+    "by remedy": _by_remedy,
+    "by pair": _by_pair,
+    "with targets": _with_targets,
+}
+
+
+def _shortened(problem: str) -> str:
+    return problem.removeprefix("balanced, d 60, ").removesuffix(", unequal, standardised")
 
 
 def _scores(fits: list[dict], score: str) -> list[float]:

@@ -7,7 +7,7 @@ import distributed
 import pytest
 
 from benchmarks import tables
-from benchmarks.experiments import EXPERIMENTS
+from benchmarks.catalogue import EXPERIMENTS
 
 ROOT = Path(__file__).parent.parent
 
