@@ -76,11 +76,14 @@ def simulate(
         ),
     ] = None,
     knockouts: Annotated[int, Option(help="Variables to knock out, each in 50 more rows.")] = 0,
+    untidy: Annotated[
+        bool, Option("--untidy", help="Write the table as spreadsheets do, title, codes and all.")
+    ] = False,
     seed: Annotated[int, Option(help="Fixes the graph and the rows.")] = 0,
 ) -> None:
     """Draw data from a random DAG (Erdős–Rényi unless --rank or --power) or from a given one."""
     from lowrankdag import api
-    from lowrankdag.exchange.tables_out import write_data
+    from lowrankdag.exchange.tables_out import write_data, write_untidy
     from lowrankdag.simulate.graphs import EXAMPLE, simulate_graph
 
     shape: dict[str, Any] = {"edges": edges, "rank": rank, "power": power, "hubs": hubs}
@@ -108,7 +111,10 @@ def simulate(
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
-    write_data(output / "data.csv", data)
+    if untidy:
+        write_untidy(output / "data.csv", data, seed)
+    else:
+        write_data(output / "data.csv", data)
     truth.save(output / "truth.json")
     say(
         f"Wrote {output / 'data.csv'} ({counted(len(data), 'simulated row')}) and "
