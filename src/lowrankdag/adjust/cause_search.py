@@ -4,6 +4,7 @@ A new cause starts from what the strong edges leave unexplained. Expectation–m
 searches on the covariance given the causes then take turns, as the price of an edge comes down.
 """
 
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -83,7 +84,13 @@ class CauseSearch:
 
     def _improved(self, best: State, fewest: int, most: int) -> State:
         """Causes and hubs are easily taken for each other, so shake the two apart."""
-        shakes = self._thinned, self._without_hubs, self._reheated, self._with_a_cause_replaced
+        shakes = (
+            self._with_a_hub_barred,
+            self._thinned,
+            self._without_hubs,
+            self._reheated,
+            self._with_a_cause_replaced,
+        )
         for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
             before = best
             for move in (self._with_one_fewer, *shakes, self._with_one_more):
@@ -109,6 +116,16 @@ class CauseSearch:
         strong = self._edges(state.effects, STRONG, state.edges)
         _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
         return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
+
+    def _with_a_hub_barred(self, state: State) -> State:
+        """If a large hub only stands in for a cause, the cause can now take its place."""
+        hub = np.argmax(state.edges.sum(axis=1) * self.rng.uniform(0.6, 1, self.size))
+        allowed, required = self.constraints.allowed.copy(), self.constraints.required
+        allowed[hub] = required[hub]
+        barred = copy(self)
+        barred.constraints = Constraints(allowed, required)
+        edges, effects, _ = barred._settled(state.edges & allowed, state.effects, warm=True)
+        return self._settled(edges, effects)
 
     def _thinned(self, state: State) -> State:
         return self._settled(
