@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy import io, sparse
 
 # Rows, columns, the share of cells that are NA, and whether a first column names the rows.
 SHAPES = [
@@ -24,12 +25,13 @@ SHAPES = [
 ]
 READERS = {"lowrankdag": "read_table", "pandas": "read_csv"}
 TIMED = """
-import json, resource, sys, time
+import json, re, sys, time
 from {library} import {function} as read
 start, cpu = time.perf_counter(), time.process_time()
 read(sys.argv[1])
 seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
-print(json.dumps([seconds, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024]))
+peak = int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])  # On Linux.
+print(json.dumps([seconds, cpu, peak / 1024]))
 """
 
 
@@ -44,6 +46,16 @@ def write(path: Path, rows: int, columns: int, gaps: float, named: bool) -> None
             block = stock[rng.integers(len(stock), size=(min(step, rows - start), columns))]
             for k, cells in enumerate(block.tolist(), start):
                 file.write(f"s{k}," * named + ",".join(cells) + "\n")
+
+
+def write_counts(folder: Path) -> None:
+    """10x's files for 10,000 cells and 20,000 genes, with 8% of the counts above zero."""
+    rng = np.random.default_rng(1000)
+    parts = [sparse.csr_array(rng.random((1000, 10_000), "f4") < 0.08) for _ in range(20)]
+    counts = sparse.vstack(parts).astype(np.int32)
+    counts.data[:] = rng.geometric(0.4, counts.nnz)
+    io.mmwrite(folder / "matrix.mtx", counts)
+    (folder / "features.tsv").write_text("".join(f"E{k}\tG{k}\n" for k in range(20_000)))
 
 
 def measure(library: str, path: Path, repeats: int, clock: int) -> tuple[float, float]:
@@ -71,6 +83,9 @@ def main() -> None:
                 f"| {theirs:.2f} | {ours / theirs:.1f} | {memory:,.0f} | {their_memory:,.0f} |",
                 flush=True,
             )
+        write_counts(Path(folder))
+        seconds, memory = measure("lowrankdag", Path(folder), 1, options.cpu)
+        print(f"\nSparse, 10,000 × 20,000, from Matrix Market: {seconds:.1f} s, {memory:,.0f} MB")
 
 
 if __name__ == "__main__":
