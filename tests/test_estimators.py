@@ -37,6 +37,6 @@ def test_rows_are_scored_as_measured_whatever_was_adjusted():
 
 def test_text_is_scored_with_the_codes_of_the_fit():
     data = DATA.assign(high=np.where(DATA.c > 0, "yes", "no"))
-    estimator = lrd.HubSearch(adjust="none").fit(data)
+    estimator = lrd.Mmhc().fit(data)
     rows = data[data.high == "yes"]
     assert estimator.score(rows) == pytest.approx(estimator.score(rows.assign(high=1.0)))

@@ -73,6 +73,8 @@ def test_a_declared_type_and_order_hold():
     assert table.names == ("grade", "stage")
     assert np.array_equal(table.values()[:3], [[2, 1], [0, 0], [1, np.nan]], equal_nan=True)
     assert table.labels["grade"][1:] == (("low", "mid", "high"), "ordinal")
+    assert mentions(table, "'stage' (before = 0, after = 1)")
+    assert not mentions(table.without({"stage": "a category"}), "before")
     assert table.labels["ward"][1:] == (("1", "2", "30"), "nominal")
 
 

@@ -9,11 +9,14 @@ from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from lowrankdag import pipeline
 from lowrankdag.adjust.study import Study
+from lowrankdag.adjust.wide import WideStudy
+from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, listing
 from lowrankdag.files import reporting
 from lowrankdag.methods import registry
@@ -23,6 +26,7 @@ from lowrankdag.prepare import without_gaps
 from lowrankdag.running.parallel import single_threaded_blas
 from lowrankdag.tables.reading.read import read_columns, read_table
 from lowrankdag.tables.table import Table
+from lowrankdag.tables.wide import SparseModel
 
 PARAMETERS = "Parameters\n----------\n"
 
@@ -72,13 +76,19 @@ class Estimator(BaseEstimator):
         self.result_, study = pipeline.run(table, method, options)
         self.feature_names_in_ = np.array(table.input_names, dtype=object)
         self.n_features_in_ = len(table.input_names)
-        kept = np.isin(self.feature_names_in_, self.result_.names)
-        self.adjacency_matrix_ = np.zeros((len(kept), len(kept)))
-        self.adjacency_matrix_[np.ix_(kept, kept)] = self.result_.weights
         self.causal_graph_ = self.result_.to_networkx()
         with single_threaded_blas():
             self._learn_to_score(study)
         return self
+
+    @property
+    def adjacency_matrix_(self) -> Floats:
+        # Made when asked for: at 20,000 variables it takes 3 GB.
+        place = {name: j for j, name in enumerate(self.feature_names_in_)}
+        graph, matrix = self.result_.graph, np.zeros((len(place), len(place)))
+        places = np.array([place[name] for name in graph.names])
+        matrix[places[graph.tails], places[graph.heads]] = graph.edge_weights
+        return matrix
 
     def _learn_to_score(self, study: Study) -> None:
         """Other rows come as they were measured, so the model is of those, before any remedy."""
@@ -88,6 +98,12 @@ class Estimator(BaseEstimator):
         self._scored = [self.result_.names[k] for k in numeric]
         self._levels = {name: it.levels for name, it in table.labels.items() if name in place}
         table = table.in_order(np.array([place[name] for name in self._scored], int))
+        self._model: Any
+        if isinstance(study, WideStudy):
+            graph = self.result_.graph
+            cells, shape = (graph.edge_weights, (graph.tails, graph.heads)), (len(numeric),) * 2
+            self._model = SparseModel.of(sparse.csr_array(cells, shape=shape), table)
+            return
         sample = mechanisms.summarise(
             without_gaps(table, study.method) if table.has_gaps else table
         )
@@ -107,6 +123,8 @@ class Estimator(BaseEstimator):
             raise InputError(f"The rows to score have no usable column {listing(absent)}.")
         place = {name: j for j, name in enumerate(table.names)}
         table = table.in_order(np.array([place[name] for name in self._scored], int))
+        if isinstance(self._model, SparseModel) and table.rows:
+            return self._model.log_likelihood(table)
         if table.has_gaps:
             table = without_gaps(table, self._method)
         if not table.rows:

@@ -46,6 +46,11 @@ class Labels(NamedTuple):
         return cls.of(codes, [numeral(x) for x in distinct.tolist()], kind)
 
     @property
+    def coding(self) -> str:
+        pairs = [f"{level} = {k}" for k, level in enumerate(self.levels)]
+        return ", ".join(pairs if len(pairs) < 9 else [*pairs[:3], "...", pairs[-1]])
+
+    @property
     def repeats(self) -> bool:
         """Whether it groups the rows, and does not just tell them apart."""
         return len(self.levels) <= 0.9 * int((self.codes >= 0).sum())
@@ -64,7 +69,7 @@ class Table:
     blocks: Callable[[], Iterator[Floats]] = field(repr=False)
     input_names: tuple[str, ...] = field(repr=False)  # Including those set aside.
     set_aside: Mapping[str, str] = field(default_factory=dict)  # Name → reason.
-    notes: tuple[str, ...] = ()  # The notices, but for those that follow from set_aside.
+    notes: tuple[str, ...] = ()  # The notices, but for those that follow from other fields.
     labels: Mapping[str, Labels] = field(default_factory=dict, repr=False)
     categorical: bool = True  # Whether nominal labels may become variables.
     units: Mapping[str, str] = field(default_factory=dict)
@@ -76,10 +81,21 @@ class Table:
         grouped: dict[str, list[str]] = {}
         for name, reason in self.set_aside.items():
             grouped.setdefault(reason, []).append(name)
-        return self.notes + tuple(
-            f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
-            for reason, names in grouped.items()
-            if reason != ON_REQUEST
+        coded = [
+            f"{name!r} ({self.labels[name].coding})"
+            for name in self.input_names
+            if name in self.labels and name in self.names
+        ]
+        more = f" and {len(coded) - 30} more" * (len(coded) > 30)
+        codings = (f"Coded as numbers: {', '.join(coded[:30])}{more}.",) * bool(coded)
+        return (
+            self.notes
+            + codings
+            + tuple(
+                f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
+                for reason, names in grouped.items()
+                if reason != ON_REQUEST
+            )
         )
 
     def changed(self, **others: Any) -> Self:

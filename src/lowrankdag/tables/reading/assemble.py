@@ -1,7 +1,7 @@
 """From a source's blocks to a table of the columns that were asked for."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,6 @@ from lowrankdag.tables.reading.gap_codes import with_codes_as_gaps, with_likely_
 from lowrankdag.tables.stores import RowStore, block_rows, in_even_blocks
 from lowrankdag.tables.table import ON_REQUEST, Kind, Labels, Table, numeral
 
-MOST_CODINGS = 30  # In a notice.
 BOUNDS = "\0bounds of "  # Under this prefix, the places of censored cells travel as labels.
 
 
@@ -164,7 +163,7 @@ def _with_labels(table: Table, texts: dict[str, Column]) -> Table:
     for block in table.blocks() if found else ():
         for name, parts in found.items():
             parts.append(texts[name].levels.compact(block[:, places[name]]))
-    labels, reasons, recodings, codings = dict(table.labels), {}, {}, []
+    labels, reasons, recodings = dict(table.labels), {}, {}
     for name, j in places.items():
         codes = np.concatenate([np.empty(0, np.int8), *found.pop(name, [])])
         settled, reason, values = texts[name].levels.settle(name, codes)
@@ -174,7 +173,6 @@ def _with_labels(table: Table, texts: dict[str, Column]) -> Table:
             reasons[name] = reason
         elif settled:
             recodings[j] = values
-            codings.append(f"{name!r} ({_coding(settled.levels)})")
 
     def recoded(block: Floats) -> Floats:
         block = block.copy()
@@ -182,13 +180,4 @@ def _with_labels(table: Table, texts: dict[str, Column]) -> Table:
             block[:, j] = values[np.nan_to_num(block[:, j], nan=-1).astype(int)]
         return block
 
-    if codings:
-        more = f" and {len(codings) - MOST_CODINGS} more" * (len(codings) > MOST_CODINGS)
-        listed = ", ".join(codings[:MOST_CODINGS])
-        table = table.mapped(recoded).noting(f"Coded as numbers: {listed}{more}.")
-    return table.changed(labels=labels).without(reasons)
-
-
-def _coding(levels: Iterable[str]) -> str:
-    pairs = [f"{level} = {k}" for k, level in enumerate(levels)]
-    return ", ".join(pairs if len(pairs) < 9 else [*pairs[:3], "...", pairs[-1]])
+    return (table.mapped(recoded) if recodings else table).changed(labels=labels).without(reasons)

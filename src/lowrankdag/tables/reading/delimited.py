@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from lowrankdag.arrays import Floats
+from lowrankdag.files import CHUNK
 from lowrankdag.limits import CELL_CHARACTERS, LINE_BYTES
 from lowrankdag.tables.reading.blocks import Block, Place, Reading, Source, blocks_of_rows
 from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
@@ -23,7 +24,8 @@ def delimited_blocks(
 ) -> Source:
     pieces = _with_whole_rows(pieces)
     first = next(pieces, b"")
-    while first.count(b"\n") < START_LINES + layout.skip_rows and len(first) < LINE_BYTES:
+    wanted = START_LINES + layout.skip_rows
+    while len(first) < (LINE_BYTES if layout.skip_rows else CHUNK) and first.count(b"\n") < wanted:
         if not (more := next(pieces, b"")):
             break
         first += more

@@ -31,9 +31,15 @@ def with_codes_as_gaps(table: Table, codes: Sequence[float], others: Collection[
 def with_likely_codes_as_gaps(table: Table) -> Table:
     """A repeated round value far outside a column's others is a gap; a nearer one is mentioned."""
     summary = table.summary
-    ends = zip(summary.lowest.tolist(), summary.highest.tolist(), strict=True)
-    suspects = np.flatnonzero([bool(_look(low) or _look(high)) for low, high in ends])
-    suspects = suspects[[table.names[j] not in table.labels for j in suspects]]
+    ends = np.array([summary.lowest, summary.highest]).T
+    short = np.isclose(np.round(ends.clip(-1e9, 1e9), 3), ends.clip(-1e9, 1e9), rtol=1e-7, atol=0)
+    suspects = np.array(
+        [
+            j
+            for j in np.flatnonzero(short.any(axis=1))
+            if any(map(_look, ends[j].tolist())) and table.names[j] not in table.labels
+        ]
+    )
     if not len(suspects):
         return table
     sample, outlying = table.in_order(suspects).sample(SAMPLE_ROWS), {}
