@@ -65,7 +65,7 @@ def test_gaps_copies_groups_knowledge_and_resampling():
     data.iloc[::50, 30] = np.nan
     knowledge = lrd.Knowledge(forbidden=[("g0", "g40")], required=[("g1", "g599")])
     result = learn(data, group="site", knowledge=knowledge, bootstrap=2)
-    assert "copy" in result.set_aside["twin"]
+    assert "determined exactly by 'g3'" in result.set_aside["twin"]
     assert mentions(result, "missing cell counts as its column's mean")
     assert {("g0", "g40"), ("g1", "g599")} <= arrows(result) ^ truth
     assert len(arrows(result) ^ truth) <= 17
@@ -77,3 +77,14 @@ def test_a_time_limit_gives_an_unfinished_graph_that_keeps_required_edges():
     result = learn(genes()[0], time_limit=1e-6, knowledge=knowledge)
     assert not result.finished
     assert arrows(result) == {("g1", "g599")}
+
+
+def test_experiments_need_no_masks_either(monkeypatch):
+    monkeypatch.setattr(Rules, "allowed", None)
+    data, truth = genes()
+    guide = np.repeat(["control", "control", "g0 off", "g1 off"], 50)
+    data.loc[guide == "g0 off", [f"g{j}" for j in range(0, 600, 20)]] -= 3
+    data.loc[guide == "g1 off", [f"g{j}" for j in range(1, 600, 20)]] -= 3
+    result = learn(data.assign(guide=guide), condition="guide")
+    assert len(arrows(result) ^ truth) <= 15
+    assert set(result.ranking.source[:50]) == {"g0", "g1"}

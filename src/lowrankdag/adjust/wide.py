@@ -22,13 +22,14 @@ from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import describe_gaps
 from lowrankdag.tables.moments import MEDIAN_CHI_SQUARE, Moments
 from lowrankdag.tables.ridge import ridge_shares
+from lowrankdag.tables.screening import redundant_columns
 from lowrankdag.tables.table import Table
-from lowrankdag.tables.wide import copies, estimates_gaps, wide_moments
+from lowrankdag.tables.wide import estimates_gaps, wide_moments
 
-WIDE, WIDE_IF_SCARCE = 1000, 500  # Columns; the second with regulators, or with few rows.
+WIDE, WIDE_WITH_REGULATORS = 1000, 500  # Columns.
 MOST_CELLS = 25_000**2  # Of the correlations.
-CLEAR_MISFIT = 2.0
-ENOUGH_SHARE = 0.1
+EASE = 4
+SHARE_MARGIN, ENOUGH_SHARE = 1.5, 0.1
 MISFIT_COLUMNS, CHANCE_EXCESS = 300, 0.1
 
 
@@ -41,8 +42,10 @@ def is_wide(table: Table, method: Method, knowledge: Knowledge, wishes: Wishes) 
     if any(wishes.insists_on(kind) for kind in _need_covariance()):
         return False
     size, sources = len(table.names), len(_sources(table, knowledge))
-    scarce = sources < size or 2 * table.rows <= size
-    return size > (WIDE_IF_SCARCE if scarce else WIDE) and sources * size <= MOST_CELLS
+    return (
+        size > (WIDE_WITH_REGULATORS if 2 * sources <= size else WIDE)
+        and sources * size <= MOST_CELLS
+    )
 
 
 def wide_study(
@@ -60,7 +63,8 @@ def wide_study(
             else "In so wide a table, each missing cell counts as its column's mean.",
         )
     moments = wide_moments(table, len(sources), budget.share(0.5))
-    if redundant := copies(table, moments):
+    redundant = redundant_columns(table, moments if len(sources) == len(keys) else None)
+    if redundant and not sources <= redundant.keys():
         kept = np.flatnonzero([name not in redundant for name in table.names])
         table, moments = table.without(redundant), moments.of_columns(kept)
     if skipped := [kind for kind in _need_covariance() if kind in wishes.kinds]:
@@ -95,7 +99,7 @@ class WideStudy(Study[Moments]):
                 f"Asked {misfit:.2g} times the usual evidence of each edge, since the residuals "
                 "depend on each other that many times as much as chance allows."
             )
-        if misfit > CLEAR_MISFIT and 2 * self.table.rows <= len(self.names):
+        if misfit > 1 and 2 * self.table.rows <= len(self.names):
             kept = self._stand_out(tails, heads)
             notices.append(
                 f"With so few rows, other parents would do about as well for {(~kept).sum():,} of "
@@ -106,15 +110,15 @@ class WideStudy(Study[Moments]):
         return Fit(weights, settled, finished=not budget.expired, notices=tuple(notices))
 
     def _stand_out(self, tails: Ints, heads: Ints) -> Bools:
-        """The edges whose ridge coefficients are larger than chance would make any."""
+        """The edges whose ridge coefficients are well above the largest that chance gives a target."""
         sources, share = len(self.moments.correlation), np.zeros(len(tails))
         for targets, shares in ridge_shares(self.table, np.arange(sources)):
             here = (heads >= targets[0]) & (heads <= targets[-1])
             share[here] = shares[tails[here], heads[here] - targets[0]]
         size, required = len(self.names), self.constraints.required_edges
         is_required = np.isin(tails * size + heads, required[0] * size + required[1])
-        by_chance = 2 * math.log(sources * size) / sources
-        return is_required | (share >= min(by_chance, ENOUGH_SHARE))
+        by_chance = 2 * math.log(sources) / sources
+        return is_required | (share >= min(SHARE_MARGIN * by_chance, ENOUGH_SHARE))
 
     def _weights(self, tails: Ints, heads: Ints) -> sparse.csr_array:
         spread = self.moments.spread
@@ -127,8 +131,19 @@ class WideStudy(Study[Moments]):
         return Misfit.of(self._residuals(weights), edges, self.worth)
 
     def _inflation(self, tails: Ints, heads: Ints) -> float:
-        """As ``Moments.misfit``, but from rows: the moments lack the pairs of two leaves."""
-        z = standardised(self._residuals(self._weights(tails, heads)))
+        """As ``Moments.misfit``, but from rows: the moments lack the pairs of two leaves.
+
+        Enough parents would soak up any dependence, so only as many count as the rows could
+        single out with ease: finding k of p takes at least 2k·log p rows.
+        """
+        probed = np.isin(heads, self._probes)
+        tails, heads = tails[probed], heads[probed]
+        worths = self.moments.worths(tails, heads, self.moments.slopes(tails, heads))
+        order = np.lexsort((-worths, heads))
+        tails, heads = tails[order], heads[order]
+        most = self.moments.rows / (EASE * 2 * math.log(len(self.moments.correlation) + 1))
+        strongest = np.arange(len(heads)) - np.searchsorted(heads, heads) < max(int(most), 1)
+        z = standardised(self._residuals(self._weights(tails[strongest], heads[strongest])))
         squares = (z.T @ z)[np.triu_indices(len(self._probes), 1)] ** 2 / len(z)
         excess = np.median(squares) / MEDIAN_CHI_SQUARE * self.worth - 1
         return 1 + max(float(excess) - CHANCE_EXCESS, 0) * self.table.rows / len(z)

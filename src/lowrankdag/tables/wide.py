@@ -1,4 +1,4 @@
-"""The moments of a wide table, and its copied columns, without a second array of their size."""
+"""The moments of a wide table, and a model of its rows, without a second array of their size."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +12,6 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import moments_of
 from lowrankdag.tables.moments import Moments, batches
-from lowrankdag.tables.screening import DEPENDENT, redundant_columns
 from lowrankdag.tables.table import Table
 
 STRIP = 512
@@ -112,21 +111,6 @@ def wide_moments(table: Table, sources: int, budget: Budget) -> WideMoments:
 def estimates_gaps(table: Table, sources: int) -> bool:
     """Whether EM can be afforded, and has the rows to work with."""
     return sources == len(table.names) <= min(LARGEST_FACTOR, table.rows)
-
-
-def copies(table: Table, moments: WideMoments) -> dict[str, str]:
-    """The columns that repeat a source before them; among few sources, any that others give."""
-    sources, size = moments.correlation.shape
-    copied = np.zeros(size, bool)
-    for start, end in strips(sources):
-        same = np.abs(moments.correlation[start:end, start:]) > 1 - DEPENDENT / 2
-        copied[start:] |= np.triu(same, 1).any(axis=0)
-    reasons = {table.names[j]: "each a copy of another column" for j in np.flatnonzero(copied)}
-    if 1 < sources <= min(LARGEST_FACTOR, table.rows):
-        first = np.arange(sources)
-        square = Moments(moments.rows, moments.mean[first], moments.of_columns(first).covariance)
-        reasons |= redundant_columns(table.in_order(first), square)
-    return reasons
 
 
 def strips(size: int) -> list[tuple[int, int]]:

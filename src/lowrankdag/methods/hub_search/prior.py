@@ -83,11 +83,9 @@ class HubPrior:
         With ``likeness``, a node borrows that share of a neighbour's rates. A hub and its near
         copy then compete on equal terms for the hub's edges.
         """
-        out, into = self._out.copy(), self._in.copy()
+        out, into = self._out, self._in
         if likeness is not None:
-            for near, far in ((self._tails, self._heads), (self._heads, self._tails)):
-                np.maximum.at(out, near, likeness[near, far] * self._out[far])
-                np.maximum.at(into, near, likeness[near, far] * self._in[far])
+            out, into = self._borrowed(likeness[self._tails, self._heads])
         probability = _either(out[:, None], into)
         if likeness is None:
             probability[self._tails, self._heads] = self._without_itself
@@ -104,10 +102,23 @@ class HubPrior:
         probability[order[own]] = self._without_itself
         return -2 * (_log_odds(probability) + self._tilt * self._downhill(tails, heads))
 
+    def blurred_costs_of(self, tails: Ints, heads: Ints, correlation: Floats) -> Floats:
+        out, into = self._borrowed(correlation[self._tails, self._heads] ** 2)
+        log_odds = _log_odds(_either(out[tails], into[heads]))
+        return -2 * (log_odds + self._tilt * self._downhill(tails, heads))
+
     @property
     def tail_costs(self) -> Floats:
         """For each node, the cost of an edge from it to a typical other."""
         return -2 * _log_odds(_either(self._out, self._in.mean(keepdims=True)))
+
+    def _borrowed(self, likeness: Floats) -> tuple[Floats, Floats]:
+        """The rates, with those shares of them lent along each of the graph's edges."""
+        out, into = self._out.copy(), self._in.copy()
+        for near, far in ((self._tails, self._heads), (self._heads, self._tails)):
+            np.maximum.at(out, near, likeness * self._out[far])
+            np.maximum.at(into, near, likeness * self._in[far])
+        return out, into
 
     def _downhill(self, tails: Ints, heads: Ints) -> Floats:
         """From −1 to 1 between hubs, and 0 unless both ends are hubs."""

@@ -13,7 +13,7 @@ from lowrankdag.graph.core import causal_order, edges_in, pattern
 from lowrankdag.knowledge import Rules
 from lowrankdag.methods.hub_search.objective import LEAST_EDGE_COST, bic_price, size_costs
 from lowrankdag.methods.hub_search.prior import HubPrior, weight_cost
-from lowrankdag.methods.hub_search.search import BONUS, WIDE_BARRIER, random_order
+from lowrankdag.methods.hub_search.search import WIDE_BARRIER, random_order
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
 from lowrankdag.methods.hub_search.wide.walker import ListWalker
 from lowrankdag.running.budget import Budget
@@ -21,11 +21,13 @@ from lowrankdag.running.kernels import compile_notice
 from lowrankdag.tables.moments import Moments
 
 FIRST_STEPS = 10  # Of each variable's regression on all the others, which gives the first order.
-STEPS, RUNNERS_UP = 30, 8
-# Relatives in one list: in the first round, and later if the mean square of the lengths allows.
-FIRST_RELATIVES, MOST_RELATIVES, MEAN_SQUARE = 30, 300, 6000
-MOST_PARENTS = 200
-MOST_ROUNDS = 12
+STEPS, RUNNERS_UP = 30, 20
+BONUS = 10.0  # Parents are tried at this much below their price, as many only help together.
+FEW_RELATIVES, MOST_RELATIVES = 24, 400  # Of one kind, in one list.
+MEAN_SQUARE = 6000  # Of their numbers; memory goes with it.
+MOST_PARENTS = 400
+MOST_ROUNDS = 14
+BLURRED_ROUNDS = (1, 3)
 SETTLED = 0.002  # The share of pairs that the last round may change.
 WORK_PER_NODE = 10**8
 LEAST_MISFIT = 1.5  # Less is within the error of its estimate.
@@ -52,7 +54,7 @@ class WideSearch:
         self.sources, self.size = moments.correlation.shape
         self.rng = np.random.default_rng([seed, 0])
         self.required = pattern(self.size, *rules.required_edges)[: self.sources]
-        self.bic = bic_price(moments.rows)
+        self.bic = bic_price(moments.rows, moments.longest_run)
         most = min(self.sources, int(moments.rows) // 2, MOST_PARENTS)
         most = max(most, int(self.required.sum(axis=0).max()), 1)
         self.size_cost = size_costs(moments.rows, self.sources, most)
@@ -68,13 +70,16 @@ class WideSearch:
         for number in range(most_rounds):
             tails, heads = self._candidates(edges, key, prior)
             walker = ListWalker(self.moments, tails, heads, self.size_cost, self.budget)
-            walker.load(self._prices(tails, heads, prior), key, edges, BONUS * bool(number))
+            prices = self._prices(tails, heads, prior, blurred=number in BLURRED_ROUNDS)
+            walker.load(prices, key, edges, BONUS * bool(number))
             queue = self.rng.permutation(self.sources)
             settled = walker.descend(queue, WIDE_BARRIER, WORK_PER_NODE * self.size)
             before, edges = edges, walker.edges
             prior = self._learn_from(edges)
             self.budget.report("Searching", (number + 1) / most_rounds)
-            if self.budget.expired or (number and _change(before, edges) <= SETTLED):
+            if self.budget.expired or (
+                number > max(BLURRED_ROUNDS) and _change(before, edges) <= SETTLED
+            ):
                 break
             key = self._keys(random_order(edges[:, : self.sources], self.rng))
 
@@ -109,7 +114,6 @@ class WideSearch:
         self, tail_key: Floats, head_key: Floats, prior: HubPrior | None, steps: int, more: int
     ) -> Screen:
         odds = self._opening_odds if prior is None else prior.tail_costs[: self.sources]
-        # A little below the price, to find parents that only help together.
         price = np.maximum(self.misfit * (self.bic + odds) - BONUS, LEAST_EDGE_COST)
         threshold = -np.expm1(-price / self.moments.rows) * np.ones(self.sources)
         levels, steps = (self.rules.as_tail, self.rules.as_head), min(steps, len(self.size_cost))
@@ -121,26 +125,33 @@ class WideSearch:
         """Each node's parents, the best of those before it, and those that a move could bring."""
         screen = self._screen(key, key, prior, STEPS, RUNNERS_UP)
         tails, heads, _ = screened(screen, edges.T.tocsr(), self.budget)
-        graph, most = edges, MOST_RELATIVES
+        graph = edges[:, : self.sources]
         if prior is None:  # There is no graph yet, so the picks stand in for one.
-            graph, most = edges + pattern(self.size, tails, heads)[: self.sources], FIRST_RELATIVES
-        parts = [(tails, heads), edges.nonzero(), self._relatives(graph[:, : self.sources], most)]
+            graph = graph + pattern(self.size, tails, heads)[: self.sources, : self.sources]
+        # A node that moves before a parent needs that one's parents; after a child, the child
+        # and its other parents.
+        most = FEW_RELATIVES if prior is None else MOST_RELATIVES
+        parts = [
+            (tails, heads),
+            edges.nonzero(),
+            self._closest(graph @ graph, most),
+            self._closest(graph.T, most),
+            self._closest(graph @ graph.T, FEW_RELATIVES),
+        ]
         cells = np.unique(np.concatenate([j.astype(np.int64) * self.size + i for i, j in parts]))
         heads, tails = np.divmod(cells, self.size)
         allowed = self.rules.allows(tails, heads)
         return tails[allowed], heads[allowed]
 
-    def _relatives(self, graph: sparse.csr_array, most: int) -> tuple[Ints, Ints]:
-        """Children, then grandparents and children's other parents: the most correlated of each."""
-        links = graph.astype(np.float32)
-        tails, heads, kinds = edges_in(2 * links.T + (links @ links + links @ links.T).sign())
-        nearness = np.abs(self.moments.correlation[heads, tails]) + (kinds > 1)
-        order = np.argsort(4.0 * heads - nearness, kind="stable")
-        tails, heads = tails[order], heads[order]
+    def _closest(self, relatives: sparse.sparray, most: int) -> tuple[Ints, Ints]:
+        """Of each column's relatives the most correlated, fewer if the lists grow too long."""
+        heads, tails = relatives.T.tocsr().nonzero()
+        nearness = np.abs(self.moments.correlation[heads, tails])
+        order = np.argsort(2.0 * heads - nearness, kind="stable")
         counts = np.bincount(heads, minlength=self.sources)
         while np.mean(np.minimum(counts, most) ** 2) > MEAN_SQUARE:
             most = most * 9 // 10
-        kept = np.arange(len(heads)) - np.searchsorted(heads, heads) < most
+        kept = order[np.arange(len(heads)) - (np.cumsum(counts) - counts)[heads] < most]
         return tails[kept], heads[kept]
 
     @property
@@ -148,9 +159,19 @@ class WideSearch:
         return 2 * math.log(max(self.sources / 4, 1))
 
     def _prices(
-        self, tails: Ints, heads: Ints, prior: HubPrior | None, weight_price: float = 0.0
+        self,
+        tails: Ints,
+        heads: Ints,
+        prior: HubPrior | None,
+        weight_price: float = 0.0,
+        blurred: bool = False,
     ) -> Floats:
-        odds = self._opening_odds if prior is None else prior.costs_of(tails, heads)
+        if prior is None:
+            odds = np.full(len(tails), self._opening_odds)
+        elif blurred:  # So that a hub and its near copy compete on equal terms.
+            odds = prior.blurred_costs_of(tails, heads, self.moments.correlation)
+        else:
+            odds = prior.costs_of(tails, heads)
         prices = np.maximum(max(weight_price, self.bic) + odds, LEAST_EDGE_COST) * self.misfit
         required = self.required[tails, heads] if len(tails) else np.zeros(0, bool)
         return np.where(required, -1e3 * self.moments.rows, prices)
