@@ -290,3 +290,13 @@ def test_the_default_beats_the_plain_fit_on_the_light_tunnel(public_data):
     folder = public_data / "real/light-tunnel"
     result = learn(folder / "uniform_reference.csv")
     assert lrd.compare(folder / "truth_varying.csv", result).shd_cpdag <= 20
+
+
+def test_rows_that_are_written_several_times_are_no_time_series():
+    data = draw(CHAIN).assign(times=np.random.default_rng(0).integers(1, 5, 1000))
+    assert "lags" not in kinds(learn(data, counts="times"))
+
+
+def test_a_category_with_a_parent_is_not_checked_for_curves():
+    data = draw(CHAIN, 300).assign(high=lambda frame: np.where(frame.c > 0, "yes", "no"))
+    assert not mentions(learn(data, adjust="none"), "not linear")

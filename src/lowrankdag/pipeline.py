@@ -95,6 +95,7 @@ def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Bu
     )
     _announce(study.table.notices)
     if options.bootstrap:
+        study = replace(study)  # Other processes do not need the work that it keeps.
         refitter = Refitter(
             study.half, partial(_refit, study), partial(weights_with_sites, study, result.graph)
         )

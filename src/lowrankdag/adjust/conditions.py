@@ -163,6 +163,9 @@ class Conditions(Remedy):
         return replace(annex, adjustments=[*others, own], targets=sorted(targets))
 
     def _responses(self, study: Study) -> Responses:
+        return study.once(self.kind, lambda: self._gathered(study))
+
+    def _gathered(self, study: Study) -> Responses:
         table = study.table.thinned(MOST_CELLS // len(self.names))
         codes = codes_of(table.labels[self.column])
         values = table.values()

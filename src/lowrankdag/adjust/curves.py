@@ -69,7 +69,9 @@ class Curves(Remedy):
 
 def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE) -> Bools:
     """The variables whose residuals follow the square or the cube of one of their parents."""
-    tails, heads = np.nonzero(edges[: len(study.table.names)])
+    dag, size = cpdag(Graph.from_matrix(edges)), len(study.table.names)
+    numeric = (dag.tails < size) & (dag.heads < size)
+    tails, heads = dag.tails[numeric], dag.heads[numeric]
     if not len(tails):
         return np.zeros(len(edges), bool)
     residuals = standardised(study.residuals(edges))
@@ -84,7 +86,7 @@ def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE
     if study.series is None:
         # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
         z = standardised(specimen(study.table).values())
-        for k in np.flatnonzero(~cpdag(Graph.from_matrix(edges)).directed):
+        for k in np.flatnonzero(~dag.directed[numeric]):
             tail, head = z[:, tails[k]], z[:, heads[k]]
             backwards = standardised(tail - head * np.mean(head * tail))
             both = standardised(bends[:, :, heads[k]].T).T @ backwards / len(z)

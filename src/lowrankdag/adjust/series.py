@@ -80,9 +80,12 @@ def drift_of(table: Table, previous: Ints) -> Drift:
     size, typical_length = len(table.names), table.rows / max((previous < 0).sum(), 1)
     span, nothing = int(np.clip(typical_length // 4 * 2, 2, SPAN)), np.zeros(size, bool)
     joint = with_earlier(table, previous, [span, 1, span + 1], specimen_rows(table))
-    if joint.rows < LEAST_ROWS - SPAN - 1:
-        return Drift(nothing, 0.0, nothing)
     values = joint.values().reshape(-1, 4, size)
+    # A row that is only written twice has not followed the one before.
+    same = (values[:, :2] == values[:, 2:]) | np.isnan(values[:, :2] + values[:, 2:])
+    values = values[~same.all(axis=2).any(axis=1)]
+    if len(values) < LEAST_ROWS - SPAN - 1:
+        return Drift(nothing, 0.0, nothing)
     ordered = _ordered(values[:, 0] - values[:, 2])
     change, before = (_beside(values[:, k] - values[:, k + 1], ordered) for k in (0, 2))
     correlation, rows = before.T @ change / len(values), len(values) / 1.5  # Differences overlap.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -53,7 +53,7 @@ class Study(Generic[Sample]):
     series: Series | None = None  # If the table's rows are what is new in each row of one.
     coarse: Mapping[str, Floats] = field(default_factory=dict)  # See tables/latent.py.
     tabular: bool = False  # Whether the numbers all have few levels, and are fitted as categories.
-    _fits: list[Fit] = field(default_factory=list, init=False)
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     wide: ClassVar[bool] = False  # See wide.py.
 
@@ -99,9 +99,13 @@ class Study(Generic[Sample]):
 
     def fit(self, budget: Budget) -> Fit:
         """One whole fit, the choice of a rank included. Remedies may have asked for it already."""
-        if not self._fits:
-            self._fits.append(self._fit(budget))
-        return self._fits[0]
+        return self.once("fit", lambda: self._fit(budget))
+
+    def once(self, name: str, make: Callable[[], Answer]) -> Answer:
+        """Costly work, which a study that is changed in any way does afresh."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        return cast(Answer, self._kept[name])
 
     def _fit(self, budget: Budget) -> Fit:
         if joint := self._first(lambda remedy: remedy.with_roots(self)):

@@ -34,8 +34,14 @@ class Responses:
         self.control = np.array([k == control for k in range(len(given))])
         self.worth, self.count = worth, len(given)
         self.prices = chdtri([1, 2], FALSE_TARGETS / given.size)
+        self._known: dict[tuple[int, tuple[int, ...]], Response] = {}
 
     def of(self, child: int, parents: tuple[int, ...]) -> Response:
+        if (child, parents) not in self._known:
+            self._known[child, parents] = self._tested(child, parents)
+        return self._known[child, parents]
+
+    def _tested(self, child: int, parents: tuple[int, ...]) -> Response:
         family, codes = self.values[[*parents, child]], self.codes
         if not (whole := ~np.isnan(family).any(axis=0)).all():
             family, codes = family[:, whole], codes[whole]
