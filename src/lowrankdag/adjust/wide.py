@@ -110,7 +110,7 @@ class WideStudy(Study[Moments]):
         return Fit(weights, settled, finished=not budget.expired, notices=tuple(notices))
 
     def _stand_out(self, tails: Ints, heads: Ints) -> Bools:
-        """The edges whose ridge coefficients are well above the largest that chance gives a target."""
+        """The edges whose ridge coefficients are well above any that chance gives a target."""
         sources, share = len(self.moments.correlation), np.zeros(len(tails))
         for targets, shares in ridge_shares(self.table, np.arange(sources)):
             here = (heads >= targets[0]) & (heads <= targets[-1])
