@@ -46,7 +46,7 @@ EXPERIMENTS = {
     "flaws": Experiment(
         "One flaw at a time",
         "shd_cpdag",
-        (Block(SINGLE, (HUB, HUB_PLAIN, FLOP, BOSS, EMPTY)),),
+        (Block(SINGLE, (HUB, HUB_PLAIN)), Block(SINGLE, (FLOP, BOSS), 6), Block(SINGLE, (EMPTY,))),
         layout="by remedy",
     ),
     "two-flaws": Experiment(
