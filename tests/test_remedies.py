@@ -300,3 +300,10 @@ def test_rows_that_are_written_several_times_are_no_time_series():
 def test_a_category_with_a_parent_is_not_checked_for_curves():
     data = draw(CHAIN, 300).assign(high=lambda frame: np.where(frame.c > 0, "yes", "no"))
     assert not mentions(learn(data, adjust="none"), "not linear")
+
+
+def test_short_runs_of_one_subject_are_no_time_series():
+    data, _ = flawed(nodes=20)
+    subject = np.arange(1000) // 5
+    data += np.random.default_rng(0).normal(size=(200, 20))[subject]
+    assert kinds(learn(data.assign(subject_id=subject))) == {"groups"}

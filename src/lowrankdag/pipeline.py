@@ -47,11 +47,12 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Study]:
     with single_threaded_blas():
         options = with_files_read(options, table)
         study = prepared(table, method, options, budget)
+        _announce(early := study.table.notes)
         study = adjusted(study, budget)
+        _announce(notice for notice in study.table.notices if notice not in early)
         fit = study.fit(budget)
-        result = _orient(study, fit)
-        asked = recorded(method, options)
-        result = _assess(replace(result, options=asked), study, fit, options, budget)
+        result = replace(_orient(study, fit), options=recorded(method, options))
+        result = _assess(result, study, fit, options, budget)
     return result, study
 
 
@@ -93,7 +94,6 @@ def _assess(result: Result, study: Study, fit: Fit, options: Options, budget: Bu
         _annex=replace(annex, ranking=links),
         _distrust=doubts.distrust(study, budget),
     )
-    _announce(study.table.notices)
     if options.bootstrap:
         study = replace(study)  # Other processes do not need the work that it keeps.
         refitter = Refitter(

@@ -54,7 +54,10 @@ def adjusted(study: Study, budget: Budget) -> Study:
 def _tried(remedy: type[Remedy], study: Study, budget: Budget) -> Study:
     if not (study.nominal and remedy.past_categories):
         found = remedy.find(study, budget)
-        return found.apply(study).after(found) if found else study
+        # If time ran out on the way, a pilot graph is better than none.
+        if not found or (budget.expired and not study.wishes.insists_on(remedy.kind)):
+            return study
+        return found.apply(study).after(found)
     shifts = CategoryShifts.of(study.table, Quantiles(specimen(study.table).values()).continuous)
     bare = study.holding(shifts.taken_from(study.table))
     if (remedied := _tried(remedy, bare, budget)) is bare:

@@ -6,9 +6,7 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.adjust.centring import codes_of
-from lowrankdag.adjust.evidence import (
-    beyond_chance,
-)
+from lowrankdag.adjust.evidence import LEAST_ROWS, beyond_chance
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.series import (
@@ -58,7 +56,9 @@ class Lags(Remedy):
         within = (*(groups.names if groups else ()), *runs)
         previous = previous_rows(table, within)
         drift = drift_of(table, previous)
-        if groups and not (study.wishes.groups or study.wishes.lags):
+        few = groups and table.rows >= LEAST_ROWS * max(groups.levels)
+        interleaved = np.mean(previous != np.arange(table.rows) - 1) > 1 / 3
+        if few and interleaved and not (study.wishes.groups or study.wishes.lags):
             # Sites may only take turns along one series, which then has no borders to reach across.
             unbroken = previous_rows(table, runs)
             if (across := drift_of(table, unbroken)).strength > 1.2 * drift.strength:

@@ -87,16 +87,17 @@ class Margins(Remedy):
         judge = _Judge(table.thinned(JUDGED_ROWS), study.wishes.condition)
         values = judge.values
         chance = beyond_chance(2, len(values.T)) / len(values)
-        before, best, highest = judge.dependence(values), None, chance
+        before, earning = judge.dependence(values), []
         for scale in scales:
-            changed = scale.changed[judge.columns].sum()
+            changed, scored = (each[judge.columns].sum() for each in (scale.changed, scale.scored))
             gain = judge.dependence(scale(values)) - before
             # A logarithm is exact and easy to read, so normal scores must do clearly better.
-            earned = gain - LEAST_GAIN * (changed + scale.scored[judge.columns].sum() / 4)
-            if earned > highest:
-                best, highest, improvement = scale, earned, gain / len(judge.columns)
-        if best is None:
+            if gain > chance + LEAST_GAIN * (changed + scored / 4):
+                earning.append((gain - LEAST_GAIN * (changed + scored) / 4, gain, scale))
+        if not earning:
             return None
+        _, gain, best = max(earning, key=lambda each: each[0])
+        improvement = gain / len(judge.columns)
         bent = Quantiles(best(original.ordered.T))
         stretch = np.where(best.changed, original.spread / bent.spread, 1.0)
         offset = np.where(best.changed, original.median - stretch * bent.median, 0.0)
