@@ -147,9 +147,11 @@ def arrows_table(rows: pd.DataFrame) -> str:
         drawn = right + wrong
         cells = [f"{r:.3g} of {d:.3g}" if d else "" for r, d in zip(right, drawn, strict=True)]
         shares = drawn.sum() / (counts.total() or 1), right.sum() / (drawn.sum() or 1)
-        lines.append([*_named(key), *cells, f"{counts['open']:.3g}", *(f"{x:.0%}" for x in shares)])
-    header = ["Data", "`adjust`", *(f"`{basis}`" for basis in BASES), "Open", "Arrows", "Right"]
-    return markdown(header, _by_problem(lines))
+        lines.append(
+            [_named(key)[0], *cells, f"{counts['open']:.3g}", *(f"{x:.0%}" for x in shares)]
+        )
+    header = ["Data", *(f"`{basis}`" for basis in BASES), "Open", "Arrows", "Right"]
+    return markdown(header, lines)
 
 
 def errors_table(rows: pd.DataFrame) -> str:
@@ -178,14 +180,13 @@ def main() -> None:
     if not set(chosen) <= set(parts) or not (public_data() or chosen == ["simulations"]):
         parser.error(f"the parts are {', '.join(parts)}; all but the last need LOWRANKDAG_DATA")
     logging.getLogger("lowrankdag").setLevel(logging.ERROR)
-    rows = [
-        row | {"contender": contender, "status": "done"}
-        for part in chosen
-        for contender, options in CONTENDERS.items()
-        for row in parts[part](options | {"n_jobs": 1})
-    ]
-    if arguments.out:
-        arguments.out.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    rows = []
+    for part in chosen:
+        for contender in list(CONTENDERS)[: 2 if part == "simulations" else 1]:
+            for row in parts[part](CONTENDERS[contender] | {"n_jobs": 1}):
+                rows.append(row | {"contender": contender, "status": "done"})
+        if arguments.out:
+            arguments.out.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
     frame = pd.DataFrame(rows)
     if "arrows" in frame:
         print(arrows_table(frame))
