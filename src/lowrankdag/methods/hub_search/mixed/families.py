@@ -33,9 +33,11 @@ class Families:
     def __init__(self, columns: Columns) -> None:
         self.columns, self._tables = columns, Tables(columns)
         self._weight_price = blended(np.log(columns.rows), 1)  # Evidence has paid this already.
+        self.work = 0.0  # A clock that gives the same time on every run; 1 is about 20 µs.
+        self._pass = 1 + columns.rows / 5000
         self.misfit = lru_cache(2**20)(self._misfit)
         self.gains = lru_cache(CACHE_BYTES // (8 * columns.size + 300))(self._gains)
-        self._regression = lru_cache(2**12)(lambda *family: Regression(columns, *family))
+        self._regression = lru_cache(2**12)(self._fit_regression)
         self._logit = lru_cache(2**15)(self._fit_logit)
 
     def fitted(self, child: int, parents: tuple[int, ...]) -> Local:
@@ -50,6 +52,7 @@ class Families:
     def _misfit(self, child: int, parents: tuple[int, ...]) -> float:
         if not self.columns.discrete[child]:
             return float(self._regression(child, parents).misfit)
+        self.work += self._pass
         misfit = self._tables.misfit(child, parents)
         if self._may_add(child, parents):
             misfit = min(misfit, self._logit(child, parents).misfit)
@@ -58,6 +61,7 @@ class Families:
     def _gains(self, child: int, parents: tuple[int, ...]) -> Floats:
         """About how far the misfit falls with each variable as one more parent."""
         columns = self.columns
+        self.work += 5 + self._pass * (3 + columns.levels.sum() / 50)
         if not columns.discrete[child]:
             gains = self._regression(child, parents).gains()
         else:
@@ -79,4 +83,10 @@ class Families:
         return not few and is_affordable(self.columns, child, parents)
 
     def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:
+        slopes = self.columns.freedom[child] * (len(parents) + 1)
+        self.work += 15 + self._pass * (20 + slopes**2 / 3)
         return Logit(self.columns, child, parents)
+
+    def _fit_regression(self, child: int, parents: tuple[int, ...]) -> Regression:
+        self.work += 3 + 10 * self._pass * self.columns.discrete[list(parents)].any()
+        return Regression(self.columns, child, parents)

@@ -1,5 +1,6 @@
 """Hub search's objective and its search, over the family scores of mixed variables."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +27,8 @@ REDRAWS = 2
 
 
 class MixedObjective(Objective):
+    compares_sizes = False  # The stand-in moments say nothing of a family.
+
     def __init__(self, columns: Columns, worth: float, within: Constraints, flat: bool) -> None:
         stand_in = Moments(worth * columns.rows, np.zeros(columns.size), columns.association)
         super().__init__(stand_in, within, equal_noise=False, flat=flat)
@@ -65,8 +68,16 @@ def search_mixed(
 
 
 def _plan(size: int, effort: float) -> Plan:
-    """A mixed walker counts its work in refits."""
-    return replace(Plan.of(size, effort), most_rounds=3, kick_work=1000, descent_work=100 * size)
+    """In the units of ``Families.work``."""
+    more = math.sqrt(effort)
+    return Plan(
+        trips=2 * math.ceil(2 * more),
+        patience=math.ceil(more * (1 if size <= 30 else 2)),
+        most_rounds=math.ceil(more * (4 if size <= 100 else 3)),
+        kicks=4 * max(size, 20),
+        kick_work=min(600 * max(size, 40), 120_000),
+        descent_work=max(3000 * size, 200_000),
+    )
 
 
 def _guess_depths(columns: Columns) -> Floats:

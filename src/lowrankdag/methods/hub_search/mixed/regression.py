@@ -15,6 +15,7 @@ from lowrankdag.methods.hub_search.mixed import kernels
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns, Lookup
 
 LEAST_LEFT = 1e-11  # Of the child's variance; less is rounding error.
+FORM_PRICE = 4.0  # Asked of own variances, and of own slopes, beyond what their number asks.
 SPARE_ROWS = 5  # A group needs so many more rows than slopes; smaller ones are pooled.
 
 
@@ -83,7 +84,7 @@ class Regression:
             squares = errors**2 / variances
             squares = (squares - squares.mean()) / (squares.std() or 1.0)
             spread = columns.by_variable((columns.membership @ squares) ** 2) / columns.rows
-            price = block_price(spread, columns.freedom) + np.log(columns.rows)
+            price = block_price(spread, columns.freedom) + FORM_PRICE
             if self._grouped:
                 weighted = errors / variances
                 weighted /= np.sqrt(np.mean(weighted**2)) or 1.0
@@ -166,7 +167,7 @@ class Regression:
         separate = shared - (own * products[:, :-1, -1]).sum(axis=1)
         extra = (count - 1) * width - self._columns.freedom[list(self._discrete)].sum()
         forms = [(slopes, shared, 0)] + [(own, separate, width)] * bool(extra > 0)
-        price, savings = np.log(rows), []
+        price, savings = FORM_PRICE, []
         for slopes, squares, spent in forms:
             freedom = np.maximum(sizes - np.r_[0, np.full(count, max(spent, 1))], 0)
             pooled = max(squares.sum() / freedom.sum(), LEAST_LEFT)

@@ -1,6 +1,6 @@
 """The moves of hub search over any family score that can be cached.
 
-A set of variables is an integer, with a bit for each. Work is counted in refits of one family.
+A set of variables is an integer, with a bit for each.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from lowrankdag.methods.hub_search.search import BONUS
 from lowrankdag.running.budget import Budget
 
 WIDEST_BARRIER = 300.0  # Further on, families are large, slow to score and seldom of use.
-REPAIR_WORK = 400  # After one kick.
+REPAIR_WORK = 4000  # After one kick.
 
 
 class Family:
@@ -105,7 +105,7 @@ class MixedWalker:
         self, families: Families, worth: float, rng: np.random.Generator, budget: Budget
     ) -> None:
         self._families, self._worth, self._rng, self._budget = families, worth, rng, budget
-        self._size, self._work = families.columns.size, 0
+        self._size = families.columns.size
 
     @property
     def order(self) -> Ints:
@@ -155,13 +155,13 @@ class MixedWalker:
     def descend(self, barrier: float, work: float) -> bool:
         queue = self._rng.permutation(self._size).tolist()
         barrier = min(barrier, WIDEST_BARRIER)
-        return self._descend(queue, barrier, self._work + work)
+        return self._descend(queue, barrier, self._families.work + work)
 
     def kick(self, count: int, barrier: float, work: float) -> None:
         """Reverse random edges, one at a time: repair what that upsets, and undo it if worse."""
-        queue, until = self._rng.permutation(self._size).tolist(), self._work + work
+        queue, until = self._rng.permutation(self._size).tolist(), self._families.work + work
         for which_child, which_parent, which_end in self._rng.random((count, 3)).tolist():
-            if self._work >= until or self._budget.expired:
+            if self._families.work >= until or self._budget.expired:
                 break
             child = int(which_child * self._size)
             if not (parents := self._chosen[child][0].parents):
@@ -169,7 +169,7 @@ class MixedWalker:
             parent = parents[int(which_parent * len(parents))]
             mover, other = (child, parent) if which_end < 0.5 else (parent, child)
             saved = self._order.copy(), self._before.copy(), self._chosen.copy()
-            cost, patience = self._cost(), self._work + REPAIR_WORK
+            cost, patience = self._cost(), self._families.work + REPAIR_WORK
             self._move(mover, self._order.index(other))
             self._unsettled[mover] = False  # Its neighbours go first, or it would only move back.
             self._descend(queue, barrier, patience)
@@ -183,7 +183,7 @@ class MixedWalker:
         while any(self._unsettled):
             for node in queue:
                 if self._unsettled[node]:
-                    if self._work >= until or self._budget.expired:
+                    if self._families.work >= until or self._budget.expired:
                         return False
                     self._reinsert(node, barrier)
                     self._unsettled[node] = False
@@ -238,7 +238,7 @@ class MixedWalker:
                 yield place, change, refitted
 
     def _refit(self, family: Family, before: int, bonus: float = 0.0) -> tuple[Family, int]:
-        self._work += 1
+        self._families.work += 1
         return self._chooser.refit(family, before, bonus)
 
     def _place(self, first: int, end: int, before: int) -> None:
