@@ -1,6 +1,6 @@
 """The rows of a table whose variables are numbers and categories."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -13,7 +13,7 @@ from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.table import Labels, Table
 
 MOST_LEVELS = 200  # The rarest beyond these are pooled.
-MOST_ROWS = 100_000
+FEWEST_ROWS, MOST_ROWS, LEVEL_ROWS = 10_000, 100_000, 400_000
 FEW_LEVELS = 5  # Beside categories, numbers with no more values are fitted as categories too.
 
 
@@ -22,6 +22,12 @@ def nominal_names(table: Table) -> tuple[str, ...]:
     taken = {*table.names, *table.set_aside}
     nominal = (name for name, labels in table.labels.items() if labels.kind == "nominal")
     return tuple(sorted(name for name in nominal if name not in taken))
+
+
+def most_rows(table: Table) -> int:
+    """How many rows a fit uses. Many levels are slow to fit to numeric parents."""
+    levels = sum(len(table.labels[name].levels) for name in nominal_names(table))
+    return int(np.clip(LEVEL_ROWS // max(levels * bool(table.names), 1), FEWEST_ROWS, MOST_ROWS))
 
 
 def ranks_of(labels: Labels) -> Ints:
@@ -49,13 +55,18 @@ class Mixed:
     ) -> Self:
         """``coarse`` has the Hermite coefficients of the columns that are level scores."""
         worth = moments.rows / table.rows if moments and table.names else 1.0
-        table = table.thinned(MOST_ROWS)
+        table = table.thinned(most_rows(table))
         nominal = [table.labels[name] for name in nominal_names(table)]
         values = np.ascontiguousarray(table.values().T)
         observed = [*(~np.isnan(values)).mean(axis=1), *((it.codes >= 0).mean() for it in nominal)]
         # As with numbers alone, a gap costs more than one cell.
         worth = max(min(worth, float(np.mean(observed)) ** 4), 3 / table.rows)
         return cls(values, nominal, worth, Coarseness.among(table.names, coarse))
+
+    @classmethod
+    def among(cls, table: Table, nominal: Sequence[str]) -> Self:
+        """All the table's rows as they are, with these labels."""
+        return cls(np.ascontiguousarray(table.values().T), [table.labels[name] for name in nominal])
 
     @property
     def rows(self) -> int:

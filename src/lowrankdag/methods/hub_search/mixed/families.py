@@ -84,7 +84,7 @@ class Families:
 
     def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:
         slopes = self.columns.freedom[child] * (len(parents) + 1)
-        self.work += 15 + self._pass * (20 + slopes**2 / 3)
+        self.work += 15 + self._pass * (30 + slopes**2 / 2)
         return Logit(self.columns, child, parents)
 
     def _fit_regression(self, child: int, parents: tuple[int, ...]) -> Regression:

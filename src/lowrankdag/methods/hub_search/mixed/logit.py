@@ -10,15 +10,19 @@ from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
 from lowrankdag.methods.hub_search.mixed.dirichlet import blended, price_of_shares
 
 SLOPE_VARIANCE = 4.0  # Of the prior, for one level or one standard deviation of a parent.
-MOST_LEVELS, MOST_SLOPES = 8, 160  # Beyond these a fit is slow, and only tables are tried.
+# Beyond these three a fit is slow, and only tables are tried.
+MOST_LEVELS, MOST_SLOPES = 8, 160
+MOST_PRODUCTS = 4_000_000
 MOST_STEPS = 25
+ROUGH_ROWS = 2500  # A long table is first fitted on about so many.
 SETTLED = 0.2  # Newton's method stops when it expects to gain less log-likelihood.
 
 
 def is_affordable(columns: Columns, child: int, parents: tuple[int, ...]) -> bool:
     levels = columns.levels[child]
     slopes = (levels - 1) * sum(columns.freedom[j] for j in parents)
-    return bool(1 < levels <= MOST_LEVELS and slopes <= MOST_SLOPES)
+    products = min(columns.rows, 10_000) * ((levels - 1) * (len(parents) + 1)) ** 2
+    return bool(1 < levels <= MOST_LEVELS and slopes <= MOST_SLOPES and products <= MOST_PRODUCTS)
 
 
 class Logit:
@@ -39,7 +43,10 @@ class Logit:
             example[combination] = np.arange(columns.rows)
             cells, repeats = cells.of_rows(example[repeats > 0]), repeats[repeats > 0]
         rows = *self._design(cells), np.ascontiguousarray(cells.codes[child]), repeats
-        deviance, occam, parameters = self._maximise(rows)
+        if (stride := len(repeats) // ROUGH_ROWS) > 1:
+            rough = [np.ascontiguousarray(each[::stride]) for each in rows]
+            self._maximise((*rough[:-1], rough[-1] * stride), SETTLED * stride)
+        deviance, occam, parameters = self._maximise(rows, SETTLED * max(stride, 1) ** 2)
         occam -= np.log(counts).sum() - np.log(counts.sum())  # The intercepts are the shares.
         self.misfit = deviance + blended(occam, parameters) + price_of_shares(columns.counts[child])
 
@@ -59,7 +66,7 @@ class Logit:
                 heights[:, place] = cells.values[j]
         return terms, heights
 
-    def _maximise(self, rows: tuple[np.ndarray, ...]) -> tuple[float, float, float]:
+    def _maximise(self, rows: tuple[np.ndarray, ...], settled: float) -> tuple[float, float, float]:
         """Newton's method. Gives the deviance, Laplace's Occam factor and the effective slopes."""
         width, others = self._slopes.shape
         # Each level is pulled towards the mean of all, so that the reference is not special.
@@ -78,7 +85,7 @@ class Logit:
             uphill = gradient.ravel() - prior @ slopes.ravel()
             factor, solution, _ = lapack.dposv(hessian.reshape(prior.shape) + prior, uphill)
             self._slopes, best, step = slopes, height, solution.reshape(slopes.shape)
-            if (expected := uphill @ solution / 2) < SETTLED:
+            if (expected := uphill @ solution / 2) < settled:
                 best += expected
                 break
         penalty = self._slopes.ravel() @ prior @ self._slopes.ravel()

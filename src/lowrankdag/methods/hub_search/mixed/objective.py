@@ -24,11 +24,10 @@ from lowrankdag.tables.moments import Moments
 
 LINEAR_START_FROM = 20  # Continuous variables.
 REDRAWS = 2
+WORK_PER_VARIABLE, WORK_IN_ALL = 20_000, (400_000, 3_000_000)  # As ``Families.work`` counts it.
 
 
 class MixedObjective(Objective):
-    compares_sizes = False  # The stand-in moments say nothing of a family.
-
     def __init__(self, columns: Columns, worth: float, within: Constraints, flat: bool) -> None:
         stand_in = Moments(worth * columns.rows, np.zeros(columns.size), columns.association)
         super().__init__(stand_in, within, equal_noise=False, flat=flat)
@@ -49,26 +48,35 @@ def search_mixed(
 ) -> Outcome:
     """With gaps, short searches alternate with drawing the missing cells from their graphs."""
     completion = Completion(sample, seed)
-    plan = _plan(len(within.allowed), effort)
+    size = len(within.allowed)
+    plan = _plan(size, effort)
 
-    def run(plan: Plan, start: Bools | None) -> Outcome:
-        columns = completion.columns()
-        objective = MixedObjective(columns, sample.worth, within, flat)
-        if start is None and (~columns.discrete).sum() >= LINEAR_START_FROM:
-            start = _linear_start(columns, objective, effort, seed, budget)
+    def prepared() -> tuple[Search, Families]:
+        objective = MixedObjective(completion.columns(), sample.worth, within, flat)
         mixed = Search(objective, effort, seed, replace(budget, n_jobs=1))  # Walkers hold the GIL.
-        mixed.plan, mixed.depth = plan, _guess_depths(columns)
-        return mixed.run(start)
+        mixed.plan = replace(plan, most_rounds=0)
+        mixed.depth = _guess_depths(objective.families.columns)
+        return mixed, objective.families
 
     with compile_notice("hub search for categories"):
+        mixed, families = prepared()
+        if start is None and (~sample.discrete).sum() >= LINEAR_START_FROM:
+            start = _linear_start(families.columns, mixed.objective, effort, seed, budget)
+        first = mixed.run(start)
         for _ in range(REDRAWS * completion.has_gaps):
-            start = run(replace(plan, most_rounds=0), start).edges
-            completion.redraw(start, budget)
-        return run(plan, start)
+            completion.redraw(first.edges, budget)
+            mixed, families = prepared()
+            first = mixed.run(first.edges)
+        # Where families are dear to score, fewer trips are made.
+        allowance = effort * np.clip(WORK_PER_VARIABLE * size, *WORK_IN_ALL)
+        rounds = int(2 * allowance / (families.work + plan.kick_work) / plan.trips)
+        if not rounds or budget.expired:
+            return first
+        mixed.plan = replace(plan, most_rounds=min(rounds, plan.most_rounds))
+        return mixed.run(first.edges)
 
 
 def _plan(size: int, effort: float) -> Plan:
-    """In the units of ``Families.work``."""
     more = math.sqrt(effort)
     return Plan(
         trips=2 * math.ceil(2 * more),
@@ -87,7 +95,7 @@ def _guess_depths(columns: Columns) -> Floats:
 
 
 def _linear_start(
-    columns: Columns, objective: MixedObjective, effort: float, seed: int, budget: Budget
+    columns: Columns, objective: Objective, effort: float, seed: int, budget: Budget
 ) -> Bools:
     """What the linear kernels, which are far faster, find given the discrete variables."""
     continuous, discrete = np.flatnonzero(~columns.discrete), np.flatnonzero(columns.discrete)

@@ -1,0 +1,133 @@
+"""Tables with categories: discrete networks, mixed tables and five-point answers."""
+
+from dataclasses import dataclass, replace
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+import lowrankdag as lrd
+from benchmarks.experiments import EMPTY, FLOP, HUB, Block, Experiment, ours
+from benchmarks.fits import Contender
+from benchmarks.problems import public_data
+from lowrankdag.graph.core import Graph
+from lowrankdag.simulate.bif import read_network
+
+# The number of variables. The second group comes with pgmpy.
+NETWORKS = {"child": 20, "insurance": 27, "alarm": 37, "pathfinder": 109, "andes": 223}
+OTHER_NETWORKS = {"sachs": 11, "water": 32, "mildew": 35, "barley": 48, "hailfinder": 56}
+TEXT_COLUMNS = {"healthcare": [0, 1, 3], "sangiovese": [0]}
+
+
+@dataclass(frozen=True)
+class Discrete:
+    """Rows from a network's own tables, with the columns and each one's codes shuffled."""
+
+    name: str
+    rows: int = 5000
+    needs_public_data = True
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, own tables, n {self.rows}"
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        found = [*(public_data() / "networks").glob(f"{self.name}.bif*")]
+        path = found[0] if found else files("pgmpy") / f"utils/example_models/{self.name}.bif.gz"
+        network, rng = read_network(path), np.random.default_rng(seed)
+        data = network.draw(self.rows, seed)
+        codes = {
+            name: rng.permutation(len(network.levels[name]))[data[name].cat.codes]
+            for name in rng.permutation(list(data)).tolist()
+        }
+        return pd.DataFrame(codes), network.graph
+
+
+@dataclass(frozen=True)
+class MixedTable:
+    """Public rows from a conditional Gaussian network, with codes for their text."""
+
+    label: str
+    needs_public_data = True
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        folder = public_data() / "real" / self.label
+        data = pd.read_csv(folder / f"{self.label}.csv", index_col=0, keep_default_na=False)
+        for name in data.columns[TEXT_COLUMNS[self.label]]:
+            data[name] = pd.factorize(data[name])[0]
+        edges = pd.read_csv(folder / "truth.csv")
+        return data, Graph.from_edges(zip(edges.source, edges.target, strict=True))
+
+
+@dataclass(frozen=True)
+class FiveLevels:
+    """Each of 60 columns is cut at four random quantiles. The seeds take turns at two families."""
+
+    label = "five levels, d 60, k 4, n 1000"
+    needs_public_data = False
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        hubs = {"rank": 8} if seed % 2 else {"regulators": 8}
+        graph = lrd.simulate_graph(60, 4, seed=seed, **hubs)
+        data, truth = lrd.simulate_data(graph, 1000, balanced=True, flaws="five-levels", seed=seed)
+        return data, truth.graph
+
+
+MIIC = Contender("MIIC, pyAgrum", peer="miic")
+HILL_CLIMBING = Contender("hill climbing, pgmpy", {"score": "bic-d"}, "pgmpy_hill_climbing")
+
+
+def _told(columns: list[int] | range) -> Contender:
+    """Fits get bare numbers, so hub search is told which are categories."""
+    return replace(HUB, options=HUB.options | {"categorical": [str(j) for j in columns]})
+
+
+def _mixed_peers(columns: list[int]) -> list[Contender]:
+    scores = {"conditional": "local_score_cond_gauss", "degenerate": "local_score_degen_gauss"}
+    return [
+        Contender(
+            f"{method.upper()}, {kind} Gaussian",
+            {"method": method, "score_func": score, "categorical": columns, **more},
+            "andrey",
+        )
+        for method, more in (("boss", {"seed": 0}), ("ges", {}))
+        for kind, score in scores.items()
+    ]
+
+
+def _networks(sizes: dict[str, int], seeds: int, climbs: bool) -> tuple[Block, ...]:
+    blocks = []
+    for name, size in sizes.items():
+        problems = (Discrete(name),)
+        blocks.append(Block(problems, (_told(range(size)), MIIC, EMPTY), seeds, size < 50))
+        blocks += [Block(problems, (HILL_CLIMBING,), 1, size < 25)] * climbs  # It is slow.
+    return tuple(blocks)
+
+
+EXPERIMENTS = {
+    "categories": Experiment("Discrete networks", "shd_cpdag", _networks(NETWORKS, 5, True), True),
+    "other-categories": Experiment(
+        "Discrete networks that no constant was chosen on",
+        "shd_cpdag",
+        _networks(OTHER_NETWORKS, 2, False),
+    ),
+    "mixed": Experiment(
+        "Categories beside continuous columns",
+        "shd_cpdag",
+        tuple(
+            Block((MixedTable(name),), (_told(columns), *_mixed_peers(columns), EMPTY), 1)
+            for name, columns in TEXT_COLUMNS.items()
+        ),
+    ),
+    "five-levels": Experiment(
+        "Five-point answers",
+        "shd_cpdag",
+        (
+            Block(
+                (FiveLevels(),),
+                (HUB, ours("hub search, unadjusted", "hub-search", adjust="none"), FLOP, EMPTY),
+                10,
+            ),
+        ),
+    ),
+}
