@@ -105,7 +105,9 @@ def _networks(sizes: dict[str, int], seeds: int, climbs: bool) -> tuple[Block, .
 
 
 EXPERIMENTS = {
-    "categories": Experiment("Discrete networks", "shd_cpdag", _networks(NETWORKS, 5, True), True),
+    "categories": Experiment(
+        "Discrete networks", "shd_cpdag", _networks(NETWORKS, 5, True), "with times"
+    ),
     "other-categories": Experiment(
         "Discrete networks that no constant was chosen on",
         "shd_cpdag",

@@ -34,7 +34,9 @@ def with_categories(table: Table, method: Method) -> Table:
         left = [name for name in offered if name in table.set_aside]
         return table.noting(*[f"{refusal}. Not used: {listing(left)}."] * bool(left))
     table = table.without(dict.fromkeys(offered, "categories")).using(offered)
-    table = table.without(_unusable(table, offered))
+    unusable = _unusable(table, offered)
+    labels = {name: it for name, it in table.labels.items() if name not in unusable}
+    table = table.changed(labels=labels).without(unusable)
     return table.noting(*_notices(table))
 
 

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 ROUNDING = 0.02  # How far from 1 a row of printed probabilities may sum.
 MOST_CELLS = 10**8
 _QUOTED = r'"[^"]*"'
-_COMMENT = re.compile(rf"({_QUOTED})|/\*.*?\*/|//[^\n]*", re.DOTALL)
+_COMMENT = re.compile(rf"({_QUOTED})|/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
 _PROPERTY = re.compile(rf'([{{;])(?:\s*property\s(?:{_QUOTED}|[^;"])*;)+')
 _VARIABLE = re.compile(rf"\bvariable\s+({_QUOTED}|[^\s{{]+)\s*\{{(?:[^{{}}]*\{{([^}}]*)\}})?")
-_FAMILY = re.compile(rf'\bprobability\s*\(((?:{_QUOTED}|[^)"])+)\)\s*\{{([^}}]*)')
+_FAMILY = re.compile(rf'\bprobability\s*\(((?:{_QUOTED}|[^()"])+)\)\s*\{{([^}}]*)')
 _ENTRY = re.compile(r"\s*(?:(table|default)\b|\((.*)\))(.*)", re.DOTALL)
 
 
