@@ -23,7 +23,7 @@ MOST_REMOVED = (
     0.75  # Of the variance in any direction; the rest keeps the covariance well away from singular.
 )
 NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.
-LEAST_SHARE = 0.1
+LEAST_SHARE, LEAST_COLUMNS = 0.1, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,10 @@ class Counts(Remedy):
         precision = precision_of(study.moments)
         share = noise * precision.diagonal()
         is_count = margins.scale.changed & (others.mean(axis=0) < 0.05)
-        if not is_count.any() or np.quantile(share[is_count], 0.9) > NOT_POISSON:
+        # A few columns of whole numbers are more often rounded measurements.
+        if is_count.sum() < max(len(is_count) / 2, LEAST_COLUMNS):
+            return None
+        if np.quantile(share[is_count], 0.9) > NOT_POISSON:
             return None
         noise = np.where(is_count, noise / np.maximum(share, 1), 0)
         if (noise * precision.diagonal()).max() < LEAST_SHARE:

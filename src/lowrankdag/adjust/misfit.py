@@ -13,7 +13,7 @@ from lowrankdag.graph.cpdag import cpdag
 
 MOST_COLUMNS = 300
 BOUND = 2.5
-GROSS = 0.07  # The typical correlation at which public tables gave graphs no better than none.
+GROSS = 0.06  # The typical correlation at which public tables gave graphs no better than none.
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,11 @@ class Outliers(Remedy):
         values = specimen(table).values()
         quantiles = Quantiles(values)
         z = (values - quantiles.median) / quantiles.spread
-        open_to_doubt = quantiles.continuous & (np.diff(quantiles.at([0.25, 0.75]), axis=0)[0] > 0)
+        # Where one value fills the middle of a column, the others are rare but not wild.
+        measured = (
+            quantiles if table is study.measured else Quantiles(specimen(study.measured).values())
+        )
+        open_to_doubt = measured.continuous & (np.diff(measured.at([0.25, 0.75]), axis=0)[0] > 0)
         surprise, distance = _Screen.of(z, open_to_doubt, budget).surprise(z)
         if not open_to_doubt.any() or not _beyond_tails(
             np.column_stack(
