@@ -146,3 +146,11 @@ def test_the_command_writes_the_columns_that_pyscenic_reads(tmp_path):
     expected = lrd.learn(tmp_path / "data.csv", regulators=["a", "b"]).ranking
     assert written.equals(expected.set_axis(["TF", "target", "importance"], axis=1))
     assert "overwritten" in run("learn", "data.csv", "--ranking", "data.csv", cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(("number", "published"), [(1, 0.154), (2, 0.155)])
+def test_dream4_is_ranked_as_well_as_by_genie3(public_data, number, published):
+    folder = public_data / "real/dream4"
+    result = lrd.learn(folder / f"insilico_size100_{number}_multifactorial.tsv", n_jobs=1)
+    truth = pd.read_csv(folder / f"truth_{number}.csv")
+    assert area(result.ranking.to_numpy(), truth, result.names, result.names) >= published
