@@ -32,7 +32,7 @@ logging.disable(logging.WARNING)
 path, sources, out = sys.argv[1], int(sys.argv[2]), sys.argv[3]
 data = scipy.sparse.load_npz(path) if path.endswith(".npz") else np.load(path)
 options = {"regulators": range(sources)} if sources < data.shape[1] else {}
-lrd.learn(np.random.default_rng(0).normal(size=(20, 510)), n_jobs=1)  # Compiling is not timed.
+lrd.learn(np.random.default_rng(0).normal(size=(8, 1001)), n_jobs=1)  # Compiling is not timed.
 start = time.process_time()
 result = lrd.learn(data, n_jobs=1, **options)
 seconds = time.process_time() - start
