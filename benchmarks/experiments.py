@@ -82,7 +82,6 @@ DIRECT_LINGAM, ICA_LINGAM = ours("DirectLiNGAM", "direct-lingam"), ours("ICA-LiN
 EMPTY, BY_VARIANCE = ours("empty graph", "empty"), ours("sort by variance", "sort by variance")
 FLOP, DAGMA = Contender("FLOP", peer="flop"), Contender("DAGMA", peer="dagma")
 BOSS = Contender("BOSS", {"method": "boss", "lambda_value": 2.0, "seed": 0}, "andrey")
-# causal-learn's PC and GES, which are lowrankdag's, are too slow for 100 nodes with hubs.
 FAST_PC = Contender("PC, andrey-core", {"method": "pc", "alpha": 0.01}, "andrey")
 FAST_GES = Contender("GES, andrey-core", {"method": "ges", "lambda_value": 2.0}, "andrey")
 GCASTLE = Contender("gCastle NotearsLowRank", {"rank": TRUE_RANK}, "gcastle_notears_low_rank")

@@ -46,13 +46,13 @@ EXPERIMENTS = {
     "flaws": Experiment(
         "One flaw at a time",
         "shd_cpdag",
-        (Block(SINGLE, (HUB, HUB_PLAIN)), Block(SINGLE, (FLOP, BOSS), 6), Block(SINGLE, (EMPTY,))),
+        (Block(SINGLE, (HUB,)), Block(SINGLE, (HUB_PLAIN, FLOP, BOSS), 6), Block(SINGLE, (EMPTY,))),
         layout="by remedy",
     ),
     "two-flaws": Experiment(
         "Two flaws together",
         "shd_cpdag",
-        (Block(tuple(map(Flawed, combinations(FLAWS, 2))), (HUB,), 10),),
+        (Block(tuple(map(Flawed, combinations(FLAWS, 2))), (HUB,), 6),),
         layout="by pair",
     ),
     "clean": Experiment(

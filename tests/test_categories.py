@@ -241,3 +241,25 @@ def test_a_wrong_table_is_named(tmp_path, old, new):
     (path := tmp_path / "lawn.bif").write_text(NETWORK.replace(old, new))
     with pytest.raises(lrd.InputError, match="table of 'lawn'"):
         lrd.simulate_data(path, 10)
+
+
+def test_the_estimator_scores_categories_as_probabilities(tmp_path):
+    (path := tmp_path / "lawn.bif").write_text(NETWORK)
+    training, held_out = (lrd.simulate_data(path, 3000, seed=seed)[0] for seed in (1, 2))
+    joint = training.value_counts(normalize=True)
+    expected = np.log(joint[list(held_out.itertuples(index=False, name=None))]).mean()
+    score = lrd.HubSearch().fit(training).score(held_out.astype(str).iloc[:, ::-1])
+    assert score == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "notears", "categorical": ["clinic"]}, "hub-search can"),
+        ({"lags": 1}, "numeric columns"),
+        ({"condition": "clinic"}, "numeric columns"),
+    ],
+)
+def test_what_cannot_take_categories_says_so(options, message):
+    with pytest.raises(lrd.InputError, match=message):
+        lrd.learn(clinics(100)[["clinic", "reply", "insured"]], **options)

@@ -24,6 +24,7 @@ from lowrankdag.methods.base import Method
 from lowrankdag.options import Options, configured, default_adjust
 from lowrankdag.prepare import without_gaps
 from lowrankdag.running.parallel import single_threaded_blas
+from lowrankdag.tables.mixed import Mixed
 from lowrankdag.tables.reading.read import read_columns, read_table
 from lowrankdag.tables.table import Table
 from lowrankdag.tables.wide import SparseModel
@@ -93,6 +94,7 @@ class Estimator(BaseEstimator):
     def _learn_to_score(self, study: Study) -> None:
         """Other rows come as they were measured, so the model is of those, before any remedy."""
         table, mechanisms = study.measured, study.method.mechanisms
+        self._nominal = study.nominal if study.is_mixed else None
         place = {name: j for j, name in enumerate(table.names)}
         numeric = [k for k, name in enumerate(self.result_.names) if name in place]
         self._scored = [self.result_.names[k] for k in numeric]
@@ -103,6 +105,11 @@ class Estimator(BaseEstimator):
             graph = self.result_.graph
             cells, shape = (graph.edge_weights, (graph.tails, graph.heads)), (len(numeric),) * 2
             self._model = SparseModel.of(sparse.csr_array(cells, shape=shape), table)
+            return
+        if self._nominal is not None:
+            order = [self.result_.names.index(name) for name in (*self._scored, *self._nominal)]
+            mixed = Mixed.among(table, self._nominal)
+            self._model = study.method.model(self.result_.weights[np.ix_(order, order)], mixed)
             return
         sample = mechanisms.summarise(
             without_gaps(table, study.method) if table.has_gaps else table
@@ -118,13 +125,21 @@ class Estimator(BaseEstimator):
         """
         check_is_fitted(self)
         table = X if isinstance(X, Table) else read_columns(X)
-        table = _with_codes_of(self._levels, self._named(table))
+        table = self._named(table)
+        table = table.labelling(
+            [it for it in self._nominal or () if it in table.names], "nominal", ""
+        )
+        if absent := [name for name in self._nominal or () if name not in table.labels]:
+            raise InputError(f"The rows to score have no categories in {listing(absent)}.")
+        table = _with_codes_of(self._levels, table)
         if absent := [name for name in self._scored if name not in table.names]:
             raise InputError(f"The rows to score have no usable column {listing(absent)}.")
         place = {name: j for j, name in enumerate(table.names)}
         table = table.in_order(np.array([place[name] for name in self._scored], int))
         if isinstance(self._model, SparseModel) and table.rows:
             return self._model.log_likelihood(table)
+        if self._nominal is not None and table.rows:
+            return self._model.log_likelihood(Mixed.among(table, self._nominal))
         if table.has_gaps:
             table = without_gaps(table, self._method)
         if not table.rows:

@@ -133,6 +133,8 @@ def learn(
     chosen, shared = configured(method, options | {"n_jobs": n_jobs})  # Before a long file is read.
     if isinstance(data, Table) and reading:
         raise InputError(f"The table is already read, so {', '.join(reading)} cannot apply.")
+    if isinstance(reading.get("categorical"), list | tuple) and chosen.refusal_of_categories:
+        raise InputError(f"{chosen.refusal_of_categories}.")
     table = data
     if not isinstance(data, Table):
         with reporting(shared.progress):

@@ -70,7 +70,9 @@ def _orient(study: Study, fit: Fit) -> Result:
         graph=graph,
         method=study.method.name,
         options={},
-        assumption=explanation(study.method, study.knowledge != Knowledge(), hidden, curved),
+        assumption=explanation(
+            study.method, study.knowledge != Knowledge(), hidden, curved, study.is_mixed
+        ),
         converged=bool(fit.converged and fit.finished),
         finished=bool(fit.finished),
         rows=study.table.rows,

@@ -17,6 +17,7 @@ from lowrankdag.adjust.price import Price
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.shifts import CategoryShifts
 from lowrankdag.adjust.study import Study
+from lowrankdag.errors import InputError
 from lowrankdag.findings.annex import Annex
 from lowrankdag.graph.core import Graph
 from lowrankdag.methods.base import Fit
@@ -44,6 +45,8 @@ KINDS = (*(kind for kind in REMEDIES if kind != Conditions.kind), ARROWS)
 
 def adjusted(study: Study, budget: Budget) -> Study:
     for kind, remedy in REMEDIES.items():
+        if study.wishes.insists_on(kind) and not study.table.names and kind != Groups.kind:
+            raise InputError(f"The remedy for {kind} acts on numeric columns, and there are none.")
         may_look = study.table.rows >= LEAST_ROWS and not budget.expired
         wanted = kind in study.wishes.kinds and remedy.suits(study.method) and may_look
         if (wanted and study.table.names and not study.tabular) or study.wishes.insists_on(kind):

@@ -81,7 +81,7 @@ def _drift(study: Study) -> list[str]:
 
 
 def _curvature(study: Study, edges: Bools) -> list[str]:
-    looked = Curves.kind in study.wishes.kinds and Curves.suits(study.method)
+    looked = Curves.kind in study.wishes.kinds and Curves.suits(study.method) and not study.is_mixed
     if looked or study.wide or not study.method.mechanisms.linear:
         return []
     curved = curved_children(study, edges, least_share=0.05)

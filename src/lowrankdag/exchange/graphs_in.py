@@ -21,6 +21,7 @@ from lowrankdag.exchange.graphml_in import from_graphml
 from lowrankdag.files import PathLike, extension, naming, open_bytes, peek, text_of
 from lowrankdag.graph.core import Graph
 from lowrankdag.limits import check_nesting
+from lowrankdag.simulate.bif import declarations
 from lowrankdag.tables.reading.formats import format_of
 from lowrankdag.tables.reading.rows import delimited_rows
 from lowrankdag.tables.reading.sheets import sheet_rows
@@ -124,12 +125,6 @@ def _from_tetrad(text: str, notices: list[str]) -> Graph:
 
 def _from_bif(text: str, notices: list[str]) -> Graph:
     """The structure only."""
-    text = re.sub(r"/\*.*?(?:\*/|\Z)|//[^\n]*", " ", text, flags=re.DOTALL)
-    names = [name.strip('"') for name in re.findall(r'\bvariable\s+("[^"]*"|[^\s{]+)\s*\{', text)]
-    if not names:
-        raise InputError("It declares no variable, so it is not BIF.")
-    edges = []
-    for family in re.findall(r"\bprobability\s*\(([^()]+)\)\s*\{", text):
-        members = [name.strip('"') for name in re.findall(r'"[^"]*"|[^\s,|]+', family)]
-        edges += [Edge(parent, members[0]) for parent in members[1:]]
-    return graph_from(edges, names, notices)
+    levels, families = declarations(text)
+    edges = [Edge(parent, members[0]) for members, _ in families for parent in members[1:]]
+    return graph_from(edges, list(levels), notices)

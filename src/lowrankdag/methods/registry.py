@@ -1,9 +1,11 @@
 """Every method, by the name that users give."""
 
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.baselines.causal_learn import DirectLingam, Ges, IcaLingam, Pc
+from lowrankdag.methods.baselines.causal_learn import DirectLingam, IcaLingam
+from lowrankdag.methods.baselines.ges import Ges
 from lowrankdag.methods.baselines.listen import Listen
 from lowrankdag.methods.baselines.mmhc import Mmhc
+from lowrankdag.methods.baselines.pc import Pc
 from lowrankdag.methods.cam import Cam
 from lowrankdag.methods.golem import Golem
 from lowrankdag.methods.hub_search.method import HubSearch

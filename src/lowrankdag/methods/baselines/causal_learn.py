@@ -12,8 +12,6 @@ from lowrankdag.errors import require
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.baselines.classes import fit_of
-from lowrankdag.methods.baselines.ges import Ges  # noqa: F401
-from lowrankdag.methods.baselines.pc import Pc  # noqa: F401
 from lowrankdag.methods.models import LinearOnRows
 from lowrankdag.running.apart import until
 from lowrankdag.running.budget import Budget
