@@ -10,8 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from lowrankdag.adjust.centring import codes_of, group_means
-from lowrankdag.adjust.evidence import mapped_by_row
+from lowrankdag.adjust.centring import codes_of, group_means, group_shares
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.adjust.targets import ENOUGH_ROWS, Response, Responses
@@ -66,7 +65,7 @@ class Conditions(Remedy):
 
     def apply(self, study: Study) -> Study:
         codes, spent = self.strata(study), max(int((self.sizes >= ENOUGH_ROWS).sum()) - 1, 0)
-        table = mapped_by_row(study.table, lambda rows, block: block - self.removed[codes[rows]])
+        table = study.table.mapped_by_row(lambda rows, block: block - self.removed[codes[rows]])
         return study.holding(table.using([self.column]), 1 - spent / table.rows)
 
     def describe(self) -> Adjustment:
@@ -91,7 +90,7 @@ class Conditions(Remedy):
         if not (isinstance(method.rank, str) and isinstance(study.sample, Moments)):
             return None
         codes = self.strata(study)
-        shares = np.bincount(codes, minlength=len(self.labels)) / len(codes)
+        shares = group_shares(codes, len(self.labels))
         roots = np.array([k for k in np.flatnonzero(shares) if k != self.control], int)
         left = group_means(study.table, codes, len(shares))
         left, whole = (means - shares @ means for means in (left, left + self.removed))

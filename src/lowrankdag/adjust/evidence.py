@@ -1,13 +1,9 @@
 """Statistics that the remedies share. All of them pass over missing cells."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import chdtri
 
-from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.graph.core import Graph
+from lowrankdag.arrays import Bools, Floats
 from lowrankdag.tables.table import Table
 
 LEAST_ROWS = 50  # Fewer give no evidence of anything.
@@ -72,37 +68,4 @@ def tamed(values: Floats, limit: float = 5.0) -> Floats:
     return np.where(np.abs(values - quantiles.median) > limit * quantiles.spread, np.nan, values)
 
 
-def placed_blocks(table: Table) -> Iterator[tuple[slice, Floats]]:
-    """Each block, with the rows of the table that it holds."""
-    start = 0
-    for block in table.blocks():
-        yield slice(start, start := start + len(block)), block
-
-
-def mapped_by_row(table: Table, function: Callable[[slice, Floats], Floats]) -> Table:
-    return replace(table, blocks=lambda: (function(*each) for each in placed_blocks(table)))
-
-
-def weights_among(graph: Graph, names: Sequence[str]) -> Floats:
-    place = {name: j for j, name in enumerate(graph.names)}
-    places = [place[name] for name in names]
-    return graph.weights[np.ix_(places, places)]
-
-
-def sums_by(codes: Ints, levels: int, values: Floats) -> Floats:
-    """A row for each level, with the sum of the rows that have it."""
-    from scipy import sparse
-
-    members = sparse.csr_array(
-        (np.ones(len(codes)), (codes, np.arange(len(codes)))), (levels, len(codes))
-    )
-    return np.asarray(members @ values)
-
-
-def standardised_within(values: Floats, codes: Ints) -> Floats:
-    """Z-scores among the rows that share a code. Gaps stay."""
-    levels = codes.max() + 1
-    counts = np.maximum(sums_by(codes, levels, 1.0 - np.isnan(values)), 1)
-    centred = values - (sums_by(codes, levels, np.nan_to_num(values)) / counts)[codes]
-    spread = np.sqrt(sums_by(codes, levels, np.nan_to_num(centred) ** 2) / counts)
-    return centred / np.where(spread > 1e-12 * spread.max(axis=0), spread, np.inf)[codes]
+mapped_by_row = Table.mapped_by_row

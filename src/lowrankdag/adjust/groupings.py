@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import fdtrc
 
-from lowrankdag.adjust.centring import centred
-from lowrankdag.adjust.evidence import FALSE_ALARM, specimen, standardised, sums_by, tamed
+from lowrankdag.adjust.centring import centred, sums_by
+from lowrankdag.adjust.evidence import FALSE_ALARM, specimen, standardised, tamed
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.tables.mixed import nominal_names

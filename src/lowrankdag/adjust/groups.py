@@ -6,9 +6,6 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.adjust.centring import centred, codes_of, self_share, shifts_of
-from lowrankdag.adjust.evidence import (
-    mapped_by_row,
-)
 from lowrankdag.adjust.groupings import evident
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
@@ -54,7 +51,7 @@ class Groups(Remedy):
         table, share = centred(study.table, self.names), self_share(study.table, self.names)
         # A row of a small group has lost more of its variance to the group's mean.
         stretch, mean = 1 / np.sqrt(np.where(share < 1, 1 - share, 1)), study.moments.mean
-        table = mapped_by_row(table, lambda rows, block: mean + block * stretch[rows, None])
+        table = table.mapped_by_row(lambda rows, block: mean + block * stretch[rows, None])
         table = table.only_rows(share < 1) if self.alone else table
         table = table.labelling(self.names, "identifier", "groups").using(self.names)
         return study.holding(table, (study.table.rows - sum(self.levels) + 1) / table.rows)

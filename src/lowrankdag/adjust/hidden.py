@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.adjust.cause_search import CauseSearch
-from lowrankdag.adjust.evidence import weights_among
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Floats
@@ -68,7 +67,8 @@ class Hidden(Remedy):
         )
 
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
-        direct = self.effects - self.effects @ weights_among(graph, self.names)
+        size = len(self.names)
+        direct = self.effects - self.effects @ study.placed(graph).weights[:size, :size]
         # Any rotation of the causes fits alike; this one puts the strongest first.
         unit_free = direct / study.moments.spread
         turn, _, axes = np.linalg.svd(unit_free, full_matrices=False)

@@ -11,15 +11,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lowrankdag.adjust.centring import codes_of
-from lowrankdag.adjust.evidence import (
-    Quantiles,
-    beyond_chance,
-    specimen,
-    standardised,
-    standardised_within,
-    tamed,
-)
+from lowrankdag.adjust.centring import codes_of, standardised_within, usual_group_size
+from lowrankdag.adjust.evidence import Quantiles, beyond_chance, specimen, standardised, tamed
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
@@ -173,7 +166,7 @@ class _Judge:
 
     def _within(self, values: Floats) -> Floats:
         """What conditions shift is no evidence of how the columns are related."""
-        if self._codes is None or np.bincount(self._codes)[self._codes].mean() < 5:
+        if self._codes is None or usual_group_size(self._codes) < 5:
             return values
         return standardised_within(values, self._codes)
 

@@ -6,13 +6,7 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.adjust.centring import centred, codes_of
-from lowrankdag.adjust.evidence import (
-    FALSE_ALARM,
-    Quantiles,
-    mapped_by_row,
-    placed_blocks,
-    specimen,
-)
+from lowrankdag.adjust.evidence import FALSE_ALARM, Quantiles, specimen
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
@@ -20,8 +14,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import filled, moments_of, precision_of
-from lowrankdag.tables.table import Table
+from lowrankdag.tables.missing import filled, moments_of_array, precision_of
 
 WILD = 5.0  # Standard deviations from the prediction, once the table is known to have wild values.
 SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
@@ -69,7 +62,7 @@ class Outliers(Remedy):
         if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
             return None
         found = []
-        for place, block in placed_blocks(table):
+        for place, block in table.placed_blocks():
             cells, rows = screen.wild((block - quantiles.median) / quantiles.spread)
             found.append((np.argwhere(cells) + np.array([place.start, 0]), rows))
         where, whole = (np.concatenate(parts) for parts in zip(*found, strict=True))
@@ -87,7 +80,7 @@ class Outliers(Remedy):
             return block
 
         kept = ~np.isin(np.arange(study.table.rows), self.rows)
-        return study.holding(mapped_by_row(study.table, blanked).only_rows(kept))
+        return study.holding(study.table.mapped_by_row(blanked).only_rows(kept))
 
     def describe(self) -> Adjustment:
         counts = np.bincount(self.cells[1], minlength=len(self.names))
@@ -121,10 +114,9 @@ class _Screen:
 
     @classmethod
     def of(cls, z: Floats, open_to_doubt: Bools, budget: Budget) -> Self:
-        names = tuple(map(str, range(len(z.T))))
-        moments = moments_of(Table(names, len(z), lambda: iter([z]), names), budget)
+        moments = moments_of_array(z, budget)
         precision = np.diag(moments.spread**-2) if _too_few(z) else precision_of(moments)
-        return cls(moments.mean, precision, np.ones((2, len(names))), open_to_doubt)
+        return cls(moments.mean, precision, np.ones((2, len(z.T))), open_to_doubt)
 
     def with_reach(self, z: Floats) -> Self:
         tails = Quantiles(self.surprise(z)[0]).at([0.023, 0.977])

@@ -7,14 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lowrankdag.adjust.centring import codes_of
-from lowrankdag.adjust.evidence import (
-    LEAST_ROWS,
-    beyond_chance,
-    placed_blocks,
-    specimen_rows,
-    standardised,
-    tamed,
-)
+from lowrankdag.adjust.evidence import LEAST_ROWS, beyond_chance, specimen_rows, standardised, tamed
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.tables.table import Table
 
@@ -46,7 +39,7 @@ def with_earlier(
 
     def blocks() -> Iterator[Floats]:
         numbers, held = np.zeros(0, np.int64), np.zeros((0, len(table.names)))
-        for place, block in placed_blocks(table):
+        for place, block in table.placed_blocks():
             old, new = needed_until[numbers] >= place.start, needed_until[place] >= 0
             numbers = np.append(numbers[old], place.start + np.flatnonzero(new))
             held = np.vstack([held[old], block[new]])

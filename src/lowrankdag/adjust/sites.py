@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lowrankdag.adjust.centring import codes_of, group_means, shifted
+from lowrankdag.adjust.centring import codes_of, group_means, group_shares, shifted
 from lowrankdag.adjust.evidence import beyond_chance, specimen
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.study import Study
@@ -70,7 +70,7 @@ def _strengths(study: Study, graph: Graph) -> dict[str, Floats]:
     strengths = {}
     for name, means in sites.items():
         codes = codes_of(study.table.labels[name])
-        shares = np.bincount(codes, minlength=len(means)) / len(codes)
+        shares = group_shares(codes, len(means))
         direct = (means + group_means(study.table, codes, len(means))) @ residual
         between = shares @ (direct - shares @ direct) ** 2
         strengths[name] = np.sqrt(

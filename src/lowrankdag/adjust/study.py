@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from lowrankdag.adjust.evidence import specimen, standardised_within
+from lowrankdag.adjust.centring import codes_of, standardised_within, usual_group_size
+from lowrankdag.adjust.evidence import specimen
 from lowrankdag.adjust.halves import random_half
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
@@ -164,8 +165,8 @@ class Study(Generic[Sample]):
         residuals = self.residuals(edges)
         if (column := self.wishes.condition) is not None:
             # A condition may change a variable's spread, and that is no misfit.
-            codes = specimen(self.table).labels[column].codes.astype(np.int64) + 1
-            if np.bincount(codes)[codes].mean() >= ROWS_FOR_A_SPREAD:
+            codes = codes_of(specimen(self.table).labels[column])
+            if usual_group_size(codes) >= ROWS_FOR_A_SPREAD:
                 residuals = standardised_within(residuals, codes)
         return Misfit.of(residuals, edges, self.worth)
 

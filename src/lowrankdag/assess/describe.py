@@ -11,7 +11,7 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.evidence import Curve, Profile, Resample, Variable
 from lowrankdag.graph.core import Graph
-from lowrankdag.tables.missing import moments_of
+from lowrankdag.tables.missing import moments_of_array
 from lowrankdag.tables.sample import Sample
 from lowrankdag.tables.table import Labels, Table
 
@@ -79,9 +79,7 @@ def _mean_and_spread(rows: Floats) -> tuple[Floats, Floats]:
 def _slopes(graph: Graph, sample: Sample) -> Floats:
     edges = np.zeros((len(graph.names),) * 2, bool)
     edges[graph.tails, graph.heads] = sample.numeric[graph.tails]
-    names = tuple(graph.names)
-    table = Table(names, sample.table.rows, lambda: iter([sample.values.T]), names)
-    return moments_of(table).regress(edges)[graph.tails, graph.heads]
+    return moments_of_array(sample.values.T).regress(edges)[graph.tails, graph.heads]
 
 
 def _profiles(

@@ -24,6 +24,11 @@ def moments_of(table: Table, budget: Budget | None = None) -> Moments:
     return _expectation_maximisation(table, budget or Budget())
 
 
+def moments_of_array(values: Floats, budget: Budget | None = None) -> Moments:
+    names = tuple(map(str, range(values.shape[1])))
+    return moments_of(Table(names, len(values), lambda: iter([values]), names), budget)
+
+
 def check_overlap(table: Table) -> None:
     """A covariance cannot be estimated for two columns that are hardly ever seen together."""
     shared = sum((seen := (~np.isnan(block)).astype(float)).T @ seen for block in table.blocks())

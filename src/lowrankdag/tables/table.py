@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from itertools import starmap
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -87,16 +88,13 @@ class Table:
             if name in self.labels and name in self.names
         ]
         more = f" and {len(coded) - 30} more" * (len(coded) > 30)
-        codings = (f"Coded as numbers: {', '.join(coded[:30])}{more}.",) * bool(coded)
-        return (
-            self.notes
-            + codings
-            + tuple(
-                f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
-                for reason, names in grouped.items()
-                if reason != ON_REQUEST
-            )
-        )
+        codings = [f"Coded as numbers: {', '.join(coded[:30])}{more}."] if coded else []
+        set_aside = [
+            f"Set aside {counted(len(names), 'column')} ({reason}): {listing(names, 30)}."
+            for reason, names in grouped.items()
+            if reason != ON_REQUEST
+        ]
+        return (*self.notes, *codings, *set_aside)
 
     def changed(self, **others: Any) -> Self:
         """The same numbers, so their summary need not be taken again."""
@@ -108,6 +106,17 @@ class Table:
     def mapped(self, function: Callable[[Floats], Floats]) -> Self:
         source = self.blocks
         return replace(self, blocks=lambda: map(function, source()))
+
+    def placed_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Each block, with the rows of the table that it holds."""
+        start = 0
+        for block in self.blocks():
+            yield slice(start, start + len(block)), block
+            start += len(block)
+
+    def mapped_by_row(self, function: Callable[[slice, Floats], Floats]) -> Self:
+        """As ``mapped``, for a function that must know which rows it is given."""
+        return replace(self, blocks=lambda: starmap(function, self.placed_blocks()))
 
     def stored(self) -> Self:
         """The same table, with costly mappings done once."""
@@ -157,9 +166,13 @@ class Table:
                 )
         return self.changed(labels=labels).without(dict.fromkeys(names, reason))
 
-    def columns(self, names: Sequence[str]) -> Floats:
+    def only_columns(self, names: Sequence[str]) -> Self:
+        """These numeric columns, in this order."""
         place = {name: j for j, name in enumerate(self.names)}
-        return self.in_order(np.array([place[name] for name in names], int)).values()
+        return self.in_order(np.array([place[name] for name in names], int))
+
+    def columns(self, names: Sequence[str]) -> Floats:
+        return self.only_columns(names).values()
 
     def thinned(self, most: int) -> Self:
         """At most so many rows, with their labels, spread evenly over the whole table."""
@@ -175,10 +188,7 @@ class Table:
 
     def only_rows(self, chosen: Bools) -> Self:
         def blocks() -> Iterator[Floats]:
-            start = 0
-            for block in self.blocks():
-                yield block[chosen[start : start + len(block)]]
-                start += len(block)
+            return (block[chosen[rows]] for rows, block in self.placed_blocks())
 
         labels = {name: it._replace(codes=it.codes[chosen]) for name, it in self.labels.items()}
         source = self.blocks
@@ -186,6 +196,7 @@ class Table:
         return replace(self, rows=int(chosen.sum()), blocks=fewer, labels=labels)
 
     def in_order(self, order: Ints) -> Self:
+        """The columns at these places, which need not be all of them."""
         names, source = tuple(self.names[j] for j in order), self.blocks
         if isinstance(source, MatrixRows):
             table = replace(self, blocks=source.of_columns(order), names=names)

@@ -117,11 +117,10 @@ def counted_out(table: Table, name: str | None) -> Table:
     step = block_rows(len(rest.names))
 
     def repeated() -> Iterator[Floats]:
-        start = 0
-        for block in filter(len, rest.blocks()):
-            ends = repeats[start : (start := start + len(block))].cumsum()
-            for first in range(0, ends[-1], step):
-                rows = np.arange(first, min(first + step, ends[-1]))
+        for place, block in rest.placed_blocks():
+            ends, total = repeats[place].cumsum(), repeats[place].sum()
+            for first in range(0, total, step):
+                rows = np.arange(first, min(first + step, total))
                 yield block[np.searchsorted(ends, rows, "right")]
 
     labels = {key: it._replace(codes=it.codes.repeat(repeats)) for key, it in rest.labels.items()}

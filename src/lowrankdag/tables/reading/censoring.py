@@ -5,8 +5,7 @@ one, whichever lies straighter through the measured values on a probability plot
 order statistics). Half the limit, the usual stand-in, is a wild value if the column is far from 0.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +48,11 @@ def with_bounds_filled(table: Table, censored: Sequence[Censored]) -> Table:
         total = counted(int((cells.codes >= 0).sum()), "cell")
         notes.append(f"{total} of {name!r} ({cells.levels[0]} as {means[0]:.4g})")
 
-    def blocks() -> Iterator[Floats]:
-        start = 0
-        for block in table.blocks():
-            block, rows = block.copy(), slice(start, start := start + len(block))
-            for j, (codes, means) in stand_ins.items():
-                block[:, j] = np.where(codes[rows] < 0, block[:, j], means[codes[rows]])
-            yield block
+    def filled(rows: slice, block: Floats) -> Floats:
+        block = block.copy()
+        for j, (codes, means) in stand_ins.items():
+            block[:, j] = np.where(codes[rows] < 0, block[:, j], means[codes[rows]])
+        return block
 
     notice = (
         f"Read as censored: {', '.join(notes[:12])}{' and more' * (len(notes) > 12)}. Each is "
@@ -63,7 +60,7 @@ def with_bounds_filled(table: Table, censored: Sequence[Censored]) -> Table:
     )
     if unstated:
         notice += f" If {listing(sorted(unstated))} means not measured, name it in missing."
-    return replace(table, blocks=blocks).noting(*[notice] * bool(notes)).without(unmeasured)
+    return table.mapped_by_row(filled).noting(*[notice] * bool(notes)).without(unmeasured)
 
 
 def _tail_means(column: Floats, codes: np.ndarray, limits: Floats, below: np.ndarray) -> Floats:
