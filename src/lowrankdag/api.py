@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from lowrankdag.exchange.edge_lists import graph_from_rows
 from lowrankdag.exchange.graphs_in import from_networkx, read_graph
-from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
+from lowrankdag.files import PathLike, extension, reading_text
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.metrics import Comparison, compare_graphs
 from lowrankdag.graph.rank import RankBounds, bounds_on_rank
@@ -22,9 +22,8 @@ GraphLike: TypeAlias = Any  # A Graph, a Result, a path, a NetworkX graph or a s
 
 def load(path: PathLike) -> Result:
     """Open a result that was saved as JSON."""
-    notices: list[str] = []
-    with open_bytes(path) as stream, naming(path, notices):
-        return from_text(text_of(stream, notices))
+    with reading_text(path) as text:
+        return from_text(text)
 
 
 def rank_bounds(graph: GraphLike, *, undirected: bool = False) -> RankBounds:

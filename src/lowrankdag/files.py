@@ -182,6 +182,25 @@ def naming(path: PathLike, notices: list[str]) -> Iterator[None]:
         log.warning("%s: %s", path, notice)
 
 
+@contextmanager
+def reading_text(path: PathLike) -> Iterator[str]:
+    """A small file's text. Errors in the block are blamed on the file, by its name."""
+    notices: list[str] = []
+    with open_bytes(path) as stream, naming(path, notices):
+        yield text_of(stream, notices)
+
+
+@contextmanager
+def reading_as(kind: str) -> Iterator[None]:
+    """Blame the file for any error: each library has its own ways to fail on a damaged one."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Cannot read the file as {kind}: {error}") from None
+
+
 def check_writable(path: PathLike) -> None:
     """Fail now, not after a long fit."""
     target = Path(path)

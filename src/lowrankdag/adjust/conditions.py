@@ -18,7 +18,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, suggestion
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, Target
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.orient.context import cheapest, parents_of
@@ -133,7 +133,7 @@ class Conditions(Remedy):
         """A condition that cuts a variable off from its parents must not dilute their effects."""
         if not study.method.mechanisms.linear or study.names != self.names:
             return None
-        dag = study.placed(graph)
+        dag = among(graph, study.names)
         slopes, weights = self._of_each(self._responses(study), dag), np.zeros(len(dag.tails))
         weights[np.lexsort((dag.tails, dag.heads))] = np.concatenate(
             [each.slopes for each in slopes]
@@ -141,7 +141,7 @@ class Conditions(Remedy):
         return weights
 
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
-        responses = self._of_each(self._responses(study), study.placed(graph))
+        responses = self._of_each(self._responses(study), among(graph, study.names))
         targets = [
             Target(self.labels[k], name, float(response.shift[k]))
             for name, response in zip(self.names, responses, strict=True)

@@ -27,7 +27,7 @@ def beyond_chance(freedom: float, tests: float = 1) -> float:
 
 
 def standardised(values: Floats) -> Floats:
-    """Z-scores, with zero for a missing cell."""
+    """Z-scores of each column, with zero for a missing cell."""
     seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
     centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
     spread = np.sqrt((centred**2).sum(axis=0) / seen)

@@ -12,7 +12,7 @@ from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, counted
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, Loadings
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, among
 from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
 
@@ -67,8 +67,7 @@ class Hidden(Remedy):
         )
 
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
-        size = len(self.names)
-        direct = self.effects - self.effects @ study.placed(graph).weights[:size, :size]
+        direct = self.effects - self.effects @ among(graph, self.names).weights
         # Any rotation of the causes fits alike; this one puts the strongest first.
         unit_free = direct / study.moments.spread
         turn, _, axes = np.linalg.svd(unit_free, full_matrices=False)

@@ -22,7 +22,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, LaggedEdge
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, among
 from lowrankdag.orient.context import cheapest, parents_of
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
@@ -31,7 +31,7 @@ from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.steps import Series
 from lowrankdag.tables.stepwise import stepwise
 
-MOST_LAGS = 3
+MOST_LAGS_FOUND = 3  # The user may ask for more.
 ROWS_FOR_EACH_SLOPE = 3
 STRETCHES = 20
 DECISIVE = 4.0  # In twice the log-likelihood, between an edge's two directions.
@@ -74,7 +74,7 @@ class Lags(Remedy):
 
         lags = study.wishes.lags or 1
         found = cls(previous, lags, of_order(lags), table.names, drift, within)
-        for lags in range(2, MOST_LAGS + 1) if not study.wishes.lags else ():
+        for lags in range(2, MOST_LAGS_FOUND + 1) if not study.wishes.lags else ():
             rows = (steps_back(previous, np.arange(table.rows), lags) >= 0).sum()
             if rows < max(2 * ROWS_FOR_EACH_SLOPE * lags * len(table.names), table.rows / 2):
                 break
@@ -127,7 +127,7 @@ class Lags(Remedy):
         return dag, [Root([dag.names[j]], "time") for j in np.unique(dag.heads[margins > DECISIVE])]
 
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
-        size, dag = len(self.names), study.placed(graph)
+        size, dag = len(self.names), among(graph, study.names)
         edges = np.zeros((len(self.joint.mean),) * 2, bool)
         for child in range(size):
             edges[self._family(study, child, parents_of(dag, child))[1], child] = True

@@ -19,6 +19,7 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method
+from lowrankdag.methods.models import Linear
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.table import Table
 from lowrankdag.tables.transforms import normal_scores
@@ -68,7 +69,8 @@ class Margins(Remedy):
     @classmethod
     def suits(cls, method: Method) -> bool:
         mechanisms = method.mechanisms
-        return mechanisms.bell_shaped and not getattr(mechanisms, "equal_noise", False)
+        equal_noise = isinstance(mechanisms, Linear) and mechanisms.equal_noise
+        return mechanisms.bell_shaped and not equal_noise
 
     @classmethod
     def find(cls, study: Study, budget: Budget) -> Self | None:

@@ -12,7 +12,7 @@ from lowrankdag.methods.registry import HubSearch
 from lowrankdag.running.budget import Budget
 
 LEAST_PRICE, MOST_PRICE = 1.3, 30.0
-LEAST_ROWS = 15
+LEAST_WORTH = 15  # Rows that the table must still count as.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Price(Remedy):
         # On public experiments, a mild misfit left the edges right and the price removed true ones.
         if study.wishes.condition is not None and not misfit.is_gross:
             return None
-        factor = min(misfit.inflation**2, MOST_PRICE, study.moments.rows / LEAST_ROWS)
+        factor = min(misfit.inflation**2, MOST_PRICE, study.moments.rows / LEAST_WORTH)
         return cls(factor, misfit) if factor >= LEAST_PRICE else None
 
     def apply(self, study: Study) -> Study:

@@ -10,7 +10,7 @@ from lowrankdag.adjust.evidence import beyond_chance, specimen
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, among
 from lowrankdag.tables.table import Table
 
 
@@ -32,7 +32,7 @@ def with_sites(study: Study, graph: Graph) -> Graph:
 
 def weights_with_sites(study: Study, graph: Graph, rows: Bools) -> Floats:
     """The weights that some of the rows give to the edges of a result's graph."""
-    part, inner = study.part(rows), study.placed(graph)
+    part, inner = study.part(rows), among(graph, study.names)
     inner = replace(inner, edge_weights=part.weigh(inner))
     strengths, place = _strengths(part, inner), {name: j for j, name in enumerate(study.names)}
     others = iter(np.asarray(inner.edge_weights))

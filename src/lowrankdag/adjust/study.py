@@ -219,15 +219,6 @@ class Study(Generic[Sample]):
         strata = self._first(lambda remedy: remedy.strata(self))
         return random_half(self.table.rows, clusters, strata, rng)
 
-    def placed(self, graph: Graph) -> Graph:
-        """The edges among this study's variables, in their order, with the variables in its own."""
-        place = {name: j for j, name in enumerate(self.names)}
-        places = np.array([place.get(name, -1) for name in graph.names])
-        own = places[graph.tails] >= 0
-        weights = None if graph.edge_weights is None else graph.edge_weights[own]
-        ends = places[graph.tails[own]], places[graph.heads[own]]
-        return Graph(list(self.names), *ends, graph.directed[own], weights)
-
     def weigh(self, graph: Graph) -> Floats:
         """The weights that the rows give to the edges of a graph that is in this study's order."""
         weights = self._first(lambda remedy: remedy.weights(self, graph))

@@ -28,7 +28,7 @@ from lowrankdag.tables.wide import estimates_gaps, wide_moments
 
 WIDE, WIDE_WITH_REGULATORS = 1000, 500  # Columns.
 MOST_CELLS = 25_000**2  # Of the correlations.
-EASE = 4
+EASE = 4  # Times the fewest rows that could single out a parent.
 SHARE_MARGIN, ENOUGH_SHARE = 1.5, 0.1
 MISFIT_COLUMNS, CHANCE_EXCESS = 300, 0.1
 
@@ -121,9 +121,8 @@ class WideStudy(Study[Moments]):
         return is_required | (share >= min(SHARE_MARGIN * by_chance, ENOUGH_SHARE))
 
     def _weights(self, tails: Ints, heads: Ints) -> sparse.csr_array:
-        spread = self.moments.spread
-        weights = self.moments.slopes(tails, heads) * spread[heads] / spread[tails]
-        return sparse.csr_array((weights, (tails, heads)), shape=(len(spread),) * 2)
+        weights = self.moments.weights(tails, heads)
+        return sparse.csr_array((weights, (tails, heads)), shape=(len(self.names),) * 2)
 
     def misfit(self, budget: Budget) -> Misfit:
         weights = cast(sparse.csr_array, self.fit(budget).weights)
@@ -166,8 +165,7 @@ class WideStudy(Study[Moments]):
         return replace(self, table=table, moments=moments.counting(rows), worth=worth)
 
     def _plain_weights(self, graph: Graph) -> Floats:
-        tails, heads, spread = graph.tails, graph.heads, self.moments.spread
-        return self.moments.slopes(tails, heads) * spread[heads] / spread[tails]
+        return self.moments.weights(graph.tails, graph.heads)
 
     def in_canonical_order(self) -> Self:
         return self

@@ -35,7 +35,7 @@ class Wishes:
                 check_integer(kind, given[kind], 0)
         if (given["lags"] or 0) > MOST_LAGS:
             raise InputError(f"lags can be at most {MOST_LAGS}, not {lags}.")
-        return cls(frozenset(kinds), given["hidden"], given["lags"], group_names(group))
+        return cls(frozenset(kinds), given["hidden"], given["lags"], _group_names(group))
 
     def insists_on(self, kind: str) -> bool:
         given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups}
@@ -47,7 +47,7 @@ class Wishes:
         return (*(self.groups or ()), *(() if self.condition is None else (self.condition,)))
 
 
-def group_names(group: Any) -> tuple[str, ...] | None:
+def _group_names(group: Any) -> tuple[str, ...] | None:
     if group is None:
         return None
     if isinstance(group, str):

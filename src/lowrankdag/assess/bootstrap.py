@@ -16,13 +16,12 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.assess.describe import resamples
 from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, annex_of, plain_edges
-from lowrankdag.findings.stability import Confidence, Pair, Stability
+from lowrankdag.findings.stability import INTERVAL, Confidence, Pair, Stability
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
 from lowrankdag.running.parallel import run_all
 
-INTERVAL = (0.025, 0.975)
-ENOUGH = 20
+ENOUGH = 20  # Fits.
 
 Found = TypeVar("Found", bound=Findings)
 

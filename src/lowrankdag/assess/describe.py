@@ -11,8 +11,8 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.evidence import Curve, Profile, Resample, Variable
 from lowrankdag.graph.core import Graph
+from lowrankdag.tables.excerpt import Excerpt
 from lowrankdag.tables.missing import moments_of_array
-from lowrankdag.tables.sample import Sample
 from lowrankdag.tables.table import Labels, Table
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its strength.
@@ -25,41 +25,42 @@ def described(annex: Annex, graph: Graph, table: Table, linear: bool) -> Annex:
     """``annex`` has the bases; ``table`` has the rows in the units of the graph's weights."""
     assert graph.edge_weights is not None
     names, tails, heads = graph.names, graph.tails, graph.heads
-    sample = Sample(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
-    mean, spread = _mean_and_spread(sample.values)
+    excerpt = Excerpt(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
+    mean, spread = _mean_and_spread(excerpt.values)
     spread[spread == 0] = 1
     scale = spread[tails] / spread[heads]
-    numeric = sample.numeric[tails] & sample.numeric[heads]
+    numeric = excerpt.numeric[tails] & excerpt.numeric[heads]
     # The weight of an edge that touches categories has no unit as it is.
     strength = np.abs(graph.edge_weights) * np.where(numeric, scale, 1)
-    slopes = (graph.edge_weights if linear else _slopes(graph, sample)) * numeric
+    slopes = (graph.edge_weights if linear else _slopes(graph, excerpt)) * numeric
     curved = numeric & (np.abs(slopes) < STRAIGHT * np.abs(graph.edge_weights))
 
-    standard = (sample.values - mean[:, None]) / spread[:, None]
+    standard = (excerpt.values - mean[:, None]) / spread[:, None]
     lines = sparse.csr_array((slopes * scale, (heads, tails)), shape=(len(names),) * 2)
     noises = standard - lines @ standard
     left = _mean_and_spread(noises)[1]
     noise = np.where(left > 0, left, 1) * spread
-    units = getattr(table, "units", {})
-    scales = zip(names, np.transpose([mean, spread, noise]).tolist(), sample.numeric, strict=True)
+    scales = zip(names, np.transpose([mean, spread, noise]).tolist(), excerpt.numeric, strict=True)
 
     strengths = zip(annex.evidence, strength.tolist(), strict=True)
     strongest = np.sort(np.argsort(-strength.round(9), kind="stable")[:MOST_PROFILES])
-    real = getattr(table, "real_rows", True)
+    profiles = []
+    if table.real_rows:
+        profiles = _profiles(graph, strongest, excerpt, standard, noises, slopes * scale)
     return replace(
         annex,
         evidence=[edge._replace(strength=each) for edge, each in strengths],
         variables=[
-            Variable(name, own[0], own[1], own[2], units.get(name, ""), not is_numeric)
-            for name, own, is_numeric in scales
+            Variable(
+                name, own_mean, own_spread, own_noise, table.units.get(name, ""), not is_numeric
+            )
+            for name, (own_mean, own_spread, own_noise), is_numeric in scales
         ],
         curves=[
             Curve(names[tails[k]], names[heads[k]], float(slopes[k]))
             for k in np.flatnonzero(curved)
         ],
-        profiles=_profiles(graph, strongest, sample, standard, noises, slopes * scale)
-        if real
-        else [],
+        profiles=profiles,
     )
 
 
@@ -76,17 +77,17 @@ def _mean_and_spread(rows: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(np.square(rows - mean[:, None]).sum(axis=1, where=seen) / count)
 
 
-def _slopes(graph: Graph, sample: Sample) -> Floats:
+def _slopes(graph: Graph, excerpt: Excerpt) -> Floats:
     edges = np.zeros((len(graph.names),) * 2, bool)
-    edges[graph.tails, graph.heads] = sample.numeric[graph.tails]
-    return moments_of_array(sample.values.T).regress(edges)[graph.tails, graph.heads]
+    edges[graph.tails, graph.heads] = excerpt.numeric[graph.tails]
+    return moments_of_array(excerpt.values.T).regress(edges)[graph.tails, graph.heads]
 
 
 def _profiles(
-    graph: Graph, edges: Ints, sample: Sample, standard: Floats, noises: Floats, slopes: Floats
+    graph: Graph, edges: Ints, excerpt: Excerpt, standard: Floats, noises: Floats, slopes: Floats
 ) -> list[Profile]:
-    rows = np.unique(np.linspace(0, sample.table.rows - 1, BINNED_ROWS).astype(int))
-    labels = {name: it._replace(codes=it.codes[rows]) for name, it in sample.table.labels.items()}
+    rows = np.unique(np.linspace(0, excerpt.table.rows - 1, BINNED_ROWS).astype(int))
+    labels = {name: it._replace(codes=it.codes[rows]) for name, it in excerpt.table.labels.items()}
 
     @cache
     def bins_of(j: int) -> tuple[Ints, list[float] | list[str]]:
@@ -99,7 +100,7 @@ def _profiles(
         (places, bins), level = bins_of(i), None
         values = noises[j, rows] + (slopes[k] * standard[i, rows] if slopes[k] else 0)
         if (target := labels.get(graph.names[j])) and (
-            not sample.numeric[j] or len(target.levels) == 2
+            not excerpt.numeric[j] or len(target.levels) == 2
         ):
             code = _telling_level(places, target) if len(target.levels) > 2 else 1
             values = np.where(target.codes < 0, np.nan, target.codes == code)

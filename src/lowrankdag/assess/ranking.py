@@ -8,7 +8,7 @@ from scipy import sparse
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.assess.responses import Experiments, responses
 from lowrankdag.findings.links import Link
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.ridge import ridge_shares
@@ -77,18 +77,16 @@ def _edges(
     graph: Graph, table: Table, moments: Moments, constraints: Constraints
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """The graph's edges, an open one both ways; and a score for those beyond doubt."""
-    place = {name: j for j, name in enumerate(table.names)}
-    places = np.array([place.get(name, -1) for name in graph.names])
-    numeric = (places[graph.tails] >= 0) & (places[graph.heads] >= 0)
-    tails, heads = places[graph.tails[numeric]], places[graph.heads[numeric]]
+    numeric = among(graph, table.names)
+    tails, heads = numeric.tails, numeric.heads
     slopes = moments.slopes(tails, heads)
     trust = SURE_WORTH * moments.misfit(tails, heads, slopes) ** 2
     sureness = (moments.worths(tails, heads, slopes) / trust) ** 2
 
-    back = ~graph.directed[numeric] & constraints.allows(heads, tails)
+    back = ~numeric.directed & constraints.allows(heads, tails)
     cells = np.concatenate([tails, heads[back]]), np.concatenate([heads, tails[back]])
     sureness = np.concatenate([sureness, sureness[back]])
-    shape = len(place), len(place)
+    shape = len(table.names), len(table.names)
     edges = sparse.csr_array((np.ones(len(sureness)), cells), shape=shape)
     return edges, sparse.csr_array((sureness, cells), shape=shape)
 

@@ -27,8 +27,7 @@ def responses(experiments: Experiments, names: Sequence[str]) -> tuple[Ints, Flo
 
     Conditions with the same target are pooled, weighted by how far they moved it.
     """
-    place = {name: j for j, name in enumerate(experiments.table.names)}
-    shifts = _shifts(experiments, np.array([place[name] for name in names]))
+    shifts = _shifts(experiments, names)
     pairs = _targets(experiments, names)
     conditions, targets = np.array(pairs, np.int64).reshape(-1, 2).T
     disturbed, slot = np.unique(targets, return_inverse=True)
@@ -41,12 +40,12 @@ def responses(experiments: Experiments, names: Sequence[str]) -> tuple[Ints, Flo
     return disturbed, squares
 
 
-def _shifts(experiments: Experiments, columns: Ints) -> Floats:
+def _shifts(experiments: Experiments, names: Sequence[str]) -> Floats:
     """For each condition and variable, the mean's distance from the baseline in standard errors."""
     count, start = len(experiments.conditions), 0
-    sums, seen = np.zeros((2, count, len(columns)))
-    squares = np.zeros(len(columns))
-    for block in batches(experiments.table.in_order(columns).blocks()):
+    sums, seen = np.zeros((2, count, len(names)))
+    squares = np.zeros(len(names))
+    for block in batches(experiments.table.only_columns(names).blocks()):
         codes = experiments.codes[start : start + len(block)].astype(np.int64)
         if not start:
             origin = np.nan_to_num(np.fmin.reduce(block))

@@ -179,7 +179,7 @@ def report(
 
 
 def _print_drivers(result: Any, name: str) -> None:
-    from lowrankdag.exchange.graphs_out import csv_text
+    from lowrankdag.exchange.tables_out import csv_text
     from lowrankdag.findings.drivers import driver_fields, drivers_of
 
     fields = driver_fields(result)

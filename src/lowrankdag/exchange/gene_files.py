@@ -8,16 +8,8 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.errors import InputError
-from lowrankdag.exchange.graphs_out import csv_text
-from lowrankdag.files import (
-    PathLike,
-    check_writable,
-    extension,
-    naming,
-    open_bytes,
-    text_of,
-    write_whole,
-)
+from lowrankdag.exchange.tables_out import csv_text
+from lowrankdag.files import PathLike, check_writable, extension, reading_text, write_whole
 from lowrankdag.findings.links import Link
 
 PYSCENIC_COLUMNS = ("TF", "target", "importance")
@@ -27,9 +19,8 @@ SEPARATORS = {".csv": ",", ".tsv": "\t"}
 def read_regulators(given: Any, columns: Collection[str]) -> list[str]:
     """The names in a list, or in a file that has one or more on each line."""
     if isinstance(given, str | os.PathLike):
-        notices: list[str] = []
-        with open_bytes(given) as stream, naming(given, notices):
-            lines = [line.strip() for line in text_of(stream, notices).splitlines()]
+        with reading_text(given) as text:
+            lines = [line.strip() for line in text.splitlines()]
         present = set(columns)
         given = [name for line in lines if line for name in _names_in(line, present)]
     if isinstance(given, Mapping) or not isinstance(given, Iterable):

@@ -1,30 +1,18 @@
 """Writing a result in other tools' formats."""
 
-import csv
 import io
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 from urllib.parse import quote
 
 from lowrankdag.errors import InputError, log
 from lowrankdag.exchange import saved
+from lowrankdag.exchange.tables_out import csv_text
 from lowrankdag.findings.core import Findings, edge_fields, edges_of
-from lowrankdag.tables.reading.cells import guard
 
 DAGITTY_WORDS = ("graph", "node")
-
-
-def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
-    def line(row: Iterable[Any]) -> str:
-        # The writer quotes only the line breaks that are in its own line end, which is \r\n.
-        text = io.StringIO()
-        cells = [guard(cell) if isinstance(cell, str) else cell for cell in row]
-        csv.writer(text, delimiter=separator).writerow(cells)
-        return text.getvalue().removesuffix("\r\n") + "\n"
-
-    return "".join(map(line, rows))
 
 
 def edge_table(found: Findings, separator: str = ",") -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 from lowrankdag import limits
 from lowrankdag.errors import InputError, suggestion
-from lowrankdag.files import PathLike, extension, naming, open_bytes, text_of
+from lowrankdag.files import PathLike, extension, reading_text
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.tables.reading.cells import read_name, tidy
 
@@ -21,9 +21,8 @@ _TOML_TEXT = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|#.*"""  # Strings and comments.
 
 def read_knowledge(path: PathLike, names: Sequence[str] = ()) -> Knowledge:
     """Read TOML or Tetrad's format. Tetrad's wildcards, such as ``gene*``, match ``names``."""
-    notices: list[str] = []
-    with open_bytes(path) as stream, naming(path, notices):
-        text = text_of(stream, notices).replace("\ufeff", "")
+    with reading_text(path) as text:
+        text = text.replace("\ufeff", "")
         is_tetrad = re.search(r"^\s*/knowledge", text, re.MULTILINE | re.IGNORECASE)
         if not is_tetrad and extension(path) != ".toml" and "=" not in text:
             raise InputError("It is not TOML, and a Tetrad file starts with /knowledge.")

@@ -1,16 +1,30 @@
-"""Writing a data frame as CSV."""
+"""Writing rows and data frames as CSV."""
 
-from typing import TYPE_CHECKING
+import csv
+import io
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lowrankdag.exchange.graphs_out import csv_text
 from lowrankdag.files import PathLike, replacing
+from lowrankdag.tables.reading.cells import guard
 
 if TYPE_CHECKING:
     import pandas as pd
 
 GAP_CODE, GAP_SHARE = -999, 0.01
+
+
+def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
+    def line(row: Iterable[Any]) -> str:
+        # The writer quotes only the line breaks that are in its own line end, which is \r\n.
+        text = io.StringIO()
+        cells = [guard(cell) if isinstance(cell, str) else cell for cell in row]
+        csv.writer(text, delimiter=separator).writerow(cells)
+        return text.getvalue().removesuffix("\r\n") + "\n"
+
+    return "".join(map(line, rows))
 
 
 def write_data(path: PathLike, data: "pd.DataFrame") -> None:

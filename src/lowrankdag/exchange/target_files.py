@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.errors import InputError
-from lowrankdag.files import PathLike, naming, open_bytes, text_of
+from lowrankdag.files import PathLike, reading_text
 from lowrankdag.tables.table import numeral
 
 HEADERS = ("condition", "target")
@@ -46,9 +46,8 @@ def _text(name: Any) -> str:
 
 def _pairs_in(path: PathLike) -> list[tuple[str, str]]:
     """Each line has a condition and then its targets, or fills the columns that a header names."""
-    notices: list[str] = []
-    with open_bytes(path) as stream, naming(path, notices):
-        text = text_of(stream, notices).lstrip("\r\n")
+    with reading_text(path) as text:
+        text = text.lstrip("\r\n")
         separator = max("\t;,", key=text.partition("\n")[0].count)
         try:
             lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True)

@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,11 @@ from lowrankdag.errors import InputError, suggestion
 from lowrankdag.findings.core import Findings, annex_of
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.findings.paths import Alternatives, Paths, adjusted_effect
-from lowrankdag.graph.core import Graph, pattern
+from lowrankdag.findings.stability import INTERVAL
+from lowrankdag.graph.core import Graph, as_dag, pattern
 from lowrankdag.graph.cpdag import cpdag
 
 ROUNDING = 1e-8  # In standard deviations.
-INTERVAL = (0.025, 0.975)
 
 
 class Driver(NamedTuple):
@@ -47,7 +46,7 @@ def drivers_of(found: Findings, name: str) -> list[Driver]:
     missing, stand_ins = np.isnan(facts.slope), np.random.default_rng(0).uniform(0.5, 1, len(scale))
     slopes = np.where(missing, stand_ins, facts.slope * scale)
 
-    doubted = facts.disputed | (cpdag(_as_dag(graph), graph.directed).directed & ~graph.directed)
+    doubted = facts.disputed | (cpdag(as_dag(graph), graph.directed).directed & ~graph.directed)
     weakest = _weakest_links(graph, np.nan_to_num(facts.strength), target)
     total, least, most = _ranges(graph, paths, slopes, doubted, noise / spread, weakest, target)
     unsettled = (least != most) | paths.crossing(doubted, target)
@@ -88,10 +87,6 @@ def check_variable(name: str, names: Sequence[str], set_aside: Mapping[str, str]
         raise InputError(f"{name!r} is not in the graph: it was set aside ({set_aside[name]}).")
     if name not in names:
         raise InputError(f"There is no variable {name!r}.{suggestion(name, names)}")
-
-
-def _as_dag(graph: Graph) -> Graph:
-    return replace(graph, directed=np.ones_like(graph.directed))
 
 
 def _upstream(graph: Graph) -> tuple[Ints, Ints]:

@@ -1,13 +1,10 @@
 """What stands behind each edge, and what is kept of the rows to show it and to follow it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from math import nan
 from typing import Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
-from lowrankdag.graph.core import Graph
+from lowrankdag.graph.core import Graph, as_dag
 from lowrankdag.graph.cpdag import arrows_of, cpdag
 
 Basis: TypeAlias = Literal[
@@ -79,7 +76,7 @@ def listed(graph: Graph, bases: Mapping[tuple[str, str], Basis]) -> list[Evidenc
 
 def inferred(graph: Graph, assumption: str) -> list[Evidence]:
     """For a result that holds no evidence: its bases follow from its graph, but no strength."""
-    dag = replace(graph, directed=np.ones_like(graph.directed))
+    dag = as_dag(graph)
     by_class = "undirected" in assumption
     # With the knowledge gone, the arrows that are still compelled rest on colliders.
     compelled = cpdag(dag).directed | ("knowledge" not in assumption) if by_class else dag.directed

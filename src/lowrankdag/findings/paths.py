@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.graph.core import Graph, heights
+from lowrankdag.graph.core import Graph, dag_heights
 from lowrankdag.graph.cpdag import Pattern, arrows_of
 
 MOST_PARENT_SETS = 5000
@@ -20,8 +20,7 @@ class Paths:
 
     def __init__(self, dag: Graph) -> None:
         self._dag, size = dag, len(dag.names)
-        height = heights(size, dag.tails, dag.heads)
-        assert height is not None
+        height = dag_heights(size, dag.tails, dag.heads)
         edges, order = arrows_of(dag), np.argsort(height[dag.heads], kind="stable").tolist()
         self._backward = [(k, *edges[k]) for k in order]
         self._place = np.argsort(np.argsort(-height, kind="stable"))

@@ -11,6 +11,8 @@ from lowrankdag.graph.core import Graph, without_cycles
 if TYPE_CHECKING:
     import pandas as pd
 
+INTERVAL = (0.025, 0.975)  # The quantiles of resampled weights and effects that are given.
+
 
 class Confidence(NamedTuple):
     """What the resampled fits say of one edge of the result."""

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -85,6 +85,21 @@ def in_order(graph: Graph, order: Ints) -> Graph:
     )
 
 
+def among(graph: Graph, names: Sequence[str]) -> Graph:
+    """The graph on these nodes, in this order. The edges that are left keep their own order."""
+    place = {name: j for j, name in enumerate(names)}
+    places = np.array([place.get(name, -1) for name in graph.names])
+    tails, heads = places[graph.tails], places[graph.heads]
+    kept = (tails >= 0) & (heads >= 0)
+    weights = None if graph.edge_weights is None else graph.edge_weights[kept]
+    return Graph(list(names), tails[kept], heads[kept], graph.directed[kept], weights)
+
+
+def as_dag(graph: Graph) -> Graph:
+    """With every open edge directed as it is listed."""
+    return replace(graph, directed=np.ones_like(graph.directed))
+
+
 def pattern(size: int, tails: Ints, heads: Ints) -> sparse.csr_array:
     """The sparse binary adjacency matrix of a list of edges."""
     ends = tails.astype(np.int32), heads.astype(np.int32)  # SciPy's graph routines want 32 bits.
@@ -106,6 +121,13 @@ def heights(size: int, tails: Ints, heads: Ints) -> Ints | None:
             if not children_left[parent]:
                 settled.append(parent)
     return np.array(height, dtype=np.int64) if len(settled) == size else None
+
+
+def dag_heights(size: int, tails: Ints, heads: Ints) -> Ints:
+    """The same for edges that are known to have no cycle."""
+    height = heights(size, tails, heads)
+    assert height is not None
+    return height
 
 
 def is_acyclic(matrix: Floats | Bools) -> bool:

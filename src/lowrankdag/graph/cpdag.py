@@ -30,6 +30,12 @@ class Pattern:
     def has(self, arrows: Iterable[Arrow]) -> Bools:
         return np.array([a in self.parents[b] for a, b in arrows], bool)
 
+    def keep_colliders(self) -> None:
+        """A parent is in a collider unless it is adjacent to all the other parents."""
+        self.parents = [
+            {i for i in given if len(given - self.adjacent[i]) > 1} for given in self.parents
+        ]
+
     def follow(self, candidates: list[Arrow]) -> None:
         """Add those of these arrows that Meek's rules compel, until no more follow."""
         changed = True
@@ -75,10 +81,7 @@ def cpdag(graph: Graph, known: Bools | None = None) -> Graph:
     edges = arrows_of(graph)
     pattern = Pattern(len(graph.names), edges)
     pattern.direct(compress(edges, graph.directed))
-    # A parent is in a collider unless it is adjacent to all the other parents.
-    pattern.parents = [
-        {i for i in given if len(given - pattern.adjacent[i]) > 1} for given in pattern.parents
-    ]
+    pattern.keep_colliders()
     if known is not None:
         pattern.direct(compress(edges, known))
     pattern.follow(both_ways(edges))

@@ -18,7 +18,7 @@ from lowrankdag.orient.families import look_at
 from lowrankdag.orient.roots import Root
 from lowrankdag.orient.shape import Shapes, shapes
 from lowrankdag.orient.turning import on_cycles, to_turn
-from lowrankdag.tables.sample import Sample
+from lowrankdag.tables.excerpt import Excerpt
 from lowrankdag.tables.table import Table
 
 WEAK = 1.645**2  # A collider is weak if a one-sided test at 5% would miss what it predicts.
@@ -69,7 +69,7 @@ def orient(
 
 
 def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Oriented:
-    fitted = Sample(trial.fitted, dag.names)
+    fitted = Excerpt(trial.fitted, dag.names)
     look = look_at(dag, fitted)
     share = look.share
     if trial.measured is None:
@@ -77,7 +77,7 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
         shape = Shapes(silent, silent > 0, np.ones(len(share)), True)
     else:
         same = trial.measured is trial.fitted
-        measured = fitted if same else Sample(trial.measured, dag.names)
+        measured = fitted if same else Excerpt(trial.measured, dag.names)
         shape = shapes(dag, look, fitted, measured, trial.curved)
 
     if shape.modelled:  # Otherwise the rows are more likely sorted than a linear series.

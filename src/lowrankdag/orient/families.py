@@ -6,7 +6,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.graph.core import Graph
-from lowrankdag.tables.sample import Sample
+from lowrankdag.tables.excerpt import Excerpt
 
 RIDGE = 1e-12
 SPARE_ROWS = 10  # With fewer rows than this beyond the parents, a regression says nothing.
@@ -19,15 +19,15 @@ class Look(NamedTuple):
     oddness: Floats  # About χ² on 8 degrees if the edge is straight and its noises Gaussian.
 
 
-def look_at(dag: Graph, sample: Sample) -> Look:
+def look_at(dag: Graph, excerpt: Excerpt) -> Look:
     share, bends = np.full((2, len(dag.tails)), np.nan)
     noise_oddness = np.zeros(len(dag.names))
     entering: dict[int, list[int]] = {j: [] for j in {*dag.tails.tolist(), *dag.heads.tolist()}}
-    for edge in np.flatnonzero(sample.numeric[dag.tails] & sample.numeric[dag.heads]).tolist():
+    for edge in np.flatnonzero(excerpt.numeric[dag.tails] & excerpt.numeric[dag.heads]).tolist():
         entering[int(dag.heads[edge])].append(edge)
 
     for child, edges in entering.items():
-        family = sample.complete([*dag.tails[edges].tolist(), child])
+        family = excerpt.complete([*dag.tails[edges].tolist(), child])
         rows = family.shape[1]
         if rows < len(family) + SPARE_ROWS or not family[-1].any():
             continue
@@ -44,5 +44,5 @@ def look_at(dag: Graph, sample: Sample) -> Look:
             swerve = (squares * family[:-1]) @ noise
             bends[edges] = (curve**2 / 2 + swerve**2 / 6 + fan**2 / 2 + waist**2 / 4) / rows
     # Levels that are not held fixed make any noise look odd.
-    noise_oddness[dag.heads[~sample.numeric[dag.tails]]] = np.nan
+    noise_oddness[dag.heads[~excerpt.numeric[dag.tails]]] = np.nan
     return Look(share, bends + noise_oddness[dag.tails] + noise_oddness[dag.heads])

@@ -12,7 +12,7 @@ import numpy as np
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import Graph
 from lowrankdag.orient.families import Look
-from lowrankdag.tables.sample import Sample, standardised
+from lowrankdag.tables.excerpt import Excerpt, standardised_rows
 
 DEGREE = 4
 FREEDOM = DEGREE**2  # Of the dependence, which is about χ² if there is none.
@@ -37,7 +37,7 @@ class Shapes(NamedTuple):
     modelled: bool  # Whether additive noise describes the table.
 
 
-def shapes(dag: Graph, look: Look, fitted: Sample, measured: Sample, curved: bool) -> Shapes:
+def shapes(dag: Graph, look: Look, fitted: Excerpt, measured: Excerpt, curved: bool) -> Shapes:
     """``dag`` is directed where its equivalence class is."""
     verdict, misfit = np.zeros(len(dag.tails), np.int64), np.ones(len(dag.tails))
     firm = np.zeros(len(dag.tails), bool)
@@ -92,8 +92,8 @@ class _Given:
         return list(dict.fromkeys([tail, head, *dag.tails[edges].tolist()]))[: 2 + MOST_GIVEN]
 
 
-def _values(sample: Sample, column: int) -> int:
-    return len(np.unique(sample.values[column][~np.isnan(sample.values[column])]))
+def _values(excerpt: Excerpt, column: int) -> int:
+    return len(np.unique(excerpt.values[column][~np.isnan(excerpt.values[column])]))
 
 
 def _both_ways(family: Floats, curved: bool) -> tuple[float, float, float]:
@@ -105,7 +105,7 @@ def _both_ways(family: Floats, curved: bool) -> tuple[float, float, float]:
     rows = family.shape[1]
     if rows < FEWEST_ROWS + len(family):
         return 0.0, 0.0, 0.0
-    pair = standardised(_residuals(family[:2], family[2:]))
+    pair = standardised_rows(_residuals(family[:2], family[2:]))
     of_causes = [_polynomials(cause) for cause in pair]
     noises = pair[::-1] - pair[0] @ pair[1] / rows * pair
     left, gain = np.array(list(map(_dependence, of_causes, noises))), np.zeros(2)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools
-from lowrankdag.graph.core import Graph, heights, pattern
+from lowrankdag.graph.core import Graph, dag_heights, pattern
 from lowrankdag.graph.cpdag import arrows_of, turned
 
 
@@ -25,8 +25,7 @@ def to_turn(dag: Graph, forward: Bools, backward: Bools) -> Bools:
     become a new collider waits for as long as there is another.
     """
     size = len(dag.names)
-    height = heights(size, dag.tails, dag.heads)
-    assert height is not None
+    height = dag_heights(size, dag.tails, dag.heads)
     near: list[set[int]] = [set() for _ in range(size)]
     effects: list[set[int]] = [set() for _ in range(size)]
     open_children: list[set[int]] = [set() for _ in range(size)]

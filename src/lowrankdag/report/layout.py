@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from lowrankdag.graph.core import heights, pattern
+from lowrankdag.graph.core import dag_heights, pattern
 from lowrankdag.graph.cpdag import Arrow
 
 BOX_HEIGHT, GAP, LANE, PORT, SWEEPS = 26, 26, 7, 12, 8
@@ -81,8 +81,7 @@ def _layers(edges: Sequence[Arrow], widths: list[float], width: float) -> list[l
     Parts that no edge joins stand side by side while they fit, and then go below.
     """
     size, (tails, heads) = len(widths), np.array(edges, np.int64).reshape(-1, 2).T
-    depth = heights(size, heads, tails)
-    assert depth is not None
+    depth = dag_heights(size, heads, tails)
     for node in np.argsort(-depth, kind="stable"):
         if (tails == node).sum() > (heads == node).sum():
             depth[node] = depth[heads[tails == node]].min() - 1

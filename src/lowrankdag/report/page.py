@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from lowrankdag.findings.core import Findings, annex_of, edges_of
 from lowrankdag.findings.edges import edge_facts
-from lowrankdag.graph.core import heights
+from lowrankdag.graph.core import dag_heights
 from lowrankdag.report import style, view
 from lowrankdag.report.context import outsiders
 from lowrankdag.report.rank import cover_first, rank_curve
@@ -23,8 +23,8 @@ DRIVERS_LISTED = 100
 
 def render(found: Findings, title: str | None = None) -> str:
     drivers, annex = focused_drivers(found), annex_of(found)
-    data = _data(found)
     place = {name: j for j, name in enumerate(found.names)}
+    data = _data(found, place)
     data["drivers"] = [place[driver.source] for driver in drivers]
     script = "\n".join(map(_asset, SCRIPTS))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -60,12 +60,11 @@ def _asset(name: str) -> str:
     return (files("lowrankdag.report") / name).read_text(encoding="utf-8")
 
 
-def _data(found: Findings) -> dict[str, Any]:
+def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
     """What the scripts read. The edges come as columns, which keeps a large page small."""
     graph, facts, annex, edges = found.graph, edge_facts(found), annex_of(found), edges_of(found)
-    place = {name: j for j, name in enumerate(graph.names)}
-    height = heights(len(place), graph.tails, graph.heads)
-    assert height is not None
+    focus = view.focus_of(found)
+    height = dag_heights(len(place), graph.tails, graph.heads)
     numbers = ["weight", "confidence", "direction_confidence", "weight_low", "weight_high"]
     edge_at = {edge[:2]: k for k, edge in enumerate(edges)}
     return {
@@ -75,7 +74,7 @@ def _data(found: Findings) -> dict[str, Any]:
         "order": cover_first(found).tolist(),
         "opening": view.opening_nodes(found, facts.strength),
         "mostEdges": view.MOST_EDGES,
-        "focus": place.get(view.focus_of(found)),  # type: ignore[arg-type]
+        "focus": None if focus is None else place[focus],
         "hubs": [hub.node for hub in view.busiest(graph)],
         "colours": style.COLOURS,
         "strokes": {name: stroke._asdict() for name, stroke in style.STROKES.items()},

@@ -35,7 +35,7 @@ def describe_bounds(bounds: RankBounds) -> list[str]:
         lines += ["", "Hubs: every edge leaves a tail or enters a head in this list."]
         shown = bounds.hubs[:HUBS_SHOWN]
         width = max(len(hub.name) for hub in shown)
-        lines += [f"  {hub.name:<{width}}  {hub.role}  {describe_hub(hub)}" for hub in shown]
+        lines += [f"  {hub.name:<{width}}  {hub.role}  {_describe_hub(hub)}" for hub in shown]
         if len(bounds.hubs) > HUBS_SHOWN:
             lines.append(f"  and {len(bounds.hubs) - HUBS_SHOWN:,} more; --json lists them all")
     return lines
@@ -58,6 +58,6 @@ def describe_comparison(scores: Comparison) -> list[str]:
     return lines
 
 
-def describe_hub(hub: Hub) -> str:
+def _describe_hub(hub: Hub) -> str:
     kin = {"tail": ("child", "children"), "head": ("parent", "parents")}[hub.role]
     return f"{hub.edges:,} {kin[hub.edges != 1]}"

@@ -67,11 +67,15 @@ class Moments:
         """Least-squares weights of each variable on its parents, in the data's units."""
         weights = np.zeros(edges.shape)
         tails, heads = np.nonzero(edges)
-        weights[tails, heads] = self.slopes(tails, heads) * self.spread[heads] / self.spread[tails]
+        weights[tails, heads] = self.weights(tails, heads)
         return weights
 
+    def weights(self, tails: Ints, heads: Ints) -> Floats:
+        """The same for a list of edges."""
+        return self.slopes(tails, heads) * self.spread[heads] / self.spread[tails]
+
     def slopes(self, tails: Ints, heads: Ints) -> Floats:
-        """The same for a list of edges, between standardised variables."""
+        """Those weights between standardised variables."""
         slopes = np.zeros(len(tails))
         for edges in _families(heads):
             parents, child = tails[edges], heads[edges[0]]

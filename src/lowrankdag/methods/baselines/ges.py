@@ -109,9 +109,7 @@ class _Search:
     def _complete(self) -> None:
         """Keep the arrows of colliders, and add those that follow."""
         pattern = self.pattern
-        pattern.parents = [
-            {i for i in given if len(given - pattern.adjacent[i]) > 1} for given in pattern.parents
-        ]
+        pattern.keep_colliders()
         pattern.follow([(a, b) for a, near in enumerate(pattern.adjacent) for b in near])
 
 

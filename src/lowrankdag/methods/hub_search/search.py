@@ -21,7 +21,7 @@ from lowrankdag.running.parallel import in_threads
 
 # How far costs may rise before a node stops looking further along the order.
 WIDE_BARRIER, NARROW_BARRIER = 1000.0, 60.0
-BONUS = 6.0
+BONUS = 6.0  # Parents are tried at this much below their price, as some only help together.
 REAL_GAIN = 1.0  # A round that gains less has found nothing.
 THREADS_PAY_FROM = 60  # Nodes.
 
@@ -96,7 +96,7 @@ class Search:
 
         # Pruning keeps the order: at the higher price, moves would trade true weak edges for
         # wrong directions.
-        settled = self._settle(walker, best, rng)
+        settled = self.settle(walker, best, rng)
         for _ in range(2):
             best, worths = self._judge(walker), walker.worths
             price = weight_cost(worths[best.edges], self.objective.rows)
@@ -154,12 +154,13 @@ class Search:
         blurred = self.objective.score_near(best, blurred=True)
         walker.load(blurred, order, self.objective.constraints.required)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
-        self._settle(walker, self._judge(walker), rng, BONUS)
+        self.settle(walker, self._judge(walker), rng, BONUS)
         return self._judge(walker)
 
-    def _settle(
+    def settle(
         self, walker: Walker, candidate: Candidate, rng: np.random.Generator, bonus: float = 0.0
     ) -> bool:
+        """Descend at the prices around a graph; False if the work or the time ran out first."""
         order = random_order(candidate.edges, rng)
         walker.load(self.objective.score_near(candidate), order, candidate.edges, bonus)
         return walker.descend(WIDE_BARRIER, self.plan.descent_work)

@@ -23,5 +23,5 @@ def sketch(
         walker.load(score, constraints.order_by(search.depth), constraints.required)
         walker.descend(WIDE_BARRIER, search.plan.descent_work)
         start = walker.edges
-    search._settle(walker, objective.judge(start, np.ones(objective.size)), rng, BONUS)
+    search.settle(walker, objective.judge(start, np.ones(objective.size)), rng, BONUS)
     return objective.judge(walker.edges, walker.unexplained)

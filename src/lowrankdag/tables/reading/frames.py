@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lowrankdag.errors import InputError
-from lowrankdag.files import report
+from lowrankdag.files import reading_as, report
 from lowrankdag.tables.reading.blocks import INDEX, Block, Source, Texts
 from lowrankdag.tables.stores import block_rows
 from lowrankdag.tables.table import Kind, numeral
@@ -88,12 +88,8 @@ def _from_arrow(data: Any) -> pd.DataFrame:
 
 
 def _stored(stream: IO[bytes], kind: str) -> Iterator[pd.DataFrame]:
-    try:
+    with reading_as(kind):
         yield from _npy_frames(stream) if kind == "npy" else _arrow_frames(stream, kind)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged header or footer fails in many ways.
-        raise InputError(f"Cannot read the file as {kind}: {error}") from None
 
 
 def _arrow_frames(stream: IO[bytes], kind: str) -> Iterator[pd.DataFrame]:

@@ -21,11 +21,11 @@ from lowrankdag.tables.reading.formats import format_of
 from lowrankdag.tables.reading.gene_text import gene_table, is_feature_counts
 from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
 from lowrankdag.tables.reading.matrices import from_matrix, from_tetrad, starts_as_tetrad
+from lowrankdag.tables.reading.non_variables import without_non_variables
 from lowrankdag.tables.reading.sheets import sheet_rows
 from lowrankdag.tables.reading.sparse_tables import table_over, with_facts, without_facts
 from lowrankdag.tables.reading.turning import transposition_hint, turned
 from lowrankdag.tables.repeats import repeat_notices
-from lowrankdag.tables.screening import without_labels
 from lowrankdag.tables.table import Table
 from lowrankdag.tables.transforms import TRANSFORMS, transformed
 
@@ -106,7 +106,9 @@ def read_table(
     layout: dict[str, Any] = {"sheet": sheet, "separator": separator, "encoding": encoding}
     layout |= {"header": header, "skip_rows": skip_rows}
     table = read_columns(data, request, transpose, decimal, rows, **layout)
-    table = without_labels(table.changed(categorical=mode != "none"), keep=request.chosen or ())
+    table = without_non_variables(
+        table.changed(categorical=mode != "none"), keep=request.chosen or ()
+    )
     if not table.real_rows and (transform or counts):
         raise InputError(
             "transform and counts need the rows, but the table is a covariance matrix."

@@ -3,8 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -13,7 +12,7 @@ from scipy import sparse
 
 from lowrankdag import limits
 from lowrankdag.errors import InputError, listing, require
-from lowrankdag.files import open_bytes, text_of
+from lowrankdag.files import open_bytes, reading_as, text_of
 from lowrankdag.tables.reading.cells import read_name, tidy
 from lowrankdag.tables.reading.rows import split
 
@@ -52,7 +51,7 @@ def matrix_in(folder: os.PathLike[str] | str) -> Path:
 
 def from_file(stream: IO[bytes], kind: str, path: Any, notices: list[str]) -> Any:
     """A ``Matrix``, or from npz also an array or a dictionary of columns."""
-    with _blaming_the_file(kind):
+    with reading_as(kind):
         if kind == "HDF5":
             return _from_hdf5(stream)
         return _from_npz(stream) if kind == "npz" else _from_market(stream, Path(path), notices)
@@ -66,16 +65,6 @@ def checked(values: Any) -> Any:
     if values.shape[0] > MOST_ROWS:
         raise limits.past("The matrix", MOST_ROWS, "rows")
     return sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
-
-
-@contextmanager
-def _blaming_the_file(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # Each library has its own ways to fail on a damaged file.
-        raise InputError(f"Cannot read the file as {kind}: {error}") from None
 
 
 def _annotated(values: Any, obs: Any, genes: Any) -> Matrix:

@@ -12,7 +12,7 @@ MOST_ROWS, FEWEST_ROWS = 2000, 400
 MOST_CELLS = 4_000_000
 
 
-class Sample:
+class Excerpt:
     """Evenly spread rows of these variables, each known by its place. Categories are zeros."""
 
     def __init__(self, table: Table, names: Sequence[str], most: int = MOST_ROWS) -> None:
@@ -32,18 +32,18 @@ class Sample:
 
     @cached_property
     def _standard(self) -> Floats:
-        return standardised(self.values)
+        return standardised_rows(self.values)
 
     def complete(self, columns: Sequence[int]) -> Floats:
         """One standardised row for each of these columns, over the rows that have them all."""
         if self._gappy.isdisjoint(columns):
             return self._standard.take(columns, axis=0)
         values = self.values.take(columns, axis=0)
-        return standardised(values[:, ~np.isnan(values).any(axis=0)])
+        return standardised_rows(values[:, ~np.isnan(values).any(axis=0)])
 
 
-def standardised(rows: Floats) -> Floats:
-    """Along the last axis. A constant becomes zero."""
+def standardised_rows(rows: Floats) -> Floats:
+    """Z-scores along the last axis, quickly: there must be no gaps. A constant becomes zero."""
     count = max(rows.shape[-1], 1)
     centred = rows - rows.sum(axis=-1, keepdims=True) / count
     spread = np.sqrt(np.einsum("...i,...i->...", centred, centred) / count)[..., None]
