@@ -63,3 +63,9 @@ def test_a_profile_is_the_effect_in_bins_of_the_cause_with_other_causes_held():
     assert profile.counts == [100] * 10
     assert np.allclose(profile.means, (bins.mean() - data.c.mean()) / spread, atol=1e-3)
     assert np.allclose(profile.spreads, bins.std(ddof=0) / spread, atol=1e-3)
+
+
+def test_a_large_graph_with_no_edges_has_a_picture():
+    nothing = lrd.Graph.from_matrix(np.zeros((70, 70)))
+    figure = lrd.simulate_data(nothing, 10)[1].plot()
+    assert "Showing 0 of 70 variables" in figure.axes[0].get_legend().get_title().get_text()

@@ -55,7 +55,7 @@ def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) 
             for j in row:
                 x[j] += shift
     sides = [x[j] + side * widths[j] / 2 for j in range(size) for side in (-1, 1)]
-    x = np.add(x, (width - min(sides) - max(sides)) / 2).tolist()
+    x = np.add(x, (width - min(sides, default=0) - max(sides, default=0)) / 2).tolist()
 
     crossing = np.zeros(max(len(rows), 1))
     for tail, head in edges:
