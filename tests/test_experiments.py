@@ -123,3 +123,15 @@ def test_the_light_tunnels_targets_are_among_those_found(public_data):
     result = lrd.learn(folder / "experiments.csv.gz", condition="experiment")
     assert set(map(tuple, pd.read_csv(folder / "truth_targets.csv").to_numpy())) <= targets(result)
     assert lrd.compare(folder / "truth_varying.csv", result).shd <= 17
+
+
+def test_files_of_names_spell_accents_as_the_tables_header_does(tmp_path):
+    apart, joined = "e\u0301", "\u00e9"
+    data = experiment(lambda parent, noise: parent + noise + 2).rename(columns={"b": apart})
+    data.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "targets.csv").write_text(f"drug,{apart}\n", "utf-8")
+    (tmp_path / "regulators.csv").write_text(f"a,{apart}\n", "utf-8")
+    files = {name: tmp_path / f"{name}.csv" for name in ("targets", "regulators")}
+    result = lrd.learn(tmp_path / "data.csv", condition="run", **files)
+    assert result.options["targets"] == {"drug": [joined]}
+    assert result.options["regulators"] == ["a", joined]

@@ -11,6 +11,7 @@ from lowrankdag.errors import InputError
 from lowrankdag.exchange.tables_out import csv_text
 from lowrankdag.files import PathLike, check_writable, extension, reading_text, write_whole
 from lowrankdag.findings.links import Link
+from lowrankdag.tables.reading.cells import read_name, tidy
 
 PYSCENIC_COLUMNS = ("TF", "target", "importance")
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
@@ -20,8 +21,8 @@ def read_regulators(given: Any, columns: Collection[str]) -> list[str]:
     """The names in a list, or in a file that has one or more on each line."""
     if isinstance(given, str | os.PathLike):
         with reading_text(given) as text:
-            lines = [line.strip() for line in text.splitlines()]
-        present = set(columns)
+            present = set(columns)
+            lines = [_as_read(line, present) for line in text.splitlines()]
         given = [name for line in lines if line for name in _names_in(line, present)]
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
         raise InputError(f"regulators must be a list of names or a file of them, not {given!r}.")
@@ -34,12 +35,17 @@ def read_regulators(given: Any, columns: Collection[str]) -> list[str]:
     return sorted(set(map(str, names)))
 
 
+def _as_read(text: str, columns: Collection[str]) -> str:
+    """A name as a table's header would have given it, unless it is a column as it stands."""
+    return text.strip() if text.strip() in columns else read_name(tidy(text))
+
+
 def _names_in(line: str, columns: Collection[str]) -> list[str]:
     if line in columns or line.startswith("#"):
         return [line] * (line in columns)
     separator = next((each for each in "\t,;" if each in line), " ")
     try:
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
+        cells = [_as_read(cell, columns) for cell in next(csv.reader([line], delimiter=separator))]
     except csv.Error as error:
         raise InputError(f"It is not a list of names: {error}.") from None
     found = [cell for cell in cells if cell in columns]

@@ -10,6 +10,7 @@ import numpy as np
 
 from lowrankdag.errors import InputError
 from lowrankdag.files import PathLike, reading_text
+from lowrankdag.tables.reading.cells import read_name
 from lowrankdag.tables.table import numeral
 
 HEADERS = ("condition", "target")
@@ -60,4 +61,4 @@ def _pairs_in(path: PathLike) -> list[tuple[str, str]]:
     if set(HEADERS) <= set(header):
         places = [header.index(name) for name in HEADERS]
         rows = [[row[j] for j in places] for row in rows[1:] if len(row) > max(places)]
-    return [(label, name) for label, *names in rows for name in names if name]
+    return [(label, read_name(name)) for label, *names in rows for name in names if name]
