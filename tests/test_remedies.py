@@ -307,3 +307,27 @@ def test_short_runs_of_one_subject_are_no_time_series():
     subject = np.arange(1000) // 5
     data += np.random.default_rng(0).normal(size=(200, 20))[subject]
     assert kinds(learn(data.assign(subject_id=subject))) == {"groups"}
+
+
+def test_a_site_is_no_parent_of_a_root():
+    data = flawed("batches", nodes=12)[0]
+    children = [
+        set(
+            learn(data, knowledge=lrd.Knowledge(roots=roots)).edges.query("source == 'site'").target
+        )
+        for roots in ([], ["X1"])
+    ]
+    assert children[0] - children[1] == {"X1"}
+
+
+def test_time_does_not_turn_edges_past_a_cap_on_the_rank():
+    graph = lrd.simulate_graph(10, 3, regulators=3, seed=1)
+    result = learn(lrd.simulate_data(graph, 600, balanced=True, flaws="drift", seed=2)[0], rank=2)
+    assert "lags" in kinds(result)
+    assert result.max_rank == 2
+
+
+def test_rare_zeros_that_a_logarithm_loses_are_mentioned():
+    data = flawed("log-normal", nodes=10, rows=20_000)[0]
+    data.iloc[0] = 0
+    assert "Their few zeros count as missing." in str(learn(data, adjust="margins"))

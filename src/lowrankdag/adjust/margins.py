@@ -61,7 +61,7 @@ class Margins(Remedy):
     offset: Floats
     names: tuple[str, ...]
     improvement: float
-    negatives: bool
+    lost: str  # The cells that have no logarithm, in words; empty if there are none.
 
     kind = "margins"
     needs_covariance = False
@@ -96,8 +96,7 @@ class Margins(Remedy):
         bent = Quantiles(best(original.ordered.T))
         stretch = np.where(best.changed, original.spread / bent.spread, 1.0)
         offset = np.where(best.changed, original.median - stretch * bent.median, 0.0)
-        negatives = bool((study.table.summary.lowest[best.logged] < 0).any())
-        return cls(best, stretch, offset, study.table.names, improvement, negatives)
+        return cls(best, stretch, offset, study.table.names, improvement, _lost(best, study.table))
 
     def __call__(self, values: Floats) -> Floats:
         return self.offset + self.stretch * self.scale(values)
@@ -121,11 +120,18 @@ class Margins(Remedy):
             list(names[self.scale.changed]),
             f"Took {done}: they are far from bell-shaped, and on that scale straight lines leave "
             f"{-np.expm1(-self.improvement):.0%} less unexplained. "
-            + "Their few negative cells count as missing. "
-            * self.negatives
+            + f"Their few {self.lost} count as missing. "
+            * bool(self.lost)
             + "Weights are slopes near the middle of the data, in its units. "
             "Undo with adjust=no-margins.",
         )
+
+
+def _lost(scale: Scale, table: Table) -> str:
+    """A logarithm makes room for zeros only if the specimen had some."""
+    lowest = table.summary.lowest
+    undefined = lowest[np.isnan(scale(lowest[None])[0])]
+    return " and ".join(["negative cells"] * any(undefined < 0) + ["zeros"] * any(undefined == 0))
 
 
 def _candidates(original: Quantiles) -> list[Scale]:

@@ -15,11 +15,12 @@ from lowrankdag.tables.table import Table
 
 
 def with_sites(study: Study, graph: Graph) -> Graph:
-    """``graph`` is in the study's order. A site's edges go to what it shifts directly."""
+    """``graph`` is in the study's order. A site's edges go to what it shifts, but for roots."""
     for name, strengths in _strengths(study, graph).items():
         freedom = len(np.unique(study.table.labels[name].codes)) - 1
         evidence = -study.moments.rows * np.log1p(-(strengths**2))
-        heads = np.flatnonzero(evidence > beyond_chance(freedom, len(strengths)))
+        shifts = evidence > beyond_chance(freedom, len(strengths))
+        heads = np.flatnonzero(shifts & ~np.isin(study.table.names, study.knowledge.roots))
         graph = Graph(
             [*graph.names, name],
             np.append(graph.tails, np.full(len(heads), len(graph.names))),

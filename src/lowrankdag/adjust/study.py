@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import cpdag
+from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.knowledge import Constraints, Knowledge
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.hub_search.method import mixed_model
@@ -127,15 +129,23 @@ class Study(Generic[Sample]):
         if self.remedies and not assumed and fit.undirected is None:
             settled = cpdag(dag, ~self.constraints.allows(dag.heads, dag.tails)).directed
         roots: list[Root] = []
+        cap = self.rank_cap(fit)
         for remedy in self.remedies:
-            dag, more = remedy.directed(self, dag, settled | bool(roots))
-            roots += more
+            # Once one remedy has directed the graph, the next may not turn its edges.
+            other, more = remedy.directed(self, dag, settled | bool(roots))
+            if cap is None or other is dag or max_rank_of(other) <= cap:
+                dag, roots = other, roots + more
         if dag is fitted and not roots:
             return fit, roots
         weights = sparse.csr_array((self.weigh(dag), (dag.tails, dag.heads)), fit.weights.shape)
-        return replace(
-            fit, weights=weights if sparse.issparse(fit.weights) else weights.toarray()
-        ), roots
+        weights = weights if sparse.issparse(fit.weights) else weights.toarray()
+        return replace(fit, weights=weights), roots
+
+    def rank_cap(self, fit: Fit) -> int | None:
+        """The rank that was given or chosen, which turning edges must not exceed."""
+        chosen = [each["rank"] for each in fit.candidates if each["chosen"]]
+        cap = chosen[0] if chosen else getattr(self.method, "rank", None)
+        return int(cap) if isinstance(cap, Integral) else None
 
     def residuals(self, edges: Bools) -> Floats:
         """Of the specimen's rows; missing where the variable or one of its parents is.

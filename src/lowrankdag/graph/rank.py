@@ -74,6 +74,10 @@ def max_rank(matrix: sparse.csr_array | Floats | Bools) -> int:
     return int((_head_matched_to_tail(sparse.csr_array(matrix)) >= 0).sum())
 
 
+def max_rank_of(graph: Graph) -> int:
+    return max_rank(pattern(len(graph.names), graph.tails, graph.heads))
+
+
 def minimum_cover(adjacency: sparse.csr_array) -> tuple[Ints, Ints]:
     """The tails and the heads of a minimum head-tail vertex cover, by König's construction."""
     size = adjacency.shape[0]

@@ -9,9 +9,9 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.findings.evidence import Basis
-from lowrankdag.graph import rank
-from lowrankdag.graph.core import Graph, pattern
+from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import Pattern, arrows_of, both_ways, cpdag, turned
+from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.orient.families import look_at
@@ -119,15 +119,11 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
         cyclic = on_cycles(dag, forward, backward)
         ledger.withdraw(cyclic)
         turning = to_turn(dag, forward, backward & ~cyclic)
-        if trial.most_rank is not None and _rank(turned(dag, turning)) > trial.most_rank:
+        if trial.most_rank is not None and max_rank_of(turned(dag, turning)) > trial.most_rank:
             ledger.withdraw(backward)
             turning = np.zeros_like(backward)
     graph = replace(turned(dag, turning), directed=~ledger.open)
     return Oriented(graph, ledger.by_name(graph), bool(turning.any()))
-
-
-def _rank(dag: Graph) -> int:
-    return rank.max_rank(pattern(len(dag.names), dag.tails, dag.heads))
 
 
 def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, share: Floats) -> Floats:

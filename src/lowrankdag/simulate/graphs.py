@@ -6,8 +6,8 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, check_choice, check_integer, check_number
-from lowrankdag.graph.core import Graph, pattern
-from lowrankdag.graph.rank import max_rank
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.simulate.low_rank import low_rank_edges
 
 EXAMPLE = Path(__file__).with_name("greenhouse.csv")  # Made up, for a first try.
@@ -82,7 +82,7 @@ def likely_ranks(
     check_integer("seed", seed, 0)
     seeds = np.random.default_rng(seed).integers(2**32, size=draws).tolist()
     graphs = (simulate_graph(nodes, degree, power=power, seed=each) for each in seeds)
-    ranks = [max_rank(pattern(nodes, graph.tails, graph.heads)) for graph in graphs]
+    ranks = [max_rank_of(graph) for graph in graphs]
     low, high = np.quantile(ranks, [0.025, 0.975], method="nearest")
     return int(low), int(high)
 
