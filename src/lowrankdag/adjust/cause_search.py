@@ -34,11 +34,8 @@ class CauseSearch:
     ) -> None:
         self.moments, self.constraints, self.budget = moments, constraints, budget
         self.rng = np.random.default_rng(seed)
-        self.correlation, self.rows, self.size = (
-            moments.correlation,
-            moments.rows,
-            len(moments.mean),
-        )
+        self.correlation, self.rows = moments.correlation, moments.rows
+        self.size = len(moments.mean)
 
     def without_causes(self) -> State:
         nothing = np.zeros((0, self.size))
@@ -55,16 +52,14 @@ class CauseSearch:
 
     def best(self, plain: State, fewest: int, most: int) -> State:
         best = latest = plain
+        # Edges can hide one cause while another is missing, so a near miss is followed up.
+        near_miss = NEAR * self.size * np.log(self.rows)
         while len(latest.effects) < most:
             self.budget.report("Looking for hidden causes", 1 - 2 / (2 + len(latest.effects)))
             latest = self._with_another_cause(latest)
             if len(latest.effects) <= fewest or latest.cost < best.cost:
                 best = latest
-            # Edges can hide one cause while another is missing, so a near miss is followed up.
-            elif (
-                latest.cost > best.cost + NEAR * self.size * np.log(self.rows)
-                or self.budget.expired
-            ):
+            elif latest.cost > best.cost + near_miss or self.budget.expired:
                 break
         if best is plain:
             return plain
@@ -91,28 +86,27 @@ class CauseSearch:
             self._reheated,
             self._with_a_cause_replaced,
         )
+        # Each move, with the change that it makes to the number of causes.
+        moves = [(self._with_one_fewer, -1), *((shake, 0) for shake in shakes)]
+        moves.append((self._with_a_fresh_cause, 1))
         for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
             before = best
-            for move in (self._with_one_fewer, *shakes, self._with_one_more):
-                count = (
-                    len(best.effects)
-                    + (move == self._with_one_more)
-                    - (move == self._with_one_fewer)
-                )
-                if fewest <= count <= most and not self.budget.expired:
+            for move, change in moves:
+                if fewest <= len(best.effects) + change <= most and not self.budget.expired:
                     other = move(best)
                     best = other if other.cost < best.cost - REAL_GAIN else best
             if best.cost > before.cost - WORTH_ANOTHER_ROUND:
                 break
         return best
 
-    def _with_one_more(self, state: State) -> State:
+    def _with_a_fresh_cause(self, state: State) -> State:
         """From the table's own largest axis that the causes leave, with no edges to hide it."""
         empty = np.zeros_like(state.edges)
         _, effects = FactorModel(self.correlation, empty).residual_axis(state.effects)
         return self._settled(empty, np.vstack([state.effects, effects]))
 
     def _with_another_cause(self, state: State) -> State:
+        """From the largest axis of what the causes and the strong edges leave."""
         strong = self._edges(state.effects, STRONG, state.edges)
         _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
         return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
@@ -128,9 +122,8 @@ class CauseSearch:
         return self._settled(edges, effects)
 
     def _thinned(self, state: State) -> State:
-        return self._settled(
-            state.edges & (self.rng.random(state.edges.shape) < 0.5), state.effects
-        )
+        kept = self.rng.random(state.edges.shape) < 0.5
+        return self._settled(state.edges & kept, state.effects)
 
     def _without_hubs(self, state: State) -> State:
         degree = state.edges.sum(axis=0) + state.edges.sum(axis=1)

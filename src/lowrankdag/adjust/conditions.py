@@ -19,6 +19,7 @@ from lowrankdag.errors import InputError, counted, suggestion
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.context import Adjustment, Target
 from lowrankdag.graph.core import Graph, among
+from lowrankdag.graph.cpdag import arrows_of
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.orient.context import cheapest, parents_of
@@ -43,7 +44,7 @@ class Conditions(Remedy):
     control: int | None
     why_control: str
     removed: Floats  # Each condition's mean, less the table's, where it is taken out of the rows.
-    given: Bools  # [condition, column].
+    given: Bools  # [condition, column]: the targets that the user named.
     names: tuple[str, ...]
 
     kind = "conditions"
@@ -92,6 +93,7 @@ class Conditions(Remedy):
         codes = self.strata(study)
         shares = group_shares(codes, len(self.labels))
         roots = np.array([k for k in np.flatnonzero(shares) if k != self.control], int)
+        # Each condition's mean: as the remedies have left it, and with what was removed put back.
         left = group_means(study.table, codes, len(shares))
         left, whole = (means - shares @ means for means in (left, left + self.removed))
         between = whole.T * shares @ whole - left.T * shares @ left
@@ -116,11 +118,12 @@ class Conditions(Remedy):
     def directed(self, study: Study, dag: Graph, settled: Bools) -> tuple[Graph, list[Root]]:
         responses = self._responses(study)
         touched = np.array([each.touched for each in self._of_each(responses, dag)])
-        doubtful = np.zeros(len(settled), bool)
-        doubtful[: len(dag.tails)] = [
-            max(i, j) < len(touched) and (touched[i] & touched[j]).any()
-            for i, j in zip(dag.tails, dag.heads, strict=True)
-        ]
+        size = len(self.names)
+        # An edge may be the wrong way round if one condition seems to act on both its ends.
+        doubtful = np.array(
+            [max(i, j) < size and (touched[i] & touched[j]).any() for i, j in arrows_of(dag)],
+            bool,
+        )
         other, _ = cheapest(
             dag, settled, doubtful, lambda *family: self._one(responses, *family).cost
         )
@@ -134,10 +137,9 @@ class Conditions(Remedy):
         if not study.method.mechanisms.linear or study.names != self.names:
             return None
         dag = among(graph, study.names)
-        slopes, weights = self._of_each(self._responses(study), dag), np.zeros(len(dag.tails))
-        weights[np.lexsort((dag.tails, dag.heads))] = np.concatenate(
-            [each.slopes for each in slopes]
-        )
+        responses = self._of_each(self._responses(study), dag)
+        by_family, weights = np.lexsort((dag.tails, dag.heads)), np.zeros(len(dag.tails))
+        weights[by_family] = np.concatenate([each.slopes for each in responses])
         return weights
 
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
@@ -147,18 +149,16 @@ class Conditions(Remedy):
             for name, response in zip(self.names, responses, strict=True)
             for k in np.flatnonzero(response.touched)
         ]
-        spread, cut = (
-            sum(int(getattr(each, kind).sum()) for each in responses) for kind in ("spread", "cut")
-        )
+        spread = sum(int(each.spread.sum()) for each in responses)
+        cut = sum(int(each.cut.sum()) for each in responses)
         found = (
             f" They have {counted(len(targets), 'target')}: {len(targets) - spread:,} only "
             f"shifted, {spread - cut:,} with a changed spread, and {cut:,} cut off from their "
             "parents."
         )
         *others, own = annex.adjustments
-        own = own._replace(
-            reason=own.reason + found * bool(targets) + " Undo by leaving out condition."
-        )
+        reason = own.reason + found * bool(targets) + " Undo by leaving out condition."
+        own = own._replace(reason=reason)
         return replace(annex, adjustments=[*others, own], targets=sorted(targets))
 
     def _responses(self, study: Study) -> Responses:

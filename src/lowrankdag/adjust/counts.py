@@ -19,9 +19,7 @@ from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.missing import precision_of
 
-MOST_REMOVED = (
-    0.75  # Of the variance in any direction; the rest keeps the covariance well away from singular.
-)
+MOST_REMOVED = 0.75  # Of the variance in any direction, to keep the covariance far from singular.
 NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.
 LEAST_SHARE, LEAST_COLUMNS = 0.1, 5
 

@@ -72,9 +72,8 @@ class FactorModel:
         residual = np.eye(len(covariance))
         for children, parents in self._families:
             cross = covariance[parents, children][:, :, None]
-            residual[parents, children] = -np.linalg.solve(_blocks(covariance, parents), cross)[
-                ..., 0
-            ]
+            slopes = np.linalg.solve(_blocks(covariance, parents), cross)
+            residual[parents, children] = -slopes[..., 0]
         return residual, np.einsum("ij,ij->j", residual, covariance)
 
 

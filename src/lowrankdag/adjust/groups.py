@@ -23,7 +23,7 @@ class Groups(Remedy):
     levels: tuple[int, ...]
     shifted: int | None  # How many columns differ between groups; None if the user named them.
     alone: int  # Rows that have a group to themselves.
-    hubs: dict[str, Floats]  # The groupings that are variables too, with each group's means.
+    sites: dict[str, Floats]  # The groupings that are variables too, with each group's means.
 
     kind = "groups"
     needs_covariance = False
@@ -44,8 +44,9 @@ class Groups(Remedy):
             )
         shown = set(study.nominal) - set(study.knowledge.leaves)
         means = shifts_of(table, names) if shown.intersection(names) else {}
-        hubs = {name: means[name] for name in names if name in shown}
-        return cls(tuple(names), levels, shifted, int((self_share(table, names) == 1).sum()), hubs)
+        sites = {name: means[name] for name in names if name in shown}
+        alone = int((self_share(table, names) == 1).sum())
+        return cls(tuple(names), levels, shifted, alone, sites)
 
     def apply(self, study: Study) -> Study:
         table, share = centred(study.table, self.names), self_share(study.table, self.names)
@@ -62,16 +63,15 @@ class Groups(Remedy):
         why = "as asked"
         if self.shifted is not None:
             why = f"since {self.shifted:,} of the variables differ between them"
-        return Adjustment(
-            self.kind,
-            list(self.names),
-            f"Compared rows only within each {done}, {why}. "
-            + f"Left out {self.alone:,} rows that are alone in theirs. " * bool(self.alone)
-            + f"The graph shows {listing(self.hubs)} as a cause of what it shifts; if its "
-            "groups are experiments, name it as the condition. "
-            * bool(self.hubs)
-            + "Undo with group=0.",
-        )
+        reason = f"Compared rows only within each {done}, {why}. "
+        if self.alone:
+            reason += f"Left out {self.alone:,} rows that are alone in theirs. "
+        if self.sites:
+            reason += (
+                f"The graph shows {listing(self.sites)} as a cause of what it shifts; if its "
+                "groups are experiments, name it as the condition. "
+            )
+        return Adjustment(self.kind, list(self.names), reason + "Undo with group=0.")
 
     def clusters(self, study: Study) -> Ints | None:
         if self.levels[0] < SUBJECTS_FROM:

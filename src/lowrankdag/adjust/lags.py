@@ -26,7 +26,7 @@ from lowrankdag.graph.core import Graph, among
 from lowrankdag.orient.context import cheapest, parents_of
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
+from lowrankdag.tables.missing import filled, moments_of, precision_of, with_gaps_filled
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.steps import Series
 from lowrankdag.tables.stepwise import stepwise
@@ -56,9 +56,9 @@ class Lags(Remedy):
         within = (*(groups.names if groups else ()), *runs)
         previous = previous_rows(table, within)
         drift = drift_of(table, previous)
-        few = groups and table.rows >= LEAST_ROWS * max(groups.levels)
+        few_groups = groups and table.rows >= LEAST_ROWS * max(groups.levels)
         interleaved = np.mean(previous != np.arange(table.rows) - 1) > 1 / 3
-        if few and interleaved and not (study.wishes.groups or study.wishes.lags):
+        if few_groups and interleaved and not (study.wishes.groups or study.wishes.lags):
             # Sites may only take turns along one series, which then has no borders to reach across.
             unbroken = previous_rows(table, runs)
             if (across := drift_of(table, unbroken)).strength > 1.2 * drift.strength:
@@ -101,7 +101,7 @@ class Lags(Remedy):
         if self.lags > 1:
             return study
         persistence = float(np.median(self.joint.correlation.diagonal(size)))
-        return replace(study, series=Series(without_holes(joint, self.joint), persistence))
+        return replace(study, series=Series(with_gaps_filled(joint, self.joint), persistence))
 
     def describe(self) -> Adjustment:
         names, why = np.array(self.names, object), "as asked"
@@ -139,6 +139,7 @@ class Lags(Remedy):
         return replace(annex, lagged_edges=sorted(lagged))
 
     def clusters(self, study: Study) -> Ints:
+        """Stretches of consecutive rows, so many within each condition."""
         rows, column = study.table.rows, study.wishes.condition
         runs = codes_of(study.table.labels[column]) if column else np.zeros(rows, np.int64)
         sizes = np.bincount(runs)
@@ -163,23 +164,22 @@ class Lags(Remedy):
             edges[size:, :size] = np.tile(np.eye(size, dtype=bool), (self.lags, 1))
             slopes = self.joint.regress(edges)[size:, :size]
         else:
-            earlier = precision_of(self.joint.of_columns(np.arange(size, width)))
-            slopes = earlier @ self.joint.covariance[size:, :size]
+            slopes = self._precision_of_earlier() @ self.joint.covariance[size:, :size]
         # The last value of a sorted column is all but its present one.
         return slopes * ~np.tile(self.drift.ordered, self.lags)[:, None] * ~self.drift.ordered
+
+    def _precision_of_earlier(self) -> Floats:
+        earlier = np.arange(len(self.names), len(self.joint.mean))
+        return precision_of(self.joint.of_columns(earlier))
 
     def _last_lag_matters(self) -> bool:
         """By BIC on each column's own earliest value, given all the others."""
         size, width = len(self.names), len(self.joint.mean)
-        slopes, earlier = (
-            self._slopes(),
-            precision_of(self.joint.of_columns(np.arange(size, width))),
-        )
+        slopes, earlier = self._slopes(), self._precision_of_earlier()
         covariance = self.joint.covariance
         left = covariance.diagonal()[:size] - (slopes * covariance[size:, :size]).sum(axis=0)
-        shares = (
-            slopes[-size:].diagonal() ** 2 / earlier.diagonal()[-size:] / np.maximum(left, 1e-300)
-        )
+        explained = slopes[-size:].diagonal() ** 2 / earlier.diagonal()[-size:]
+        shares = explained / np.maximum(left, 1e-300)
         gain = (self.joint.rows - width) * np.log1p(shares).sum()
         return bool(
             gain > max(size * np.log(self.joint.rows), beyond_chance(size))

@@ -167,9 +167,8 @@ class _Judge:
         """With or without wild cells, whichever is better: they are no reason to change a scale."""
         total, values = 0.0, self._within(values)
         for batch, ranks in zip(self._batches, self._ranks, strict=True):
-            total += max(
-                _dependence(it, ranks) for it in (values[:, batch], tamed(values[:, batch]))
-            )
+            columns = values[:, batch]
+            total += max(_dependence(columns, ranks), _dependence(tamed(columns), ranks))
         return total
 
     def _within(self, values: Floats) -> Floats:

@@ -57,8 +57,8 @@ class Misfit:
 
 def _widespread(statistics: Floats, pairs: Bools) -> float:
     """The least mean, less the worst variable: one wrong family does not condemn the rest."""
-    counted = statistics * pairs
-    others = np.arange(len(pairs)) != np.argmax(counted.sum(axis=0) + counted.sum(axis=1))
+    tested = statistics * pairs
+    others = np.arange(len(pairs)) != np.argmax(tested.sum(axis=0) + tested.sum(axis=1))
     kept = statistics[pairs & others & others[:, None]]
     return float(kept.sum() / beyond_chance(len(kept), 3)) if len(kept) else 0.0
 

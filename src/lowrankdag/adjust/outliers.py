@@ -41,22 +41,19 @@ class Outliers(Remedy):
         values = specimen(table).values()
         quantiles = Quantiles(values)
         z = (values - quantiles.median) / quantiles.spread
+        measured = quantiles
+        if table is not study.measured:
+            measured = Quantiles(specimen(study.measured).values())
         # Where one value fills the middle of a column, the others are rare but not wild.
-        measured = (
-            quantiles if table is study.measured else Quantiles(specimen(study.measured).values())
-        )
         open_to_doubt = measured.continuous & (np.diff(measured.at([0.25, 0.75]), axis=0)[0] > 0)
         surprise, distance = _Screen.of(z, open_to_doubt, budget).surprise(z)
-        if not open_to_doubt.any() or not _beyond_tails(
-            np.column_stack(
-                [z[:, open_to_doubt], surprise[:, open_to_doubt], np.sqrt(np.abs(distance))]
-            )
-        ):
+        signs = z[:, open_to_doubt], surprise[:, open_to_doubt], np.sqrt(np.abs(distance))
+        if not (open_to_doubt.any() and _beyond_tails(np.column_stack(signs))):
             return None
         gaps = (np.abs(z) > SUSPECT) & open_to_doubt
         for _ in range(PASSES):
-            screen = _Screen.of(np.where(gaps, np.nan, z), open_to_doubt, budget)
-            screen = screen.with_reach(np.where(gaps, np.nan, z))
+            tame = np.where(gaps, np.nan, z)
+            screen = _Screen.of(tame, open_to_doubt, budget).with_reach(tame)
             cells, rows = screen.wild(z)
             gaps = cells | rows[:, None]
         if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
@@ -90,9 +87,8 @@ class Outliers(Remedy):
             cells = counted(int(counts.sum()), "wild cell")
             done.append(f"treated {cells} as missing (most in {listing(columns[:3])})")
         if len(self.rows):
-            numbers = ", ".join(str(row + 1) for row in self.rows[:5]) + ", …" * (
-                len(self.rows) > 5
-            )
+            numbers = ", ".join(str(row + 1) for row in self.rows[:5])
+            numbers += ", …" if len(self.rows) > 5 else ""
             done.append(f"left out {counted(len(self.rows), 'wild row')} (data row {numbers})")
         sentence = " and ".join(done)
         return Adjustment(
@@ -140,7 +136,8 @@ class _Screen:
             whole[unsettled] = throughout & (distance > _row_limit(size))
             excess = np.nan_to_num(np.abs(surprise)) * self.open_to_doubt
             guilty = excess / np.where(surprise < 0, *self.reach) > WILD
-            unsettled, worst = unsettled[guilty.any(1)], (excess * guilty).argmax(1)[guilty.any(1)]
+            has_guilty = guilty.any(axis=1)
+            unsettled, worst = unsettled[has_guilty], (excess * guilty).argmax(axis=1)[has_guilty]
             if given_up == most - 1 or not len(unsettled):
                 break
             left[unsettled, worst] = np.nan
@@ -153,9 +150,8 @@ def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bool
     often = np.maximum(MOST_CELLS * np.bincount(conditions), 1)
     own = conditions[cells[:, 0]]
     _, pair, times = np.unique([own, cells[:, 1]], axis=1, return_inverse=True, return_counts=True)
-    return cells[times[pair] <= often[own]], rows & (np.bincount(conditions, rows) <= often)[
-        conditions
-    ]
+    few_wild_rows = np.bincount(conditions, rows) <= often
+    return cells[times[pair] <= often[own]], rows & few_wild_rows[conditions]
 
 
 def _beyond_tails(values: Floats) -> bool:
@@ -171,6 +167,7 @@ def _beyond_tails(values: Floats) -> bool:
 
 
 def _row_limit(size: int) -> float:
+    """The mean squared distance, which is usually 1, past which a row of this width is wild."""
     return 1 + 20 / np.sqrt(size) + 20 / size
 
 

@@ -43,19 +43,16 @@ def weights_with_sites(study: Study, graph: Graph, rows: Bools) -> Floats:
 
 def rows_with_sites(study: Study) -> Table:
     """The study's rows with the sites' shifts put back."""
-    shifts = {
-        name: means
-        - np.average(
-            means, 0, np.bincount(codes_of(study.table.labels[name]), minlength=len(means))
-        )
-        for name, means in _sites(study).items()
-    }
+    shifts = {}
+    for name, means in _sites(study).items():
+        sizes = np.bincount(codes_of(study.table.labels[name]), minlength=len(means))
+        shifts[name] = means - np.average(means, axis=0, weights=sizes)
     return shifted(study.table, shifts, 1) if shifts else study.table
 
 
 def _sites(study: Study) -> dict[str, Floats]:
     groups = study.remedy(Groups)
-    return groups.hubs if groups else {}
+    return groups.sites if groups else {}
 
 
 def _strengths(study: Study, graph: Graph) -> dict[str, Floats]:
@@ -74,7 +71,6 @@ def _strengths(study: Study, graph: Graph) -> dict[str, Floats]:
         shares = group_shares(codes, len(means))
         direct = (means + group_means(study.table, codes, len(means))) @ residual
         between = shares @ (direct - shares @ direct) ** 2
-        strengths[name] = np.sqrt(
-            np.minimum(between / np.maximum(between + noise, 1e-300), 1 - 1e-12)
-        )
+        explained = between / np.maximum(between + noise, 1e-300)
+        strengths[name] = np.sqrt(np.minimum(explained, 1 - 1e-12))
     return strengths

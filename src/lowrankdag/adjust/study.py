@@ -22,14 +22,13 @@ from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.knowledge import Constraints, Knowledge
 from lowrankdag.methods.base import Fit, Method
-from lowrankdag.methods.hub_search.method import mixed_model
+from lowrankdag.methods.hub_search.method import HubSearch, mixed_model
 from lowrankdag.methods.models import Sample
-from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.methods.selection import select
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.latent import Coarseness
-from lowrankdag.tables.missing import filled, moments_of, precision_of, without_holes
+from lowrankdag.tables.missing import filled, moments_of, precision_of, with_gaps_filled
 from lowrankdag.tables.mixed import Mixed, nominal_names
 from lowrankdag.tables.moments import Moments
 from lowrankdag.tables.splines import Rows
@@ -83,9 +82,9 @@ class Study(Generic[Sample]):
         if self.is_mixed:
             return cast(Sample, Mixed.of(self.table, self.moments, self.coarse))
         mechanisms = self.method.mechanisms
-        if self.series and self.method.name == DEFAULT_METHOD and not mechanisms.linear:
+        if self.series and isinstance(self.method, HubSearch) and not mechanisms.linear:
             return cast(Sample, Steps(self.series, self.moments.rows))
-        table = without_holes(self.table, self.moments) if mechanisms.needs_rows else self.table
+        table = with_gaps_filled(self.table, self.moments) if mechanisms.needs_rows else self.table
         return mechanisms.summarise(table, self.moments)
 
     @property
@@ -119,11 +118,14 @@ class Study(Generic[Sample]):
         settings = self.method.settings(self.sample, self.constraints)
         if len(settings) == 1:
             return self.method.fit(self.sample, settings[0], budget, self.constraints)
-        data = self.sample, lambda rows: self.part(rows).sample, self.table.rows
-        return select(self.method, settings, *data, self.constraints, budget)
+        whole, part = self.sample, lambda rows: self.part(rows).sample
+        return select(self.method, settings, whole, part, self.table.rows, self.constraints, budget)
 
     def directed(self, fit: Fit, assumed: bool) -> tuple[Fit, list[Root]]:
-        """With its open edges turned to suit the context, and the roots that direct them."""
+        """The fit with its open edges turned to suit the context, and the roots that direct them.
+
+        ``assumed`` says that the method's assumption directs every edge, so that none is open.
+        """
         dag = fitted = Graph.from_matrix(fit.weights, self.names)
         settled = np.ones(len(dag.tails), bool)
         if self.remedies and not assumed and fit.undirected is None:
@@ -217,9 +219,8 @@ class Study(Generic[Sample]):
 
     def part(self, rows: Bools) -> Self:
         # Remedies may have dropped rows, so the mask is stretched over the measured ones.
-        measured = self.measured.only_rows(
-            rows[np.arange(self.measured.rows) * len(rows) // self.measured.rows]
-        )
+        nearest = np.arange(self.measured.rows) * len(rows) // self.measured.rows
+        measured = self.measured.only_rows(rows[nearest])
         series = self.series and self.series.only_rows(rows)
         return replace(self, measured=measured, series=series).holding(self.table.only_rows(rows))
 

@@ -51,11 +51,8 @@ class Responses:
         within = family - means[:, codes]
         if len(codes) < 2 * np.count_nonzero(sizes):  # Single rows: only their differences tell.
             within = family - family.mean(axis=1, keepdims=True) if len(codes) else family
-        response = None
-        for _ in range(2):
-            response = self._judge(child, within, codes, sizes, means, response)
-        assert response is not None
-        return response
+        first = self._judge(child, within, codes, sizes, means, None)
+        return self._judge(child, within, codes, sizes, means, first)
 
     def _judge(
         self,
@@ -66,6 +63,11 @@ class Responses:
         means: Floats,
         last: Response | None,
     ) -> Response:
+        """One pass. Each condition gets the cheapest of no change, a shift, and a new spread.
+
+        ``within`` and ``means`` have a row for each parent and then the child: the deviations from
+        the conditions' means, and those means. ``last`` is the pass before, if there was one.
+        """
         usable = within if last is None or not last.spread.any() else within[:, ~last.spread[codes]]
         gram = usable @ usable.T
         scale = np.sqrt(np.maximum(gram.diagonal()[:-1], 1e-300))
@@ -104,7 +106,7 @@ class Responses:
         weight = self.worth / tails * freedom / (1 + freedom / max(usual.sum(), 1))
         changed = weight * (ratio - 1 - np.log(np.minimum(ratio, alone)))
 
-        costs = np.array(
+        costs = np.array(  # A row for each of: no change, a shift, a new spread.
             [shifted + changed, self.prices[0] + changed, np.full(self.count, self.prices[1])]
         )
         costs[1:, self.given[:, child]] -= self.prices[0]
@@ -113,9 +115,6 @@ class Responses:
         choice = costs.argmin(axis=0)
         spread = (choice == 2) & ((changed > CLEARLY_SPREAD) | (changed > shifted))
         cut = spread & (freedom * np.log(ratio / alone) > CLEARLY_CUT)
-        shift = np.where(
-            cut, means[-1] - np.average(means[-1], weights=usual + TINY), levels - level
-        )
-        return Response(
-            slopes, shift * (sizes > 0), choice > 0, spread, cut, costs.min(axis=0).sum()
-        )
+        without_parents = means[-1] - np.average(means[-1], weights=usual + TINY)
+        shift = np.where(cut, without_parents, levels - level) * (sizes > 0)
+        return Response(slopes, shift, choice > 0, spread, cut, costs.min(axis=0).sum())

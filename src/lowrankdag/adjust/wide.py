@@ -42,10 +42,8 @@ def is_wide(table: Table, method: Method, knowledge: Knowledge, wishes: Wishes) 
     if any(wishes.insists_on(kind) for kind in _need_covariance()):
         return False
     size, sources = len(table.names), len(_sources(table, knowledge))
-    return (
-        size > (WIDE_WITH_REGULATORS if 2 * sources <= size else WIDE)
-        and sources * size <= MOST_CELLS
-    )
+    widest = WIDE_WITH_REGULATORS if 2 * sources <= size else WIDE
+    return size > widest and sources * size <= MOST_CELLS
 
 
 def wide_study(
@@ -91,8 +89,9 @@ class WideStudy(Study[Moments]):
         from lowrankdag.methods.hub_search.wide.search import WideSearch  # Numba is slow to load.
 
         method = cast(HubSearch, self.method)
-        given = self.moments, self.constraints, self._inflation, method.rank == "full", method.seed
-        tails, heads, settled, misfit = WideSearch(*given, budget).run(method.effort)
+        flat, seed = method.rank == "full", method.seed
+        search = WideSearch(self.moments, self.constraints, self._inflation, flat, seed, budget)
+        tails, heads, settled, misfit = search.run(method.effort)
         notices = []
         if misfit > 1:
             notices.append(

@@ -99,9 +99,8 @@ def _profiles(
         i, j = int(graph.tails[k]), int(graph.heads[k])
         (places, bins), level = bins_of(i), None
         values = noises[j, rows] + (slopes[k] * standard[i, rows] if slopes[k] else 0)
-        if (target := labels.get(graph.names[j])) and (
-            not excerpt.numeric[j] or len(target.levels) == 2
-        ):
+        target = labels.get(graph.names[j])
+        if target and (not excerpt.numeric[j] or len(target.levels) == 2):
             code = _telling_level(places, target) if len(target.levels) > 2 else 1
             values = np.where(target.codes < 0, np.nan, target.codes == code)
             level = target.levels[code]

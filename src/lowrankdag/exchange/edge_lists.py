@@ -48,7 +48,7 @@ def graph_from(edges: Iterable[Edge], names: Iterable[str], notices: list[str]) 
     check_names(nodes)
     spellings: dict[str, list[str]] = {}
     for name in nodes:
-        spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+        spellings.setdefault(_folded(name).rstrip("."), []).append(name)
     if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
         notices.append(f"Names that look alike are taken as different nodes: {listing(alike)}.")
     if repeats:
@@ -106,9 +106,8 @@ def graph_from_rows(rows: Iterator[Row], notices: list[str]) -> Graph:
     top, *below = itertools.chain(sample, (Row(x.place, list(map(tidy, x.cells))) for x in rows))
     below = [row for row in below if not (row.cells[0].startswith("#") and _is_note(row, top))]
     while len(below) > 1 and _is_note(below[-1], top):
-        notices.append(
-            f"Skipped {below[-1].place}, below the table: {below.pop().cells[0][:60]!r}."
-        )
+        note = below.pop()
+        notices.append(f"Skipped {note.place}, below the table: {note.cells[0][:60]!r}.")
 
     below = below[1:] if below and is_rule(below[0]) else below
     matrix = _named_adjacency(top, below, notices) or _adjacency(top, below)

@@ -23,13 +23,12 @@ def read_targets(given: Any) -> dict[str, list[str]]:
         return _grouped(zip(given["condition"], given["target"], strict=True))
     if not isinstance(given, Mapping):
         raise InputError(f"targets must map conditions to columns, or be a file; not {given!r}.")
-    return _grouped(
-        (label, name)
-        for label, names in given.items()
-        for name in (
-            names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-        )
-    )
+    return _grouped((label, name) for label, names in given.items() for name in _each(names))
+
+
+def _each(names: Any) -> Iterable[Any]:
+    """A lone name stands for a list of one."""
+    return names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
 def _grouped(pairs: Iterable[tuple[Any, Any]]) -> dict[str, list[str]]:

@@ -18,6 +18,10 @@ class Loadings(NamedTuple):
     effects: list[float]
 
 
+def hidden_name(place: int) -> str:
+    return f"hidden {place + 1}"
+
+
 class LaggedEdge(NamedTuple):
     """The effect on ``target`` of the value that ``source`` had ``lag`` rows earlier."""
 

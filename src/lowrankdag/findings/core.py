@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lowrankdag.arrays import Floats
 from lowrankdag.findings.annex import Annex, frame_of
-from lowrankdag.findings.context import Adjustment, LaggedEdge, Target
+from lowrankdag.findings.context import Adjustment, LaggedEdge, Target, hidden_name
 from lowrankdag.findings.evidence import Evidence, inferred
 from lowrankdag.findings.links import Link
 from lowrankdag.findings.stability import Confidence, Stability
@@ -84,7 +84,8 @@ class Findings:
         import pandas as pd
 
         effects = dict(self._annex.hidden)
-        causes = [f"hidden {k + 1}" for k in range(len(next(iter(effects.values()), ())))]
+        count = max(map(len, effects.values()), default=0)
+        causes = [hidden_name(k) for k in range(count)]
         rows = [effects.get(name, [0.0] * len(causes)) for name in self.names]
         return pd.DataFrame(rows, index=self.names, columns=causes, dtype=float)
 

@@ -100,9 +100,8 @@ def _weakest_links(graph: Graph, strength: Floats, target: int) -> dict[int, flo
     of the weakest edge on its best such path."""
     steps: list[list[tuple[int, float]]] = [[] for _ in graph.names]
     sizes = np.r_[strength, strength[~graph.directed]].tolist()
-    for later, earlier, size in zip(
-        *(end.tolist() for end in _upstream(graph)), sizes, strict=True
-    ):
+    ends = (end.tolist() for end in _upstream(graph))
+    for later, earlier, size in zip(*ends, sizes, strict=True):
         steps[later].append((earlier, size))
     links, queue = dict[int, float](), [(-np.inf, target)]
     while queue:

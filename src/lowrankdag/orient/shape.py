@@ -48,7 +48,10 @@ def shapes(dag: Graph, look: Look, fitted: Excerpt, measured: Excerpt, curved: b
     # Open edges have most to gain, if there are too many to examine.
     examined = odd[np.sort(np.argsort(dag.directed[odd], kind="stable")[:MOST_EDGES])]
     plain = np.count_nonzero(look.oddness <= ODD) * len(examined) / len(odd)
-    values = {j: _values(measured, j) for j in {*dag.tails[examined], *dag.heads[examined]}}
+    values = {
+        j: _distinct_values(measured, j) for j in {*dag.tails[examined], *dag.heads[examined]}
+    }
+    # How many values an edge's coarser end has, and its finer.
     fewer, more = np.sort([[values[j] for j in end[examined]] for end in (dag.tails, dag.heads)], 0)
     examined, fewer = examined[more > COARSE], fewer[more > COARSE]
 
@@ -92,7 +95,7 @@ class _Given:
         return list(dict.fromkeys([tail, head, *dag.tails[edges].tolist()]))[: 2 + MOST_GIVEN]
 
 
-def _values(excerpt: Excerpt, column: int) -> int:
+def _distinct_values(excerpt: Excerpt, column: int) -> int:
     return len(np.unique(excerpt.values[column][~np.isnan(excerpt.values[column])]))
 
 
@@ -116,9 +119,8 @@ def _both_ways(family: Floats, curved: bool) -> tuple[float, float, float]:
         for cause, (of_cause, of_effect) in enumerate(permutations(np.split(both, 2))):
             line, curve = (_residuals(of_effect[0], terms) for terms in (of_cause[:1], of_cause))
             left[cause] = min(left[cause], _dependence(of_causes[cause], curve))
-            gain[cause] = (
-                0 if straight else rows * np.log((line @ line + TINY) / (curve @ curve + TINY))
-            )
+            if not straight:
+                gain[cause] = rows * np.log((line @ line + TINY) / (curve @ curve + TINY))
     return left[0], left[1], left[1] - left[0] + gain[0] - gain[1]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lowrankdag.errors import counted
+from lowrankdag.findings.context import hidden_name
 from lowrankdag.findings.core import Findings, annex_of
 
 MOST_LISTED, MOST_LOADINGS = 5, 20
@@ -71,7 +72,7 @@ def hidden_causes(found: Findings) -> dict[str, list[tuple[str, float]]]:
     causes, spread = defaultdict(list), spreads(found)
     for variable, effects in annex_of(found).hidden:
         for k, effect in enumerate(effects):
-            causes[f"hidden {k + 1}"].append((variable, effect))
+            causes[hidden_name(k)].append((variable, effect))
     return {
         cause: sorted(pairs, key=lambda pair: -abs(pair[1]) / spread[pair[0]])
         for cause, pairs in causes.items()

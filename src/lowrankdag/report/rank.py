@@ -34,9 +34,8 @@ def _selection_curve(found: Findings) -> dict[str, Any] | None:
     if not candidates:
         return None
     by_weight = any(each["nuclear"] for each in candidates)
-    shortfall = max(each["score"] for each in candidates) - np.array(
-        [c["score"] for c in candidates]
-    )
+    scores = np.array([each["score"] for each in candidates])
+    shortfall = scores.max() - scores
     # One poor candidate must not flatten the differences among the good ones.
     unit = max(np.median(shortfall) / 10, 1e-4)
     depth = np.log1p(shortfall / unit)

@@ -98,14 +98,13 @@ def _trust(found: Findings) -> list[str]:
     if not found.bootstrap:
         return [*lines, "The fit was not resampled: bootstrap shows which edges hold up."]
     confident = sum((edge.confidence or 0) >= CONFIDENT for edge in edges)
-    disputed = int(facts.disputed.sum())
-    return [
-        *lines,
+    resampled = (
         f"In {counted(found.bootstrap.resamples, 'fit')} to random halves of the rows, "
         f"{confident:,} of the {len(edges):,} edges appeared at least {CONFIDENT:.0%} of the time."
-        + f" They disputed the direction of {counted(disputed, 'arrow')}."
-        * bool(disputed),
-    ]
+    )
+    if disputed := int(facts.disputed.sum()):
+        resampled += f" They disputed the direction of {counted(disputed, 'arrow')}."
+    return [*lines, resampled]
 
 
 def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:

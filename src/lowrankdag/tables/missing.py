@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.moments import Moments
@@ -31,7 +31,8 @@ def moments_of_array(values: Floats, budget: Budget | None = None) -> Moments:
 
 def check_overlap(table: Table) -> None:
     """A covariance cannot be estimated for two columns that are hardly ever seen together."""
-    shared = sum((seen := (~np.isnan(block)).astype(float)).T @ seen for block in table.blocks())
+    observed = ((~np.isnan(block)).astype(float) for block in table.blocks())
+    shared = sum(seen.T @ seen for seen in observed)
     if np.min(shared) >= min(LEAST_SHARED_ROWS, table.rows):
         return
     j = int(table.summary.observed.argmin())
@@ -67,7 +68,7 @@ def filled(deviations: Floats, precision: Floats) -> Floats:
     return _expect(deviations, precision)[0] if np.isnan(deviations).any() else deviations
 
 
-def without_holes(table: Table, moments: Moments) -> Table:
+def with_gaps_filled(table: Table, moments: Moments) -> Table:
     if not table.has_gaps:
         return table
     precision = precision_of(moments)
@@ -97,9 +98,9 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
         residual = 1 / precision.diagonal()
         total, products = np.zeros(size), np.zeros((size, size))
         for block in table.blocks():
-            filled, uncertainty = _expect((block - centre) / spread - mean, precision)
-            total += filled.sum(axis=0)
-            products += filled.T @ filled + uncertainty
+            expected, uncertainty = _expect((block - centre) / spread - mean, precision)
+            total += expected.sum(axis=0)
+            products += expected.T @ expected + uncertainty
         shift = total / rows
         mean, covariance = mean + shift, products / rows - np.outer(shift, shift)
 
@@ -123,7 +124,7 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
     return filled, uncertainty.reshape(size, size)
 
 
-def _batches(gaps: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _batches(gaps: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Rows that have the same number of gaps, with the gaps' columns. Empty rows tell nothing."""
     counts = gaps.sum(axis=1)
     for count in np.unique(counts[(counts > 0) & (counts < gaps.shape[1])]):

@@ -79,10 +79,8 @@ class Moments:
         slopes = np.zeros(len(tails))
         for edges in _families(heads):
             parents, child = tails[edges], heads[edges[0]]
-            gram, toward = (
-                self.correlation[parents[:, None], parents],
-                self.correlation[parents, child],
-            )
+            gram = self.correlation[parents[:, None], parents]
+            toward = self.correlation[parents, child]
             _, slopes[edges], failed = lapack.dposv(gram, toward)
             if failed or len(parents) >= self.rows - 1:
                 slopes[edges] = np.linalg.lstsq(gram, toward, rcond=1e-12)[0]

@@ -30,13 +30,13 @@ def _logarithms(table: Table) -> Table:
 def _normal_scores(table: Table) -> Table:
     """Replace each value by the normal quantile of its mid-rank.
 
-    Ranks are counted among at most 2 million cells' worth of evenly spaced rows, so that a long
-    table is not held in memory.
+    In a long or a large sparse table, ranks are counted among evenly spaced rows, so that it is
+    not held in memory.
     """
-    stride = 1 + table.rows * len(table.names) // 2_000_000 if table.rows > 20_000 else 1
-    stride = (
-        max(stride, 1 + table.rows * len(table.names) // 20_000_000) if table.sparse else stride
-    )
+    cells = table.rows * len(table.names)
+    stride = 1 + cells // 2_000_000 if table.rows > 20_000 else 1
+    if table.sparse:
+        stride = max(stride, 1 + cells // 20_000_000)
     reference = table.only_rows(np.arange(table.rows) % stride == 0).values()
     ordered = [np.sort(column[~np.isnan(column)]) for column in reference.T]
 
@@ -48,7 +48,6 @@ def _normal_scores(table: Table) -> Table:
 
 def normal_scores(column: Floats, ordered: Floats) -> Floats:
     """The normal quantile of each value's mid-rank among those in order."""
-    twice_rank = np.searchsorted(ordered, column, "left") + np.searchsorted(
-        ordered, column, "right"
-    )
+    below, up_to = ordered.searchsorted(column, "left"), ordered.searchsorted(column, "right")
+    twice_rank = below + up_to
     return np.where(np.isnan(column), np.nan, ndtri((twice_rank + 1) / (2 * len(ordered) + 2)))

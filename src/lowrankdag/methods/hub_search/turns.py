@@ -107,10 +107,11 @@ class _Turner:
                 differs = frozenset(it for it in changes.items() if it[1] != self._parents[it[0]])
                 if differs not in seen:
                     seen.add(differs)
-                    misfit, prices, sizes = sum(
+                    rises = (
                         self._costs(j, new, prior) - self._costs(j, self._parents[j], prior)
                         for j, new in sorted(differs)
-                    ).tolist()  # type: ignore[union-attr]
+                    )
+                    misfit, prices, sizes = sum(rises, np.zeros(3)).tolist()
                     rise, equivalent = misfit + prices + sizes, abs(misfit) < 1e-4
                     if rise < DETOUR:
                         rival = _Rival(rise, len(seen), misfit + prices, equivalent, changes)

@@ -101,9 +101,8 @@ def is_word(cell: str) -> bool:
 def are_units(cells: Iterable[str]) -> bool:
     """Whether most of the words are symbols such as "mg/L", or stand in brackets."""
     words = [cell for cell in cells if is_word(cell)]
-    return 2 * sum(len(cell) < 40 and bool(re.fullmatch(_UNIT, cell)) for cell in words) > len(
-        words
-    )
+    units = [cell for cell in words if len(cell) < 40 and re.fullmatch(_UNIT, cell)]
+    return 2 * len(units) > len(words)
 
 
 def shared_unit(cells: Collection[str]) -> str:

@@ -220,9 +220,8 @@ class Columns:
     def _why_not_data(
         self, row: int, cells: dict[int, str], strays: list[int], values: Floats, bounded: bool
     ) -> str | None:
-        if all(read_name(cell) == self.header[j] for j, cell in cells.items()) and any(
-            cells.values()
-        ):
+        like_the_header = all(read_name(cell) == self.header[j] for j, cell in cells.items())
+        if like_the_header and any(cells.values()):
             rest = (name for j, name in enumerate(self.header) if j not in cells)
             if not any(map(is_word, rest)):
                 return "the header again"

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def read_market(stream: IO[bytes], notices: list[str]) -> Any:
     if max(shape) > LONGEST_SIDE:
         raise limits.past("The matrix", LONGEST_SIDE, "rows or columns")
     parts, count = [], 0
-    for piece in (each for group in ([first[start.end() :]], text) for each in group):
+    for piece in chain([first[start.end() :]], text):
         if stray := piece.translate(None, b"0123456789+-.eE \t\n"):
             raise InputError(
                 f"The Matrix Market file has {stray[:10].decode('latin-1')!r} among its numbers."
@@ -62,11 +63,9 @@ def read_market(stream: IO[bytes], notices: list[str]) -> Any:
     if layout == b"array" and not triangle:
         return values.reshape(shape, order="F")
     matrix = sparse.coo_array((values, tuple(places or np.triu_indices(shape[0]))), shape=shape)
-    return (
-        matrix + matrix.T - sparse.diags_array(matrix.diagonal())
-        if symmetry == b"symmetric"
-        else matrix
-    )
+    if symmetry == b"symmetric":
+        return matrix + matrix.T - sparse.diags_array(matrix.diagonal())
+    return matrix
 
 
 def _small(values: np.ndarray) -> np.ndarray:

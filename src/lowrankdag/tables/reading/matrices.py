@@ -38,7 +38,8 @@ def from_tetrad(text: bytes) -> tuple[bytes, int] | None:
         return None
     if any(any_number(cell) is None for cell in rows[-1]):
         return None
-    header = [f'"{read_name(name.strip().strip(chr(34)))}"' for name in names]
+    bare = (name.strip().strip('"') for name in names)
+    header = [f'"{read_name(name)}"' for name in bare]
     square = [header, *(row + [""] * (len(names) - len(row)) for row in rows)]
     return "".join("\t".join(row) + "\n" for row in square).encode(), int(start[1])
 
@@ -117,7 +118,7 @@ class _Rows:
 
     def __init__(self, rows: int, factor: Floats) -> None:
         self._rows, self._factor, self._mean = rows, factor, np.zeros(len(factor))
-        self._mean = sum(block.sum(axis=0) for block in self._draws()) / rows + self._mean
+        self._mean += sum(block.sum(axis=0) for block in self._draws()) / rows
         products = sum(block.T @ block for block in self._draws()) / (rows - 1)
         self._factor = np.linalg.solve(np.linalg.cholesky(products).T, factor)
 

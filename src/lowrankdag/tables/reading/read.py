@@ -211,13 +211,11 @@ def _assembled(
     own = replace(request, excluded=[x for x in request.excluded if x not in dropped])
     table = assemble(source, without_facts(own, facts), reading)
     kept = np.array([name not in dropped for name in samples])
-    if facts and (
-        kept.sum() != table.rows or {len(x.codes) for x in facts.values()} != {len(kept)}
-    ):
+    described = {len(fact.codes) for fact in facts.values()}
+    if facts and (kept.sum() != table.rows or described != {len(kept)}):
         raise InputError("The file does not describe as many samples as it has values for.")
-    return with_facts(
-        table, {k: x._replace(codes=x.codes[kept]) for k, x in facts.items()}, request
-    )
+    facts = {name: fact._replace(codes=fact.codes[kept]) for name, fact in facts.items()}
+    return with_facts(table, facts, request)
 
 
 def _as_it_stands(source: Source, request: Request, reading: Reading) -> Table:

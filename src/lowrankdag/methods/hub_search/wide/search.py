@@ -185,5 +185,6 @@ class WideSearch:
 def _change(before: sparse.csr_array, after: sparse.csr_array) -> float:
     """The share of joined pairs that only one of the graphs has."""
     size = before.shape[1]
-    first, second = ((e := pattern(size, *each.nonzero())) + e.T for each in (before, after))
+    arrows = (pattern(size, *each.nonzero()) for each in (before, after))
+    first, second = (each + each.T for each in arrows)
     return float((first != second).nnz / max(second.nnz, 1))
