@@ -66,6 +66,3 @@ def tamed(values: Floats, limit: float = 5.0) -> Floats:
     """The values, with gaps for those that are far from their column's median."""
     quantiles = Quantiles(values)
     return np.where(np.abs(values - quantiles.median) > limit * quantiles.spread, np.nan, values)
-
-
-mapped_by_row = Table.mapped_by_row

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from lowrankdag.adjust.evidence import mapped_by_row, standardised
+from lowrankdag.adjust.evidence import standardised
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.tables.mixed import MOST_ROWS, nominal_names, ranks_of
 from lowrankdag.tables.table import Table
@@ -49,8 +49,8 @@ class CategoryShifts:
         return self._added(table.using(self.places), 1)
 
     def _added(self, table: Table, sign: int) -> Table:
-        return mapped_by_row(
-            table, lambda rows, block: block + sign * (self._members(table, rows) @ self.shifts)
+        return table.mapped_by_row(
+            lambda rows, block: block + sign * (self._members(table, rows) @ self.shifts)
         )
 
     def _members(self, table: Table, rows: slice) -> sparse.csr_array:

@@ -72,6 +72,10 @@ def edges_in(matrix: Floats | Bools | sparse.sparray) -> tuple[Ints, Ints, Float
     return tails[order].astype(np.int64), heads[order].astype(np.int64), values[order].astype(float)
 
 
+def parents_in(edges: Bools, child: int) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(edges[:, child]).tolist())
+
+
 def in_order(graph: Graph, order: Ints) -> Graph:
     """The same graph with node ``order[k]`` in place k, and its edges sorted."""
     place = np.argsort(order)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, check_integer
-from lowrankdag.files import PathLike, naming, open_bytes, text_of
+from lowrankdag.files import PathLike, reading_text
 from lowrankdag.graph.core import Graph, heights
 
 if TYPE_CHECKING:
@@ -53,9 +53,8 @@ class Network:
 
 def read_network(path: PathLike) -> Network | None:
     """The network in a file, or None if the file gives a structure and no probabilities."""
-    notices: list[str] = []
-    with open_bytes(path) as stream, naming(path, notices):
-        levels, families = declarations(text_of(stream, notices))
+    with reading_text(path) as text:
+        levels, families = declarations(text)
         if not any(body.strip() for _, body in families):
             return None
         parents, tables = {}, {}

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
+from lowrankdag.graph.core import parents_in
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
@@ -49,9 +50,8 @@ class AdditiveObjective(Objective):
         shapes, bends = self._best_additions(child, terms)
         shapes[[*parents, child]] = 0
         shapes.ravel()[terms.columns] = terms.coefficients
-        bends[list(parents)] = (
-            np.bincount(terms.columns // width, minlength=size)[list(parents)] - 1
-        )
+        functions = np.bincount(terms.columns // width, minlength=size)
+        bends[list(parents)] = functions[list(parents)] - 1
         shapes[~shapes.any(axis=1), 0] = 1
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
         halfway = np.matmul(shapes[:, None, :], self._rows.gram.reshape(size, width, -1))
@@ -77,4 +77,4 @@ class AdditiveObjective(Objective):
 
 
 def _families(edges: Bools) -> list[tuple[int, tuple[int, ...]]]:
-    return [(j, tuple(np.flatnonzero(column).tolist())) for j, column in enumerate(edges.T)]
+    return [(child, parents_in(edges, child)) for child in range(len(edges))]

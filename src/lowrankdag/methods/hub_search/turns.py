@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.graph.core import parents_in
 from lowrankdag.methods.hub_search.families import EXPLAINED, Score
 from lowrankdag.methods.hub_search.objective import Objective
 from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
@@ -63,7 +64,7 @@ class _Rival(NamedTuple):
 class _Turner:
     def __init__(self, objective: Objective, edges: Bools, surcharge: float) -> None:
         self._objective, self._surcharge, self.left_class = objective, surcharge, False
-        self._parents = [tuple(np.flatnonzero(column).tolist()) for column in edges.T]
+        self._parents = [parents_in(edges, child) for child in range(len(edges))]
         self._fit, self._best_of = cache(self._regress), cache(self._pruned)
         self._score: Score = objective.score_near(objective.judge(edges, self._unexplained({})))
 

@@ -118,9 +118,8 @@ class Columns:
     @cached_property
     def unusual(self) -> kernels.Unusual:
         owner = np.repeat(np.arange(self.size, dtype=np.uint32), self.levels - 1)
-        present = np.zeros(
-            (self.rows, -(-len(owner) // 32) * 32), np.uint8
-        )  # Whole fours of words.
+        slots = -(-len(owner) // 32) * 32  # The kernel reads four words of eight at a time.
+        present = np.zeros((self.rows, slots), np.uint8)
         first = np.r_[0, (self.levels - 1).cumsum()]
         for j, (codes, counts) in enumerate(zip(self.cells.codes, self.counts, strict=True)):
             others = np.delete(np.arange(len(counts)), counts.argmax())

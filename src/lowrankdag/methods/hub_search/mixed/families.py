@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Floats
+from lowrankdag.arrays import Floats
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
 from lowrankdag.methods.hub_search.mixed.dirichlet import Tables, blended
 from lowrankdag.methods.hub_search.mixed.logit import Logit, is_affordable
@@ -18,10 +18,6 @@ ADDITIVE_FROM = 99  # Discrete parents. With fewer, a table is hardly larger tha
 class Local(Protocol):
     def log_density(self, cells: Cells) -> Floats:
         """Of the child in each row, given its parents."""
-
-
-def parents_in(edges: Bools, child: int) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(edges[:, child]).tolist())
 
 
 class Families:

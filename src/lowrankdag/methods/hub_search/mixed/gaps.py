@@ -3,8 +3,9 @@
 import numpy as np
 
 from lowrankdag.arrays import Bools, Ints
+from lowrankdag.graph.core import parents_in
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Coding, Columns
-from lowrankdag.methods.hub_search.mixed.families import Families, Local, parents_in
+from lowrankdag.methods.hub_search.mixed.families import Families, Local
 from lowrankdag.methods.hub_search.mixed.regression import Regression
 from lowrankdag.running.budget import Budget
 from lowrankdag.tables.mixed import Mixed
@@ -24,9 +25,8 @@ class Completion:
             if gaps[j].all():
                 self._cells.codes[j] = 0
             else:
-                self._copy(
-                    j, self._rng.choice(np.flatnonzero(~gaps[j]), len(rows)), self._cells, rows
-                )
+                donors = self._rng.choice(np.flatnonzero(~gaps[j]), len(rows))
+                self._copy(j, donors, self._cells, rows)
 
     @property
     def has_gaps(self) -> bool:

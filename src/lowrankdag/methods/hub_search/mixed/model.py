@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
+from lowrankdag.graph.core import parents_in
 from lowrankdag.methods.hub_search.mixed.columns import Columns
-from lowrankdag.methods.hub_search.mixed.families import Families, parents_in
+from lowrankdag.methods.hub_search.mixed.families import Families
 from lowrankdag.methods.hub_search.mixed.gaps import SWEEPS, Completion
 from lowrankdag.methods.hub_search.mixed.regression import Regression
 from lowrankdag.running.budget import Budget

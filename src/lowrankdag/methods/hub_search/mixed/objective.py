@@ -107,8 +107,7 @@ def _linear_start(
     within, block = objective.constraints, np.ix_(continuous, continuous)
     linear = Constraints(within.allowed[block], within.required[block])
     start = within.required.copy()
-    start[block] = search(
-        Objective(moments, linear, False, objective.flat), effort, seed, budget
-    ).edges
+    given_discrete = Objective(moments, linear, equal_noise=False, flat=objective.flat)
+    start[block] = search(given_discrete, effort, seed, budget).edges
     # A required path through a discrete variable can close a cycle.
     return start if is_acyclic(start) else within.required
