@@ -70,22 +70,21 @@ def main() -> None:
     parser.add_argument("--short", action="store_true", help="leave out the file of 900 MB")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     options = parser.parse_args()
-    print("| Rows × columns | Gaps | Names | Ours, s | pandas, s | Ratio | Ours, MB | pandas, MB |")
-    print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for rows, columns, gaps, named in SHAPES[: -1 if options.short else None]:
             write(path := Path(folder, "table.csv"), rows, columns, gaps, named)
-            (ours, memory), (theirs, their_memory) = (
-                measure(library, path, options.repeats, options.cpu) for library in READERS
+            ours, theirs = (measure(each, path, options.repeats, options.cpu) for each in READERS)
+            label = (
+                f"{rows:,} × {columns:,}" + f", {gaps:.0%} NA" * bool(gaps) + ", named rows" * named
             )
-            print(
-                f"| {rows:,} × {columns:,} | {gaps:.0%} | {'yes' if named else 'no'} | {ours:.2f} "
-                f"| {theirs:.2f} | {ours / theirs:.1f} | {memory:,.0f} | {their_memory:,.0f} |",
-                flush=True,
-            )
+            _print(label, *ours, ratio=ours[0] / theirs[0], pandas_megabytes=theirs[1])
         write_counts(Path(folder))
-        seconds, memory = measure("lowrankdag", Path(folder), 1, options.cpu)
-        print(f"\nSparse, 10,000 × 20,000, from Matrix Market: {seconds:.1f} s, {memory:,.0f} MB")
+        _print("sparse, 10,000 × 20,000", *measure("lowrankdag", Path(folder), 1, options.cpu))
+
+
+def _print(label: str, seconds: float, megabytes: float, **more: float) -> None:
+    row = {"problem": "reading", "contender": label, "seed": 1000, "status": "done"}
+    print(json.dumps(row | {"seconds": seconds, "megabytes": megabytes, **more}), flush=True)
 
 
 if __name__ == "__main__":

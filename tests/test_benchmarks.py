@@ -8,15 +8,22 @@ import pytest
 
 from benchmarks import tables
 from benchmarks.catalogue import EXPERIMENTS
+from benchmarks.figures import LISTINGS
 
 ROOT = Path(__file__).parent.parent
+ROWS = tables.read_rows(ROOT / "benchmarks/published.jsonl")
+MANUAL = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/*.md"))
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_the_manual_shows_the_published_rows(name):
-    rows = tables.read_rows(ROOT / "benchmarks/published.jsonl")
-    table = tables.table(EXPERIMENTS[name], tables.cells_of(EXPERIMENTS[name], rows))
-    assert table in (ROOT / "docs/benchmarks.md").read_text("utf-8")
+    assert tables.table(EXPERIMENTS[name], tables.cells_of(EXPERIMENTS[name], ROWS)) in MANUAL
+
+
+@pytest.mark.parametrize("name", LISTINGS)
+def test_the_manual_lists_the_other_published_figures(name):
+    assert any(map(LISTINGS[name].chosen, ROWS.values()))
+    assert LISTINGS[name].table(ROWS) in MANUAL
 
 
 def test_the_runner_records_a_timeout_resumes_and_runs_on_a_cluster(tmp_path):
