@@ -1,5 +1,5 @@
 """Every experiment that the runner knows."""
 
-from benchmarks import experiments, flaws
+from benchmarks import categories, experiments, flaws
 
-EXPERIMENTS = flaws.EXPERIMENTS | experiments.EXPERIMENTS
+EXPERIMENTS = flaws.EXPERIMENTS | categories.EXPERIMENTS | experiments.EXPERIMENTS

@@ -1,4 +1,4 @@
-"""Tables with categories: discrete networks, mixed tables and five-point answers."""
+"""Tables with categories: discrete networks, and mixed tables."""
 
 from dataclasses import dataclass, replace
 from importlib.resources import files
@@ -6,8 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-import lowrankdag as lrd
-from benchmarks.experiments import EMPTY, FLOP, HUB, Block, Experiment, ours
+from benchmarks.experiments import EMPTY, HUB, Block, Experiment
 from benchmarks.fits import Contender
 from benchmarks.problems import public_data
 from lowrankdag.graph.core import Graph
@@ -59,20 +58,6 @@ class MixedTable:
         return data, Graph.from_edges(zip(edges.source, edges.target, strict=True))
 
 
-@dataclass(frozen=True)
-class FiveLevels:
-    """Each of 60 columns is cut at four random quantiles. The seeds take turns at two families."""
-
-    label = "five levels, d 60, k 4, n 1000"
-    needs_public_data = False
-
-    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
-        hubs = {"rank": 8} if seed % 2 else {"regulators": 8}
-        graph = lrd.simulate_graph(60, 4, seed=seed, **hubs)
-        data, truth = lrd.simulate_data(graph, 1000, balanced=True, flaws="five-levels", seed=seed)
-        return data, truth.graph
-
-
 MIIC = Contender("MIIC, pyAgrum", peer="miic")
 HILL_CLIMBING = Contender("hill climbing, pgmpy", {"score": "bic-d"}, "pgmpy_hill_climbing")
 
@@ -119,17 +104,6 @@ EXPERIMENTS = {
         tuple(
             Block((MixedTable(name),), (_told(columns), *_mixed_peers(columns), EMPTY), 1)
             for name, columns in TEXT_COLUMNS.items()
-        ),
-    ),
-    "five-levels": Experiment(
-        "Five-point answers",
-        "shd_cpdag",
-        (
-            Block(
-                (FiveLevels(),),
-                (HUB, ours("hub search, unadjusted", "hub-search", adjust="none"), FLOP, EMPTY),
-                10,
-            ),
         ),
     ),
 }

@@ -60,7 +60,43 @@ def gcastle_notears_low_rank(rank):
     return fit, "gcastle"
 
 
+def miic():
+    import pyagrum
+
+    def fit(data):
+        frame = _labelled(data)
+        learner = pyagrum.BNLearner(frame)
+        learner.useMIIC()
+        learner.setNumberOfThreads(1)
+        graph, matrix = learner.learnPDAG(), np.zeros((data.shape[1],) * 2)
+        both_ways = [pair for i, j in graph.edges() for pair in ((i, j), (j, i))]
+        for pair in [*graph.arcs(), *both_ways]:
+            matrix[tuple(int(learner.nameFromId(end)) for end in pair)] = 1
+        return matrix
+
+    return fit, "pyagrum"
+
+
+def pgmpy_hill_climbing(score):
+    from pgmpy.causal_discovery import HillClimbSearch
+
+    def fit(data):
+        frame = _labelled(data)
+        search = HillClimbSearch(scoring_method=score, show_progress=False).fit(frame)
+        names = list(frame)
+        return search.adjacency_matrix_.reindex(index=names, columns=names, fill_value=0)
+
+    return fit, "pgmpy"
+
+
+def _labelled(data):
+    import pandas as pd
+
+    return pd.DataFrame({str(j): [f"c{x:.0f}" for x in codes] for j, codes in enumerate(data.T)})
+
+
 PEERS = {peer.__name__: peer for peer in (flop, dagma, andrey, gies, gcastle_notears_low_rank)}
+PEERS |= {peer.__name__: peer for peer in (miic, pgmpy_hill_climbing)}
 
 if __name__ == "__main__":
     name, options, data_path, out_path = sys.argv[1:]
