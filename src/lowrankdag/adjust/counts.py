@@ -44,9 +44,10 @@ class Counts(Remedy):
         counts = specimen(study.measured).values()
         others = (counts < 0) | (np.abs(counts - np.rint(counts)) > 0)
         counts = np.where(others, np.nan, counts)
-        # For a Poisson count y, f(y) has a variance of about the mean of y·(f(y) − f(y − 1))².
-        steps = margins(counts) - margins(np.maximum(counts - 1, 0))
-        noise = np.nansum(counts * steps**2, axis=0) / np.maximum((~np.isnan(steps)).sum(axis=0), 1)
+        # A Poisson count y varies by √y, and so its rescaled value by half of this range.
+        above, below = (margins(np.maximum(counts + way * np.sqrt(counts), 0)) for way in (1, -1))
+        squares = ((above - below) / 2) ** 2
+        noise = np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
         precision = precision_of(study.moments)
         share = noise * precision.diagonal()
         is_count = margins.scale.changed & (others.mean(axis=0) < 0.05)
