@@ -191,6 +191,7 @@ def test_a_site_is_a_hub_unless_it_is_named_as_the_group():
     assert shown.hubs[0] == "site"
     assert shown.edges.query("source == 'site'").weight.between(0, 1).all()
     assert "site" not in named.names
+    assert learn(data, rank=2).max_rank <= 2
     inner = shown.edges.query("source != 'site'").reset_index(drop=True)
     assert inner[named.edges.columns].equals(named.edges)
 

@@ -95,11 +95,11 @@ class Estimator(BaseEstimator):
         """Other rows come as they were measured, so the model is of those, before any remedy."""
         table, mechanisms = study.measured, study.method.mechanisms
         self._nominal = study.nominal if study.is_mixed else None
-        place = {name: j for j, name in enumerate(table.names)}
-        numeric = [k for k, name in enumerate(self.result_.names) if name in place]
+        columns = set(table.names)
+        numeric = [k for k, name in enumerate(self.result_.names) if name in columns]
         self._scored = [self.result_.names[k] for k in numeric]
-        self._levels = {name: it.levels for name, it in table.labels.items() if name in place}
-        table = table.in_order(np.array([place[name] for name in self._scored], int))
+        self._levels = {name: it.levels for name, it in table.labels.items() if name in columns}
+        table = table.only_columns(self._scored)
         self._model: Any
         if isinstance(study, WideStudy):
             graph = self.result_.graph
@@ -134,8 +134,7 @@ class Estimator(BaseEstimator):
         table = _with_codes_of(self._levels, table)
         if absent := [name for name in self._scored if name not in table.names]:
             raise InputError(f"The rows to score have no usable column {listing(absent)}.")
-        place = {name: j for j, name in enumerate(table.names)}
-        table = table.in_order(np.array([place[name] for name in self._scored], int))
+        table = table.only_columns(self._scored)
         if isinstance(self._model, SparseModel) and table.rows:
             return self._model.log_likelihood(table)
         if self._nominal is not None and table.rows:

@@ -1,7 +1,6 @@
 """The remedies, in the order in which each prepares the table for the next."""
 
 from dataclasses import replace
-from numbers import Integral
 
 from lowrankdag.adjust.conditions import Conditions
 from lowrankdag.adjust.counts import Counts
@@ -72,11 +71,8 @@ def trial_of(study: Study, fit: Fit) -> Trial | None:
     """The rows that arrows are tried against, unless they are to stay the method's own."""
     if ARROWS not in study.wishes.kinds:
         return None
-    chosen = [each["rank"] for each in fit.candidates if each["chosen"]]
-    cap = chosen[0] if chosen else getattr(study.method, "rank", None)
-    most_rank = int(cap) if isinstance(cap, Integral) else None
     curved = study.remedy(Curves) is not None
-    return Trial(study.measured, study.table, study.moments.rows, curved, most_rank)
+    return Trial(study.measured, study.table, study.moments.rows, curved, study.rank_cap(fit))
 
 
 def with_remedies(annex: Annex, study: Study, graph: Graph) -> Annex:

@@ -42,7 +42,9 @@ class Groups(Remedy):
                 f"group {listing(names)} has {sum(levels):,} groups in {table.rows:,} rows, which "
                 "leaves too little to compare within them."
             )
-        shown = set(study.nominal) - set(study.knowledge.leaves)
+        # A site's edges would add one to the rank, and so break a cap.
+        capped = not isinstance(getattr(study.method, "rank", "auto"), str)
+        shown = set() if capped else set(study.nominal) - set(study.knowledge.leaves)
         means = shifts_of(table, names) if shown.intersection(names) else {}
         sites = {name: means[name] for name in names if name in shown}
         alone = int((self_share(table, names) == 1).sum())

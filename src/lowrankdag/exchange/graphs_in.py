@@ -51,7 +51,6 @@ def _from_npy(stream: IO[bytes]) -> np.ndarray:
 
 def _from_text(text: str, suffix: str, notices: list[str]) -> Graph:
     if suffix == ".json" or re.match(r'\s*\{\s*"', text):
-        check_nesting(text)
         return saved.graph_from_text(text)
     if suffix == ".graphml" or re.match(r"\s*<(\?xml|graphml)", text):
         return from_graphml(text, notices)

@@ -12,7 +12,6 @@ from lowrankdag.methods.hub_search.mixed.logit import Logit, is_affordable
 from lowrankdag.methods.hub_search.mixed.regression import Regression, linear_gains
 
 CACHE_BYTES = 2**28
-ADDITIVE_FROM = 99  # Discrete parents. With fewer, a table is hardly larger than a logit.
 
 
 class Local(Protocol):
@@ -62,8 +61,7 @@ class Families:
             gains = self._regression(child, parents).gains()
         else:
             misfits = self._tables.misfits_with_one_more(child, parents)
-            adds = ~columns.discrete | (len(parents) + 1 >= ADDITIVE_FROM)
-            adds |= not columns.discrete[list(parents)].all()
+            adds = ~columns.discrete | (not columns.discrete[list(parents)].all())
             if adds.any() and is_affordable(columns, child, parents):
                 slopes = columns.freedom[child] * columns.freedom
                 hoped = self._logit(child, parents).misfit + 0.7 * slopes * self._weight_price
@@ -75,8 +73,8 @@ class Families:
         return np.where(columns.constant[child], -np.inf, gains)
 
     def _may_add(self, child: int, parents: tuple[int, ...]) -> bool:
-        few = len(parents) < ADDITIVE_FROM and self.columns.discrete[list(parents)].all()
-        return not few and is_affordable(self.columns, child, parents)
+        all_discrete = self.columns.discrete[list(parents)].all()
+        return not all_discrete and is_affordable(self.columns, child, parents)
 
     def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:
         slopes = self.columns.freedom[child] * (len(parents) + 1)
