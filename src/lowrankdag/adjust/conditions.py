@@ -156,10 +156,12 @@ class Conditions(Remedy):
             f"shifted, {spread - cut:,} with a changed spread, and {cut:,} cut off from their "
             "parents."
         )
+        unit = dict(zip(self.names, study.moments.spread, strict=True))
+        targets.sort(key=lambda it: (it.condition, -round(abs(it.shift) / unit[it.target], 9), it))
         *others, own = annex.adjustments
         reason = own.reason + found * bool(targets) + " Undo by leaving out condition."
         own = own._replace(reason=reason)
-        return replace(annex, adjustments=[*others, own], targets=sorted(targets))
+        return replace(annex, adjustments=[*others, own], targets=targets)
 
     def _responses(self, study: Study) -> Responses:
         return study.once(self.kind, lambda: self._gathered(study))
