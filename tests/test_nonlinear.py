@@ -46,7 +46,7 @@ def test_notears_mlp_finds_curves_that_have_a_trend():
 
 def test_a_linear_method_points_to_the_additive_one():
     data = curved().assign(c=lambda frame: frame.c + 2 * frame.b)
-    assert mentions(lrd.learn(data), "not linear", "'c'", "additive")
+    assert mentions(lrd.learn(data, mechanism="linear"), "not linear", "'c'", "additive")
 
 
 def test_additive_hub_search_finds_the_large_hubs_that_cam_cuts_short():

@@ -72,7 +72,9 @@ def trial_of(study: Study, fit: Fit) -> Trial | None:
     if ARROWS not in study.wishes.kinds:
         return None
     curved = study.remedy(Curves) is not None
-    return Trial(study.measured, study.table, study.moments.rows, curved, study.rank_cap(fit))
+    gross = (price := study.remedy(Price)) is not None and price.misfit.is_gross
+    rows, cap = study.moments.rows, study.rank_cap(fit)
+    return Trial(study.measured, study.table, rows, curved, cap, distrusted=gross)
 
 
 def with_remedies(annex: Annex, study: Study, graph: Graph) -> Annex:

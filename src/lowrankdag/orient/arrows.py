@@ -32,6 +32,7 @@ class Trial(NamedTuple):
     rows: float  # As many as the score counted.
     curved: bool = False  # Whether a remedy made the effects additive.
     most_rank: int | None = None  # A cap that turning edges must not break.
+    distrusted: bool = False  # If no model fits, shape may open an arrow but not draw one.
 
 
 class Oriented(NamedTuple):
@@ -112,7 +113,8 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
         ledger.credit("collider", colliding, within=colliding | following)
 
     contested = opposed if assumed else opposed & strong(dag.directed)
-    backward = ledger.credit_shape(shape.verdict * ~contested, shape.firm, contested)
+    drawing = shape.verdict * ~contested * (not trial.distrusted)
+    backward = ledger.credit_shape(drawing, shape.firm, contested)
     forward = ~ledger.open & ~backward
     turning = backward
     if backward.any():
