@@ -54,7 +54,7 @@ LISTINGS = {
         | {"true among them": "{confident_and_true}", "pairs in any fit": "{ever_seen:,}"},
     ),
     "genes": Listing(
-        lambda row: "aupr" in row,
+        lambda row: "known_share" in row,
         BOTH
         | {"AUPR": "{aupr:.3f}", "known share of the top links": "{known_share:.0%} of {links:,}"}
         | {"CPU s": "{cpu_seconds:.2f}"},
