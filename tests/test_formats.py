@@ -143,6 +143,12 @@ def test_a_saved_result_opens_whole(result, tmp_path):
     assert loaded.bootstrap.edges.equals(result.bootstrap.edges)
 
 
+def test_format_version_2_opens_whole(tmp_path):
+    sample = Path(__file__).with_name("saved") / "version-2.json"
+    lrd.load(sample).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(sample.read_bytes())
+
+
 def test_format_version_1_still_opens():
     result = lrd.load(Path(__file__).with_name("saved") / "version-1.json")
     assert marked(result) == {"a>c", "b>c"}
