@@ -12,7 +12,7 @@ from support import COLLIDER, arrows, draw, marked, mentions
 import lowrankdag as lrd
 from lowrankdag.methods.baselines.mmhc import _neighbours
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 
 @pytest.mark.parametrize("method", ["pc", "ges", "mmhc"])

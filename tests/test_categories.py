@@ -16,8 +16,8 @@ import lowrankdag as lrd
 from lowrankdag.methods.hub_search.mixed import dirichlet, logit
 from lowrankdag.methods.hub_search.mixed.columns import Coding, Columns
 from lowrankdag.methods.hub_search.mixed.regression import Regression
-from lowrankdag.tables.latent import Coarseness, hermite, level_scores
-from lowrankdag.tables.mixed import Mixed
+from lowrankdag.stats.mixed import Mixed
+from lowrankdag.stats.polychoric import Polychoric, hermite, level_scores
 from lowrankdag.tables.table import Labels
 
 TRUTH = {("dose", "reply"), ("age", "reply"), ("reply", "cost"), ("clinic", "cost")}
@@ -76,7 +76,7 @@ def test_a_table_is_scored_as_the_formula_says_with_every_further_parent(seed, r
     columns, parents = columns_of([], codes), tuple(range(1, count + 1))
     counts, tables = columns.counts[0], dirichlet.Tables(columns)
     priors = [(np.full(len(counts), a / len(counts)), 0) for a in dirichlet.ABOUT_EVEN]
-    shares, fee = (counts + 0.5) / (counts + 0.5).sum(), dirichlet.price_of_shares(counts) / 2
+    shares, fee = (counts + 0.5) / (counts + 0.5).sum(), dirichlet.multinomial_penalty(counts) / 2
     priors += [(a * shares, fee) for a in dirichlet.ABOUT_SHARES]
 
     def misfit(parents):
@@ -95,8 +95,8 @@ def test_a_table_is_scored_as_the_formula_says_with_every_further_parent(seed, r
             logs.append(dirichlet.MARGINAL * marginal + (1 - dirichlet.MARGINAL) * left_out - fee)
         return -2 * (np.logaddexp.reduce(logs) - np.log(len(logs)))
 
-    assert tables.misfit(0, parents) == pytest.approx(misfit(parents))
-    further = tables.misfits_with_one_more(0, parents)
+    assert tables.deviance(0, parents) == pytest.approx(misfit(parents))
+    further = tables.deviances_with_one_more(0, parents)
     assert further[4:] == pytest.approx([misfit((*parents, j)) for j in (4, 5)])
 
 
@@ -119,7 +119,7 @@ def test_groups_get_their_own_slopes_and_variances_only_if_they_have_them():
     columns = columns_of([x, shared, own], [group])
     design = np.c_[x, group, 1 - group]
     left = np.linalg.lstsq(design, shared / shared.std())[1][0] / 2000
-    assert Regression(columns, 1, (0, 3)).misfit == pytest.approx(2000 * np.log(left))
+    assert Regression(columns, 1, (0, 3)).deviance == pytest.approx(2000 * np.log(left))
     assert np.corrcoef(Regression(columns, 2, (0, 3)).residuals(), noise)[0, 1] > 0.99
 
 
@@ -133,7 +133,7 @@ def test_polychoric_correlations_are_those_before_the_cutting():
         coefficients.append(hermite(np.bincount(codes)))
     seen = np.corrcoef(values)
     assert seen[0, 1] < 0.65
-    latent = Coarseness(np.arange(2), np.array(coefficients)).undone(seen, 100_000)
+    latent = Polychoric(np.arange(2), np.array(coefficients)).undone(seen, 100_000)
     assert latent == pytest.approx(truth, abs=0.015)
 
 

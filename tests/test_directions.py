@@ -12,9 +12,9 @@ from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit
 from lowrankdag.methods.hub_search.method import HubSearch
-from lowrankdag.orient.arrows import Trial, orient
+from lowrankdag.orient.arrows import OrientationData, orient
+from lowrankdag.orient.reversal import edges_to_reverse
 from lowrankdag.orient.roots import Root
-from lowrankdag.orient.turning import to_turn
 
 
 def bases(result):
@@ -26,7 +26,7 @@ def oriented(edges, data=None, roots=(), **trial):
     names = sorted(set("".join(edges)) if data is None else data.columns)
     weights = lrd.Graph.from_edges(edges, names).weights
     table = None if data is None else lrd.read_table(data)
-    tried = table and Trial(table, table, len(data), **trial)
+    tried = table and OrientationData(table, table, len(data), **trial)
     free = Constraints.of(lrd.Knowledge(), names)
     return orient(Fit(weights, True), names, HubSearch(), free, roots, tried)
 
@@ -130,7 +130,9 @@ def test_turning_towards_an_equivalent_dag_stays_in_the_class(dag, seed):
     graph, goal = lrd.Graph.from_matrix(dag), lrd.Graph.from_matrix(other)
     partial = cpdag(goal, rng.random(len(goal.tails)) < 0.3)
     arrows = replace(partial, edge_weights=partial.directed * 1.0).weights > 0
-    turn = to_turn(graph, arrows[graph.tails, graph.heads], arrows[graph.heads, graph.tails])
+    turn = edges_to_reverse(
+        graph, arrows[graph.tails, graph.heads], arrows[graph.heads, graph.tails]
+    )
     ends = np.where(turn, [graph.heads, graph.tails], [graph.tails, graph.heads])
     outcome = lrd.Graph(graph.names, *ends, graph.directed)
     assert outcome.weights[arrows].all()

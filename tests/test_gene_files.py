@@ -11,7 +11,7 @@ from scipy import io, sparse
 from support import mentions
 
 import lowrankdag as lrd
-from lowrankdag.tables.screening import redundant_columns
+from lowrankdag.stats.collinearity import redundant_columns
 
 COUNTS = np.random.default_rng(0).poisson([0.5, 1, 3, 2], size=(30, 4))
 GENES = ["TP53", "MAX", "MYC", "MAX"]

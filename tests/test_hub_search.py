@@ -12,17 +12,17 @@ from lowrankdag.methods.hub_search.objective import Objective
 from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
 from lowrankdag.methods.hub_search.walker import Walker
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 
 def walked(data, equal_noise, seed):
     moments, size = Moments.of([data.to_numpy()]), data.shape[1]
     objective = Objective(moments, Constraints.of(lrd.Knowledge(), list(data)), equal_noise, True)
-    score, rng = objective.opening_score(1 / moments.spread**2), np.random.default_rng(seed)
+    score, rng = objective.opening_score(1 / moments.std**2), np.random.default_rng(seed)
     walker = Walker(score, rng, Budget())
     walker.load(score, rng.permutation(size), np.zeros((size, size), bool), bonus=6.0)
     walker.descend(1000.0, np.inf)
-    walker.kick(200, 1000.0, np.inf)
+    walker.perturb(200, 1000.0, np.inf)
     return objective, score, walker
 
 

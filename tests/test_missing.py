@@ -3,7 +3,7 @@ import pytest
 from support import draw, low_rank_problem
 
 import lowrankdag as lrd
-from lowrankdag.tables.missing import moments_of
+from lowrankdag.stats.em import moments_of
 
 
 def test_em_reaches_the_closed_form_for_gaps_in_one_column():

@@ -9,8 +9,8 @@ from support import arrows, low_rank_problem, mentions
 
 import lowrankdag as lrd
 from lowrankdag.methods.neural.networks import GranDagNetwork
-from lowrankdag.tables.f_tests import _needed_among_all, prune
-from lowrankdag.tables.splines import Rows
+from lowrankdag.stats.f_tests import _needed_among_all, prune
+from lowrankdag.stats.splines import Rows
 
 
 def curved(rows=1000):

@@ -14,9 +14,9 @@ from lowrankdag.assess.ranking import ranking
 from lowrankdag.assess.responses import Experiments, responses
 from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.knowledge import Rules
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.ridge import PENALTY, ridge_shares
-from lowrankdag.tables.wide import WideMoments
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.ridge import PENALTY, ridge_shares
+from lowrankdag.stats.wide import WideMoments
 
 
 def area(links, truth, sources, targets):
@@ -55,7 +55,7 @@ def test_misfit_is_1_for_the_true_graph_and_high_under_a_hidden_cause():
 
     def misfit(values):
         moments = Moments.of([values])
-        return moments.misfit(*ends, moments.slopes(*ends))
+        return moments.deviance(*ends, moments.slopes(*ends))
 
     assert misfit(data.to_numpy()) < 1.2
     assert misfit(data.to_numpy() + np.random.default_rng(0).normal(size=(500, 1))) > 5

@@ -9,11 +9,11 @@ from scipy import stats
 from support import CHAIN, COLLIDER, draw, is_dag, low_rank_problem, marked, mentions, run
 
 import lowrankdag as lrd
-from lowrankdag.adjust.factors import FactorModel
 from lowrankdag.adjust.halves import random_half
 from lowrankdag.adjust.series import previous_rows, with_earlier
 from lowrankdag.exchange import saved
 from lowrankdag.simulate.flaws import FLAWS
+from lowrankdag.stats.factor_model import FactorModel
 from lowrankdag.tables.table import Labels, Table
 
 REMEDY_FOR = {

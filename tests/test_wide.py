@@ -13,13 +13,13 @@ from lowrankdag.methods.hub_search.prior import HubPrior
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
 from lowrankdag.methods.hub_search.wide.search import WideSearch
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import LinearModel, Moments
-from lowrankdag.tables.wide import SparseModel, WideMoments
+from lowrankdag.stats.moments import LinearModel, Moments
+from lowrankdag.stats.wide import SparseModel, WideMoments
 
 
 def searched(moments, rules, seed):
     def misfit(tails, heads):
-        return moments.misfit(tails, heads, moments.slopes(tails, heads))
+        return moments.residual_inflation(tails, heads, moments.slopes(tails, heads))
 
     return WideSearch(moments, rules, misfit, False, seed, Budget()).run(1.0)
 

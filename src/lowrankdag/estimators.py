@@ -24,10 +24,10 @@ from lowrankdag.methods.base import Method
 from lowrankdag.options import Options, configured, default_adjust
 from lowrankdag.prepare import without_gaps
 from lowrankdag.running.parallel import single_threaded_blas
-from lowrankdag.tables.mixed import Mixed
+from lowrankdag.stats.mixed import Mixed
+from lowrankdag.stats.wide import SparseModel
 from lowrankdag.tables.reading.read import read_columns, read_table
 from lowrankdag.tables.table import Table
-from lowrankdag.tables.wide import SparseModel
 
 PARAMETERS = "Parameters\n----------\n"
 

@@ -36,7 +36,7 @@ from lowrankdag.result import Result
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
 from lowrankdag.running.parallel import single_threaded_blas
-from lowrankdag.tables.mixed import nominal_names
+from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.tables.table import Table
 
 

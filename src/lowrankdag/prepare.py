@@ -19,10 +19,10 @@ from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.options import Options
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import check_overlap, describe_gaps, moments_of
-from lowrankdag.tables.mixed import nominal_names
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.screening import redundant_columns
+from lowrankdag.stats.collinearity import redundant_columns
+from lowrankdag.stats.em import check_overlap, describe_missing, moments_of
+from lowrankdag.stats.mixed import nominal_names
+from lowrankdag.stats.moments import Moments
 from lowrankdag.tables.table import Table
 
 LEAST_ROWS = 4
@@ -81,7 +81,7 @@ def _screened(
     _check_size(table, method, resampled)
     if table.has_gaps:
         check_overlap(table)
-        table = without_gaps(table.noting(describe_gaps(table)), method)
+        table = without_gaps(table.noting(describe_missing(table)), method)
         _check_size(table, method, resampled)
     moments = moments_of(table, budget.share(0.5))
     if table.names and (redundant := redundant_columns(table, moments)):

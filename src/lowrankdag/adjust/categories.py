@@ -5,7 +5,7 @@ import numpy as np
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.methods.base import Method
-from lowrankdag.tables.mixed import MOST_LEVELS, most_rows, nominal_names
+from lowrankdag.stats.mixed import MOST_LEVELS, most_rows, nominal_names
 from lowrankdag.tables.table import Labels, Table
 
 MOST_NUMERIC, MOST_VARIABLES = 500, 2000  # Past these, the search over mixed families is too slow.
@@ -83,11 +83,11 @@ def _notices(table: Table) -> list[str]:
         notices.append(f"With categories, the search uses {most_rows(table):,} evenly spread rows.")
     if pooled := [name for name, it in labels.items() if len(it.levels) > MOST_LEVELS]:
         notices.append(f"Pooled the rarest levels, to leave {MOST_LEVELS}, in {listing(pooled)}.")
-    gaps = {name: count for name, it in labels.items() if (count := int((it.codes < 0).sum()))}
-    if gaps:
-        worst = max(gaps, key=gaps.__getitem__)
+    missing = {name: count for name, it in labels.items() if (count := int((it.codes < 0).sum()))}
+    if missing:
+        worst = max(missing, key=missing.__getitem__)
         notices.append(
-            f"Missing among the categories: {counted(sum(gaps.values()), 'cell')}, most in "
-            f"{worst!r} ({gaps[worst]:,} of {table.rows:,}). They were drawn from the fitted graph."
+            f"Missing among the categories: {counted(sum(missing.values()), 'cell')}, most in "
+            f"{worst!r} ({missing[worst]:,} of {table.rows:,}). The fitted graph imputed them."
         )
     return notices

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowrankdag.adjust.factors import FactorModel
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.knowledge import Constraints
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.factor_model import FactorModel
+from lowrankdag.stats.moments import Moments
 
 STRONG = 8.0  # Edges that pay so many times their price are not patches for a hidden cause.
 REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
@@ -73,7 +73,9 @@ class CauseSearch:
         from lowrankdag.methods.hub_search.objective import Objective
         from lowrankdag.methods.hub_search.search import search
 
-        objective = Objective(self.moments, self.constraints, equal_noise=False, flat=False)
+        objective = Objective(
+            self.moments, self.constraints, equal_noise=False, uniform_prior=False
+        )
         edges = search(objective, 1.0, int(self.rng.integers(2**32)), self.budget).edges
         return self._judged(edges, np.zeros((0, self.size)))
 
@@ -142,16 +144,16 @@ class CauseSearch:
         return self._settled(state.edges, effects[:-1])
 
     def _settled(self, edges: Bools, effects: Floats, warm: bool = False) -> State:
-        for price in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):
+        for penalty in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):
             effects, _ = FactorModel(self.correlation, edges).fit(effects, self.rows)
-            edges = self._edges(effects, price, edges if warm else None)
+            edges = self._edges(effects, penalty, edges if warm else None)
         return self._judged(edges, effects)
 
-    def _edges(self, effects: Floats, price: float, start: Bools | None) -> Bools:
+    def _edges(self, effects: Floats, penalty: float, start: Bools | None) -> Bools:
         from lowrankdag.methods.hub_search.sketch import sketch
 
         given = self.correlation - effects.T @ effects
-        rows = max(self.rows / price, min(self.rows, 20))
+        rows = max(self.rows / penalty, min(self.rows, 20))
         moments = replace(self.moments, rows=rows, covariance=given)
         return sketch(moments, self.constraints, self.budget, start).edges
 
@@ -159,7 +161,9 @@ class CauseSearch:
         from lowrankdag.methods.hub_search.objective import Objective
 
         effects, deviance = FactorModel(self.correlation, edges).fit(effects, self.rows)
-        objective = Objective(self.moments, self.constraints, equal_noise=False, flat=False)
+        objective = Objective(
+            self.moments, self.constraints, equal_noise=False, uniform_prior=False
+        )
         causes = len(effects)
         loadings = causes * self.size - causes * (causes - 1) / 2
         graph = objective.judge(edges, np.ones(self.size)).cost

@@ -75,5 +75,5 @@ def standardised_within(values: Floats, codes: Ints) -> Floats:
     levels = codes.max() + 1
     counts = np.maximum(sums_by(codes, levels, 1.0 - np.isnan(values)), 1)
     centred = values - (sums_by(codes, levels, np.nan_to_num(values)) / counts)[codes]
-    spread = np.sqrt(sums_by(codes, levels, np.nan_to_num(centred) ** 2) / counts)
-    return centred / np.where(spread > 1e-12 * spread.max(axis=0), spread, np.inf)[codes]
+    std = np.sqrt(sums_by(codes, levels, np.nan_to_num(centred) ** 2) / counts)
+    return centred / np.where(std > 1e-12 * std.max(axis=0), std, np.inf)[codes]

@@ -20,7 +20,7 @@ from lowrankdag.errors import InputError
 from lowrankdag.findings.annex import Annex
 from lowrankdag.graph.core import Graph
 from lowrankdag.methods.base import Fit
-from lowrankdag.orient.arrows import Trial
+from lowrankdag.orient.arrows import OrientationData
 from lowrankdag.running.budget import Budget
 
 REMEDIES: dict[str, type[Remedy]] = {
@@ -67,14 +67,14 @@ def _tried(remedy: type[Remedy], study: Study, budget: Budget) -> Study:
     return remedied.holding(shifts.put_back(remedied.table))
 
 
-def trial_of(study: Study, fit: Fit) -> Trial | None:
+def trial_of(study: Study, fit: Fit) -> OrientationData | None:
     """The rows that arrows are tried against, unless they are to stay the method's own."""
     if ARROWS not in study.wishes.kinds:
         return None
     curved = study.remedy(Curves) is not None
-    gross = (price := study.remedy(Price)) is not None and price.misfit.is_gross
+    gross = (penalty := study.remedy(Price)) is not None and penalty.misfit.is_gross
     rows, cap = study.moments.rows, study.rank_cap(fit)
-    return Trial(study.measured, study.table, rows, curved, cap, distrusted=gross)
+    return OrientationData(study.measured, study.table, rows, curved, cap, distrusted=gross)
 
 
 def with_remedies(annex: Annex, study: Study, graph: Graph) -> Annex:

@@ -25,7 +25,7 @@ from lowrankdag.methods.registry import HubSearch
 from lowrankdag.orient.context import cheapest, parents_of
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 UNLABELLED = "(no label)"
 MOST_CELLS = 10**8  # Of the rows that targets are found from.
@@ -60,7 +60,7 @@ class Conditions(Remedy):
             raise InputError(f"condition {column!r} has only one label, so there is no experiment.")
         means = group_means(table, codes, len(labels)) - study.moments.mean
         given = _given(study, labels)
-        control = _control(labels, sizes * ~given.any(axis=1), sizes, means / study.moments.spread)
+        control = _control(labels, sizes * ~given.any(axis=1), sizes, means / study.moments.std)
         removed = means * (sizes >= ENOUGH_ROWS)[:, None]
         return cls(column, labels, sizes, *control, removed, given, table.names)
 
@@ -149,14 +149,14 @@ class Conditions(Remedy):
             for name, response in zip(self.names, responses, strict=True)
             for k in np.flatnonzero(response.touched)
         ]
-        spread = sum(int(each.spread.sum()) for each in responses)
+        std = sum(int(each.std.sum()) for each in responses)
         cut = sum(int(each.cut.sum()) for each in responses)
         found = (
-            f" They have {counted(len(targets), 'target')}: {len(targets) - spread:,} only "
-            f"shifted, {spread - cut:,} with a changed spread, and {cut:,} cut off from their "
+            f" They have {counted(len(targets), 'target')}: {len(targets) - std:,} only "
+            f"shifted, {std - cut:,} with a changed spread, and {cut:,} cut off from their "
             "parents."
         )
-        unit = dict(zip(self.names, study.moments.spread, strict=True))
+        unit = dict(zip(self.names, study.moments.std, strict=True))
         targets.sort(key=lambda it: (it.condition, -round(abs(it.shift) / unit[it.target], 9), it))
         *others, own = annex.adjustments
         reason = own.reason + found * bool(targets) + " Undo by leaving out condition."

@@ -17,7 +17,7 @@ from lowrankdag.errors import counted
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import precision_of
+from lowrankdag.stats.em import precision_of
 
 MOST_REMOVED = 0.75  # Of the variance in any direction, to keep the covariance far from singular.
 NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from lowrankdag.adjust.evidence import beyond_chance, specimen, standardised
+from lowrankdag.adjust.evidence import chi2_critical, specimen, standardised
 from lowrankdag.adjust.misfit import Misfit
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
@@ -91,7 +91,7 @@ def curved_children(study: Study, edges: Bools, least_share: float = LEAST_SHARE
             backwards = standardised(tail - head * np.mean(head * tail))
             both = standardised(bends[:, :, heads[k]].T).T @ backwards / len(z)
             explained[k] = min(explained[k], both @ both)
-    least = max(beyond_chance(2, len(tails)) / len(residuals), least_share)
+    least = max(chi2_critical(2, len(tails)) / len(residuals), least_share)
     return np.bincount(heads[explained > least], minlength=len(edges)) > 0
 
 

@@ -21,17 +21,17 @@ def specimen_rows(table: Table) -> int:
     return int(np.clip(SPECIMEN_CELLS // max(len(table.names), 1), *SPECIMEN_ROWS))
 
 
-def beyond_chance(freedom: float, tests: float = 1) -> float:
+def chi2_critical(dof: float, tests: float = 1) -> float:
     """The χ² that the largest of so many tests exceeds only at the rate of false alarms."""
-    return float(chdtri(freedom, FALSE_ALARM / tests))
+    return float(chdtri(dof, FALSE_ALARM / tests))
 
 
 def standardised(values: Floats) -> Floats:
     """Z-scores of each column, with zero for a missing cell."""
     seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
     centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
-    spread = np.sqrt((centred**2).sum(axis=0) / seen)
-    return centred / np.where(spread > 0, spread, np.inf)
+    std = np.sqrt((centred**2).sum(axis=0) / seen)
+    return centred / np.where(std > 0, std, np.inf)
 
 
 class Quantiles:
@@ -51,11 +51,11 @@ class Quantiles:
         return self.at([0.5])[0]
 
     @property
-    def spread(self) -> Floats:
+    def std(self) -> Floats:
         """The standard deviation of a normal column, from the narrowest range that is not empty."""
         ranges = np.diff(self.at([0.159, 0.841, 0.023, 0.977, 0, 1]), axis=0)[::2] / [[2], [4], [6]]
-        spread = ranges[(ranges > 0).argmax(axis=0), np.arange(len(self.ordered))]
-        return np.where(spread > 0, spread, 1.0)
+        std = ranges[(ranges > 0).argmax(axis=0), np.arange(len(self.ordered))]
+        return np.where(std > 0, std, 1.0)
 
     @property
     def continuous(self) -> Bools:
@@ -65,4 +65,4 @@ class Quantiles:
 def tamed(values: Floats, limit: float = 5.0) -> Floats:
     """The values, with gaps for those that are far from their column's median."""
     quantiles = Quantiles(values)
-    return np.where(np.abs(values - quantiles.median) > limit * quantiles.spread, np.nan, values)
+    return np.where(np.abs(values - quantiles.median) > limit * quantiles.std, np.nan, values)

@@ -7,7 +7,7 @@ from lowrankdag.adjust.centring import centred, sums_by
 from lowrankdag.adjust.evidence import FALSE_ALARM, specimen, standardised, tamed
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.knowledge import Knowledge
-from lowrankdag.tables.mixed import nominal_names
+from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.tables.table import Table
 
 DENSE_FROM = 10  # Columns. Among fewer, a category that shifts most of them may be just a variable.

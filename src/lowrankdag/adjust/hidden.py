@@ -49,7 +49,7 @@ class Hidden(Remedy):
         if not len(best.effects):
             return None
         saved = None if asked else (int(plain.edges.sum()), int(best.edges.sum()))
-        return cls(best.effects * study.moments.spread, study.table.names, saved)
+        return cls(best.effects * study.moments.std, study.table.names, saved)
 
     def apply(self, study: Study) -> Study:
         return study.less(self.effects.T @ self.effects)
@@ -69,7 +69,7 @@ class Hidden(Remedy):
     def annexed(self, annex: Annex, study: Study, graph: Graph) -> Annex:
         direct = self.effects - self.effects @ among(graph, self.names).weights
         # Any rotation of the causes fits alike; this one puts the strongest first.
-        unit_free = direct / study.moments.spread
+        unit_free = direct / study.moments.std
         turn, _, axes = np.linalg.svd(unit_free, full_matrices=False)
         signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
         effects = ((turn * signs).T @ direct).T.tolist()

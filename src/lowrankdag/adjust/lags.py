@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.adjust.centring import codes_of
-from lowrankdag.adjust.evidence import LEAST_ROWS, beyond_chance
+from lowrankdag.adjust.evidence import LEAST_ROWS, chi2_critical
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.series import (
@@ -26,10 +26,10 @@ from lowrankdag.graph.core import Graph, among
 from lowrankdag.orient.context import cheapest, parents_of
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import filled, moments_of, precision_of, with_gaps_filled
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.steps import Series
-from lowrankdag.tables.stepwise import stepwise
+from lowrankdag.stats.em import filled, imputed, moments_of, precision_of
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.steps import Series
+from lowrankdag.stats.stepwise import stepwise
 
 MOST_LAGS_FOUND = 3  # The user may ask for more.
 ROWS_FOR_EACH_SLOPE = 3
@@ -101,7 +101,7 @@ class Lags(Remedy):
         if self.lags > 1:
             return study
         persistence = float(np.median(self.joint.correlation.diagonal(size)))
-        return replace(study, series=Series(with_gaps_filled(joint, self.joint), persistence))
+        return replace(study, series=Series(imputed(joint, self.joint), persistence))
 
     def describe(self) -> Adjustment:
         names, why = np.array(self.names, object), "as asked"
@@ -152,9 +152,9 @@ class Lags(Remedy):
         """A variable's parents, with the earlier values that earn their price, and their cost."""
         size, rows = len(self.names), min(self.joint.rows, study.moments.rows)
         usable = np.tile(~self.drift.ordered, self.lags) & ~self.drift.ordered[min(child, size - 1)]
-        candidates, price = size + np.flatnonzero(usable), np.log(rows * len(usable) ** 2)
+        candidates, penalty = size + np.flatnonzero(usable), np.log(rows * len(usable) ** 2)
         given = [i for i in parents if i < size]
-        return stepwise(self.joint.correlation, rows, child, given, candidates, price)
+        return stepwise(self.joint.correlation, rows, child, given, candidates, penalty)
 
     def _slopes(self) -> Floats:
         """On all the earlier values, or if the rows are too few for that, on each column's own."""
@@ -182,6 +182,6 @@ class Lags(Remedy):
         shares = explained / np.maximum(left, 1e-300)
         gain = (self.joint.rows - width) * np.log1p(shares).sum()
         return bool(
-            gain > max(size * np.log(self.joint.rows), beyond_chance(size))
+            gain > max(size * np.log(self.joint.rows), chi2_critical(size))
             and shares.max() > LEAST_CORRELATION**2
         )

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csgraph
 
-from lowrankdag.adjust.evidence import beyond_chance
+from lowrankdag.adjust.evidence import chi2_critical
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.shifts import CategoryShifts
 from lowrankdag.adjust.study import Study
@@ -21,9 +21,9 @@ from lowrankdag.findings.context import Adjustment
 from lowrankdag.methods.base import Method, Setting
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.latent import hermite, level_scores
-from lowrankdag.tables.missing import moments_of
-from lowrankdag.tables.mixed import FEW_LEVELS
+from lowrankdag.stats.em import moments_of
+from lowrankdag.stats.mixed import FEW_LEVELS
+from lowrankdag.stats.polychoric import hermite, level_scores
 from lowrankdag.tables.table import Table
 
 MOST_LEVELS = 10
@@ -56,7 +56,7 @@ class Levels(Remedy):
         moments, noise = moments_of(table), np.zeros(len(table.names))
         for name, (_, counts) in columns.items():
             noise[table.names.index(name)] = 1 - hermite(counts)[0] ** 2
-        noise *= (study.moments.spread / moments.spread) ** 2
+        noise *= (study.moments.std / moments.std) ** 2
         quick = HubSearch(effort=EFFORT, seed=study.method.seed)
         dearer, uncapped = replace(moments, rows=moments.rows / PRICE), Setting(rank=len(noise))
         edges = quick.fit(dearer, uncapped, budget, study.numeric_constraints).weights != 0
@@ -130,10 +130,10 @@ def _coarse(correlation: Floats, rows: float, edges: Bools, noise: Floats) -> Bo
         errors = seen - traces.sum(axis=0)
         against[parents] += _support(errors + traces) - _support(errors)
         families.append((parents, seen, traces))
-    coarse = (noise > 0) & (against < 2 * beyond_chance(1))
+    coarse = (noise > 0) & (against < 2 * chi2_critical(1))
     for parents, seen, traces in families:
         total += float(_support(seen - coarse[parents] @ traces) - _support(seen))
-    return coarse & (total > beyond_chance(1))
+    return coarse & (total > chi2_critical(1))
 
 
 def _support(errors: Floats) -> Floats:

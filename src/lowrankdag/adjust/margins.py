@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lowrankdag.adjust.centring import codes_of, standardised_within, usual_group_size
-from lowrankdag.adjust.evidence import Quantiles, beyond_chance, specimen, standardised, tamed
+from lowrankdag.adjust.evidence import Quantiles, chi2_critical, specimen, standardised, tamed
 from lowrankdag.adjust.remedy import Remedy
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
@@ -81,7 +81,7 @@ class Margins(Remedy):
             return None
         judge = _Judge(table.thinned(JUDGED_ROWS), study.wishes.condition)
         values = judge.values
-        chance = beyond_chance(2, len(values.T)) / len(values)
+        chance = chi2_critical(2, len(values.T)) / len(values)
         before, earning = judge.dependence(values), []
         for scale in scales:
             changed, scored = (each[judge.columns].sum() for each in (scale.changed, scale.scored))
@@ -94,7 +94,7 @@ class Margins(Remedy):
         _, gain, best = max(earning, key=lambda each: each[0])
         improvement = gain / len(judge.columns)
         bent = Quantiles(best(original.ordered.T))
-        stretch = np.where(best.changed, original.spread / bent.spread, 1.0)
+        stretch = np.where(best.changed, original.std / bent.std, 1.0)
         offset = np.where(best.changed, original.median - stretch * bent.median, 0.0)
         return cls(best, stretch, offset, study.table.names, improvement, _lost(best, study.table))
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csgraph
 
-from lowrankdag.adjust.evidence import beyond_chance, standardised
+from lowrankdag.adjust.evidence import chi2_critical, standardised
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.cpdag import cpdag
@@ -60,7 +60,7 @@ def _widespread(statistics: Floats, pairs: Bools) -> float:
     tested = statistics * pairs
     others = np.arange(len(pairs)) != np.argmax(tested.sum(axis=0) + tested.sum(axis=1))
     kept = statistics[pairs & others & others[:, None]]
-    return float(kept.sum() / beyond_chance(len(kept), 3)) if len(kept) else 0.0
+    return float(kept.sum() / chi2_critical(len(kept), 3)) if len(kept) else 0.0
 
 
 def _settled_apart(edges: Bools) -> Bools:

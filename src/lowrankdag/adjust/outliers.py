@@ -14,7 +14,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.findings.context import Adjustment
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import filled, moments_of_array, precision_of
+from lowrankdag.stats.em import filled, moments_of_array, precision_of
 
 WILD = 5.0  # Standard deviations from the prediction, once the table is known to have wild values.
 SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
@@ -40,7 +40,7 @@ class Outliers(Remedy):
             table = centred(table, labels)
         values = specimen(table).values()
         quantiles = Quantiles(values)
-        z = (values - quantiles.median) / quantiles.spread
+        z = (values - quantiles.median) / quantiles.std
         measured = quantiles
         if table is not study.measured:
             measured = Quantiles(specimen(study.measured).values())
@@ -50,17 +50,17 @@ class Outliers(Remedy):
         signs = z[:, open_to_doubt], surprise[:, open_to_doubt], np.sqrt(np.abs(distance))
         if not (open_to_doubt.any() and _beyond_tails(np.column_stack(signs))):
             return None
-        gaps = (np.abs(z) > SUSPECT) & open_to_doubt
+        missing = (np.abs(z) > SUSPECT) & open_to_doubt
         for _ in range(PASSES):
-            tame = np.where(gaps, np.nan, z)
+            tame = np.where(missing, np.nan, z)
             screen = _Screen.of(tame, open_to_doubt, budget).with_reach(tame)
             cells, rows = screen.wild(z)
-            gaps = cells | rows[:, None]
+            missing = cells | rows[:, None]
         if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
             return None
         found = []
         for place, block in table.placed_blocks():
-            cells, rows = screen.wild((block - quantiles.median) / quantiles.spread)
+            cells, rows = screen.wild((block - quantiles.median) / quantiles.std)
             found.append((np.argwhere(cells) + np.array([place.start, 0]), rows))
         where, whole = (np.concatenate(parts) for parts in zip(*found, strict=True))
         if condition is not None:
@@ -111,7 +111,7 @@ class _Screen:
     @classmethod
     def of(cls, z: Floats, open_to_doubt: Bools, budget: Budget) -> Self:
         moments = moments_of_array(z, budget)
-        precision = np.diag(moments.spread**-2) if _too_few(z) else precision_of(moments)
+        precision = np.diag(moments.std**-2) if _too_few(z) else precision_of(moments)
         return cls(moments.mean, precision, np.ones((2, len(z.T))), open_to_doubt)
 
     def with_reach(self, z: Floats) -> Self:

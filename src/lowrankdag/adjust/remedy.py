@@ -11,7 +11,7 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Method
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 if TYPE_CHECKING:
     from lowrankdag.adjust.study import Study

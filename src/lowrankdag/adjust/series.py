@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lowrankdag.adjust.centring import codes_of
-from lowrankdag.adjust.evidence import LEAST_ROWS, beyond_chance, specimen_rows, standardised, tamed
+from lowrankdag.adjust.evidence import LEAST_ROWS, chi2_critical, specimen_rows, standardised, tamed
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.tables.table import Table
 
@@ -83,11 +83,11 @@ def drift_of(table: Table, previous: Ints) -> Drift:
     change, before = (_beside(values[:, k] - values[:, k + 1], ordered) for k in (0, 2))
     correlation, rows = before.T @ change / len(values), len(values) / 1.5  # Differences overlap.
     own, least = correlation.diagonal(), LEAST_CORRELATION**2
-    following = (correlation**2 > max(beyond_chance(1, 2 * size**2) / rows, least)).any(axis=0)
-    following |= own**2 > max(beyond_chance(1, 4 * size) / rows, least)
+    following = (correlation**2 > max(chi2_critical(1, 2 * size**2) / rows, least)).any(axis=0)
+    following |= own**2 > max(chi2_critical(1, 4 * size) / rows, least)
     # Mild drift in every column shows only in their mean, whose error grows with their likeness.
     likeness = np.mean((change.T @ change / len(values)) ** 2)
-    if own.mean() ** 2 > max(beyond_chance(1, 4) * likeness / rows, least):
+    if own.mean() ** 2 > max(chi2_critical(1, 4) * likeness / rows, least):
         following |= own * own.mean() > least
     # Sorting by a column drags others along, so it then takes most of them to show a series.
     if not following.any() or (ordered.any() and following.sum() <= max(size / 2, 1)):
@@ -98,7 +98,7 @@ def drift_of(table: Table, previous: Ints) -> Drift:
 def _ordered(steps: Floats) -> Bools:
     up, down = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
     against, moves = np.minimum(up, down), up + down
-    one_way = (against < ONE_WAY * moves) & ((up - down) ** 2 > beyond_chance(1) * moves)
+    one_way = (against < ONE_WAY * moves) & ((up - down) ** 2 > chi2_critical(1) * moves)
     return np.asarray(one_way | (against == 0))
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from lowrankdag.adjust.evidence import standardised
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.tables.mixed import MOST_ROWS, nominal_names, ranks_of
+from lowrankdag.stats.mixed import MOST_ROWS, nominal_names, ranks_of
 from lowrankdag.tables.table import Table
 
 FEWEST_ROWS = 5  # Rarer levels are taken together, since a mean of their own would hide the rows.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lowrankdag.adjust.centring import codes_of, group_means, group_shares, shifted
-from lowrankdag.adjust.evidence import beyond_chance, specimen
+from lowrankdag.adjust.evidence import chi2_critical, specimen
 from lowrankdag.adjust.groups import Groups
 from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools, Floats
@@ -17,9 +17,9 @@ from lowrankdag.tables.table import Table
 def with_sites(study: Study, graph: Graph) -> Graph:
     """``graph`` is in the study's order. A site's edges go to what it shifts, but for roots."""
     for name, strengths in _strengths(study, graph).items():
-        freedom = len(np.unique(study.table.labels[name].codes)) - 1
+        dof = len(np.unique(study.table.labels[name].codes)) - 1
         evidence = -study.moments.rows * np.log1p(-(strengths**2))
-        shifts = evidence > beyond_chance(freedom, len(strengths))
+        shifts = evidence > chi2_critical(dof, len(strengths))
         heads = np.flatnonzero(shifts & ~np.isin(study.table.names, study.knowledge.roots))
         graph = Graph(
             [*graph.names, name],

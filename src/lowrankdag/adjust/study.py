@@ -27,12 +27,12 @@ from lowrankdag.methods.models import Sample
 from lowrankdag.methods.selection import select
 from lowrankdag.orient.roots import Root
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.latent import Coarseness
-from lowrankdag.tables.missing import filled, moments_of, precision_of, with_gaps_filled
-from lowrankdag.tables.mixed import Mixed, nominal_names
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.splines import Rows
-from lowrankdag.tables.steps import Series, Steps
+from lowrankdag.stats.em import filled, imputed, moments_of, precision_of
+from lowrankdag.stats.mixed import Mixed, nominal_names
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.polychoric import Polychoric
+from lowrankdag.stats.splines import Rows
+from lowrankdag.stats.steps import Series, Steps
 from lowrankdag.tables.table import Table
 
 Kind = TypeVar("Kind", bound=Remedy)
@@ -84,7 +84,7 @@ class Study(Generic[Sample]):
         mechanisms = self.method.mechanisms
         if self.series and isinstance(self.method, HubSearch) and not mechanisms.linear:
             return cast(Sample, Steps(self.series, self.moments.rows))
-        table = with_gaps_filled(self.table, self.moments) if mechanisms.needs_rows else self.table
+        table = imputed(self.table, self.moments) if mechanisms.needs_rows else self.table
         return mechanisms.summarise(table, self.moments)
 
     @property
@@ -160,15 +160,15 @@ class Study(Generic[Sample]):
             sample = Mixed.of(specimen(self.table), None, self.coarse)
             return np.where(unknown, np.nan, mixed_model(sample, edges).residuals())
         values = specimen(self.table).values()
-        gaps, values = np.isnan(values), np.where(np.isnan(values), self.moments.mean, values)
+        missing, values = np.isnan(values), np.where(np.isnan(values), self.moments.mean, values)
         if self.series and isinstance(self.sample, Steps):
             values = self.series.pairs.thinned(len(values)).values()
         if isinstance(self.sample, Rows) and not self.method.mechanisms.linear:
             residuals = self.sample.residuals(edges, values)
         else:
             residuals = values - values @ self.moments.regress(edges)
-        if gaps.any():
-            residuals[gaps | (gaps @ edges.astype(float) > 0)] = np.nan
+        if missing.any():
+            residuals[missing | (missing @ edges.astype(float) > 0)] = np.nan
         residuals[:, unknown] = np.nan
         return residuals
 
@@ -192,25 +192,25 @@ class Study(Generic[Sample]):
         """The same study of other rows, which count for so much less."""
         table = table.stored()
         moments = moments_of(table)
-        if coarseness := Coarseness.among(table.names, self.coarse):
-            moments = coarseness.behind(moments)
+        if polychoric := Polychoric.among(table.names, self.coarse):
+            moments = polychoric.behind(moments)
         study = replace(self, table=table, moments=moments, worth=1.0)
         return study.dearer(1 / (self.worth * worth))
 
-    def dearer(self, price: float) -> Self:
+    def dearer(self, penalty: float) -> Self:
         """As if there were so many times fewer rows."""
-        if price == 1:
+        if penalty == 1:
             return self
-        moments = replace(self.moments, rows=max(self.moments.rows / price, LEAST_WORTH))
-        return replace(self, moments=moments, worth=self.worth / price)
+        moments = replace(self.moments, rows=max(self.moments.rows / penalty, LEAST_WORTH))
+        return replace(self, moments=moments, worth=self.worth / penalty)
 
     def less(self, covariance: Floats) -> Self:
         """With a part of the covariance taken out, and the rows shrunk to match for resampling."""
-        moments, spread = self.moments, self.moments.spread
-        whole = moments.correlation + 1e-10 * np.eye(len(spread))
-        shares, axes = eigh(covariance / spread / spread[:, None], whole)
+        moments, std = self.moments, self.moments.std
+        whole = moments.correlation + 1e-10 * np.eye(len(std))
+        shares, axes = eigh(covariance / std / std[:, None], whole)
         shrinking = axes * (1 - np.sqrt(1 - np.clip(shares, 0, 1))) @ axes.T @ whole
-        shrinking, precision = shrinking * spread / spread[:, None], precision_of(moments)
+        shrinking, precision = shrinking * std / std[:, None], precision_of(moments)
         table = self.table.mapped(
             lambda block: block - filled(block - moments.mean, precision) @ shrinking
         )

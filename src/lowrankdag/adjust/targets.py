@@ -20,7 +20,7 @@ class Response(NamedTuple):
     slopes: Floats  # From the conditions that leave the mechanism's slopes and spread alone.
     shift: Floats
     touched: Bools
-    spread: Bools
+    std: Bools
     cut: Bools
     cost: float  # The price of these targets, and the misfit of the other conditions.
 
@@ -33,7 +33,7 @@ class Responses:
         self.values, self.codes, self.given = np.ascontiguousarray(values.T), codes, given
         self.control = np.array([k == control for k in range(len(given))])
         self.worth, self.count = worth, len(given)
-        self.prices = chdtri([1, 2], FALSE_TARGETS / given.size)
+        self.penalties = chdtri([1, 2], FALSE_TARGETS / given.size)
         self._known: dict[tuple[int, tuple[int, ...]], Response] = {}
 
     def of(self, child: int, parents: tuple[int, ...]) -> Response:
@@ -68,26 +68,26 @@ class Responses:
         ``within`` and ``means`` have a row for each parent and then the child: the deviations from
         the conditions' means, and those means. ``last`` is the pass before, if there was one.
         """
-        usable = within if last is None or not last.spread.any() else within[:, ~last.spread[codes]]
+        usable = within if last is None or not last.std.any() else within[:, ~last.std[codes]]
         gram = usable @ usable.T
         scale = np.sqrt(np.maximum(gram.diagonal()[:-1], 1e-300))
         inverse = np.linalg.pinv(gram[:-1, :-1] / scale / scale[:, None], 1e-14, hermitian=True)
         inverse /= scale * scale[:, None]
         slopes = inverse @ gram[:-1, -1]
         levels, residuals = means[-1] - slopes @ means[:-1], within[-1] - slopes @ within[:-1]
-        freedom = np.where(sizes >= ENOUGH_ROWS, sizes - 1, 0)
+        dof = np.where(sizes >= ENOUGH_ROWS, sizes - 1, 0)
         left, own = (
-            np.bincount(codes, x**2, self.count) / np.maximum(freedom, 1)
+            np.bincount(codes, x**2, self.count) / np.maximum(dof, 1)
             for x in (residuals, within[-1])
         )
 
         # At first the control, or the median condition, is the baseline; then all that are like it.
         usual = sizes * (self.control if last is None else ~last.touched)
-        if usual.sum() >= 4 * ENOUGH_ROWS and freedom[usual > 0].any():
+        if usual.sum() >= 4 * ENOUGH_ROWS and dof[usual > 0].any():
             level = float(np.average(levels, weights=usual))
-            noise = float(np.average(left, weights=freedom * (usual > 0)))
+            noise = float(np.average(left, weights=dof * (usual > 0)))
         else:
-            usual, rows = sizes, levels[codes] + residuals * (freedom.sum() > len(codes) / 2)
+            usual, rows = sizes, levels[codes] + residuals * (dof.sum() > len(codes) / 2)
             level = float(np.median(rows)) if len(rows) else 0.0
             noise = float(1.4826 * np.median(np.abs(rows - level))) ** 2 if len(rows) else 0.0
         noise = max(noise, TINY * own.max(), 1e-300)
@@ -103,18 +103,18 @@ class Responses:
         squares = residuals[usual[codes] > 0] ** 2
         tails = max(squares.var() / max(squares.mean() ** 2, 1e-300) / 2, 1) if len(squares) else 1
         ratio, alone = np.maximum(left / noise, TINY), np.maximum(own / noise, TINY)
-        weight = self.worth / tails * freedom / (1 + freedom / max(usual.sum(), 1))
+        weight = self.worth / tails * dof / (1 + dof / max(usual.sum(), 1))
         changed = weight * (ratio - 1 - np.log(np.minimum(ratio, alone)))
 
         costs = np.array(  # A row for each of: no change, a shift, a new spread.
-            [shifted + changed, self.prices[0] + changed, np.full(self.count, self.prices[1])]
+            [shifted + changed, self.penalties[0] + changed, np.full(self.count, self.penalties[1])]
         )
-        costs[1:, self.given[:, child]] -= self.prices[0]
+        costs[1:, self.given[:, child]] -= self.penalties[0]
         costs[0, self.given[:, child]] = np.inf
         costs[1:, self.control] = np.inf
         choice = costs.argmin(axis=0)
-        spread = (choice == 2) & ((changed > CLEARLY_SPREAD) | (changed > shifted))
-        cut = spread & (freedom * np.log(ratio / alone) > CLEARLY_CUT)
+        std = (choice == 2) & ((changed > CLEARLY_SPREAD) | (changed > shifted))
+        cut = std & (dof * np.log(ratio / alone) > CLEARLY_CUT)
         without_parents = means[-1] - np.average(means[-1], weights=usual + TINY)
         shift = np.where(cut, without_parents, levels - level) * (sizes > 0)
-        return Response(slopes, shift, choice > 0, spread, cut, costs.min(axis=0).sum())
+        return Response(slopes, shift, choice > 0, std, cut, costs.min(axis=0).sum())

@@ -19,12 +19,12 @@ from lowrankdag.knowledge import Knowledge, Rules
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import describe_gaps
-from lowrankdag.tables.moments import MEDIAN_CHI_SQUARE, Moments
-from lowrankdag.tables.ridge import ridge_shares
-from lowrankdag.tables.screening import redundant_columns
+from lowrankdag.stats.collinearity import redundant_columns
+from lowrankdag.stats.em import describe_missing
+from lowrankdag.stats.moments import MEDIAN_CHI_SQUARE, Moments
+from lowrankdag.stats.ridge import ridge_shares
+from lowrankdag.stats.wide import affords_em, wide_moments
 from lowrankdag.tables.table import Table
-from lowrankdag.tables.wide import estimates_gaps, wide_moments
 
 WIDE, WIDE_WITH_REGULATORS = 1000, 500  # Columns.
 MOST_CELLS = 25_000**2  # Of the correlations.
@@ -55,9 +55,9 @@ def wide_study(
     table = table.in_order(np.array(sorted(range(len(keys)), key=keys.__getitem__)))
     if table.has_gaps:
         table = table.noting(
-            describe_gaps(table),
+            describe_missing(table),
             "The covariance was estimated from all the cells that are observed."
-            if estimates_gaps(table, len(sources))
+            if affords_em(table, len(sources))
             else "In so wide a table, each missing cell counts as its column's mean.",
         )
     moments = wide_moments(table, len(sources), budget.share(0.5))
@@ -89,8 +89,10 @@ class WideStudy(Study[Moments]):
         from lowrankdag.methods.hub_search.wide.search import WideSearch  # Numba is slow to load.
 
         method = cast(HubSearch, self.method)
-        flat, seed = method.rank == "full", method.seed
-        search = WideSearch(self.moments, self.constraints, self._inflation, flat, seed, budget)
+        uniform_prior, seed = method.rank == "full", method.seed
+        search = WideSearch(
+            self.moments, self.constraints, self._inflation, uniform_prior, seed, budget
+        )
         tails, heads, settled, misfit = search.run(method.effort)
         notices = []
         if misfit > 1:
@@ -136,8 +138,8 @@ class WideStudy(Study[Moments]):
         """
         probed = np.isin(heads, self._probes)
         tails, heads = tails[probed], heads[probed]
-        worths = self.moments.worths(tails, heads, self.moments.slopes(tails, heads))
-        order = np.lexsort((-worths, heads))
+        lr_statistics = self.moments.lr_statistics(tails, heads, self.moments.slopes(tails, heads))
+        order = np.lexsort((-lr_statistics, heads))
         tails, heads = tails[order], heads[order]
         most = self.moments.rows / (EASE * 2 * math.log(len(self.moments.correlation) + 1))
         strongest = np.arange(len(heads)) - np.searchsorted(heads, heads) < max(int(most), 1)

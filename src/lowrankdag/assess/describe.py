@@ -11,8 +11,8 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.findings.annex import Annex
 from lowrankdag.findings.evidence import Curve, Profile, Resample, Variable
 from lowrankdag.graph.core import Graph
-from lowrankdag.tables.excerpt import Excerpt
-from lowrankdag.tables.missing import moments_of_array
+from lowrankdag.stats.em import moments_of_array
+from lowrankdag.stats.subsample import Subsample
 from lowrankdag.tables.table import Labels, Table
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its strength.
@@ -25,28 +25,28 @@ def described(annex: Annex, graph: Graph, table: Table, linear: bool) -> Annex:
     """``annex`` has the bases; ``table`` has the rows in the units of the graph's weights."""
     assert graph.edge_weights is not None
     names, tails, heads = graph.names, graph.tails, graph.heads
-    excerpt = Excerpt(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
-    mean, spread = _mean_and_spread(excerpt.values)
-    spread[spread == 0] = 1
-    scale = spread[tails] / spread[heads]
-    numeric = excerpt.numeric[tails] & excerpt.numeric[heads]
+    subsample = Subsample(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
+    mean, std = _mean_and_spread(subsample.values)
+    std[std == 0] = 1
+    scale = std[tails] / std[heads]
+    numeric = subsample.numeric[tails] & subsample.numeric[heads]
     # The weight of an edge that touches categories has no unit as it is.
     strength = np.abs(graph.edge_weights) * np.where(numeric, scale, 1)
-    slopes = (graph.edge_weights if linear else _slopes(graph, excerpt)) * numeric
+    slopes = (graph.edge_weights if linear else _slopes(graph, subsample)) * numeric
     curved = numeric & (np.abs(slopes) < STRAIGHT * np.abs(graph.edge_weights))
 
-    standard = (excerpt.values - mean[:, None]) / spread[:, None]
+    standard = (subsample.values - mean[:, None]) / std[:, None]
     lines = sparse.csr_array((slopes * scale, (heads, tails)), shape=(len(names),) * 2)
     noises = standard - lines @ standard
     left = _mean_and_spread(noises)[1]
-    noise = np.where(left > 0, left, 1) * spread
-    scales = zip(names, np.transpose([mean, spread, noise]).tolist(), excerpt.numeric, strict=True)
+    noise = np.where(left > 0, left, 1) * std
+    scales = zip(names, np.transpose([mean, std, noise]).tolist(), subsample.numeric, strict=True)
 
     strengths = zip(annex.evidence, strength.tolist(), strict=True)
     strongest = np.sort(np.argsort(-strength.round(9), kind="stable")[:MOST_PROFILES])
     profiles = []
     if table.real_rows:
-        profiles = _profiles(graph, strongest, excerpt, standard, noises, slopes * scale)
+        profiles = _profiles(graph, strongest, subsample, standard, noises, slopes * scale)
     return replace(
         annex,
         evidence=[edge._replace(strength=each) for edge, each in strengths],
@@ -77,17 +77,24 @@ def _mean_and_spread(rows: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt(np.square(rows - mean[:, None]).sum(axis=1, where=seen) / count)
 
 
-def _slopes(graph: Graph, excerpt: Excerpt) -> Floats:
+def _slopes(graph: Graph, subsample: Subsample) -> Floats:
     edges = np.zeros((len(graph.names),) * 2, bool)
-    edges[graph.tails, graph.heads] = excerpt.numeric[graph.tails]
-    return moments_of_array(excerpt.values.T).regress(edges)[graph.tails, graph.heads]
+    edges[graph.tails, graph.heads] = subsample.numeric[graph.tails]
+    return moments_of_array(subsample.values.T).regress(edges)[graph.tails, graph.heads]
 
 
 def _profiles(
-    graph: Graph, edges: Ints, excerpt: Excerpt, standard: Floats, noises: Floats, slopes: Floats
+    graph: Graph,
+    edges: Ints,
+    subsample: Subsample,
+    standard: Floats,
+    noises: Floats,
+    slopes: Floats,
 ) -> list[Profile]:
-    rows = np.unique(np.linspace(0, excerpt.table.rows - 1, BINNED_ROWS).astype(int))
-    labels = {name: it._replace(codes=it.codes[rows]) for name, it in excerpt.table.labels.items()}
+    rows = np.unique(np.linspace(0, subsample.table.rows - 1, BINNED_ROWS).astype(int))
+    labels = {
+        name: it._replace(codes=it.codes[rows]) for name, it in subsample.table.labels.items()
+    }
 
     @cache
     def bins_of(j: int) -> tuple[Ints, list[float] | list[str]]:
@@ -100,7 +107,7 @@ def _profiles(
         (places, bins), level = bins_of(i), None
         values = noises[j, rows] + (slopes[k] * standard[i, rows] if slopes[k] else 0)
         target = labels.get(graph.names[j])
-        if target and (not excerpt.numeric[j] or len(target.levels) == 2):
+        if target and (not subsample.numeric[j] or len(target.levels) == 2):
             code = _telling_level(places, target) if len(target.levels) > 2 else 1
             values = np.where(target.codes < 0, np.nan, target.codes == code)
             level = target.levels[code]

@@ -26,12 +26,12 @@ def notices(study: Study, fit: Fit) -> list[str]:
 
 def distrust(study: Study, budget: Budget) -> str | None:
     """Why the graph cannot be trusted, if it cannot."""
-    price = study.remedy(Price)
-    if price is None and (not study.wishes.kinds or Price.kind in study.wishes.kinds):
+    penalty = study.remedy(Price)
+    if penalty is None and (not study.wishes.kinds or Price.kind in study.wishes.kinds):
         return None
     if not Price.suits(study.method) or study.table.rows < LEAST_ROWS:
         return None
-    misfit = price.misfit if price else study.misfit(budget)
+    misfit = penalty.misfit if penalty else study.misfit(budget)
     if not misfit.is_gross:
         return None
     return (

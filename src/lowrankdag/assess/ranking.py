@@ -10,13 +10,13 @@ from lowrankdag.assess.responses import Experiments, responses
 from lowrankdag.findings.links import Link
 from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.ridge import ridge_shares
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.ridge import ridge_shares
 from lowrankdag.tables.table import Table
 
 LINKS_PER_TARGET = 100
 MOST_LINKS = 500_000
-SURE_WORTH = 200.0  # Twice the log-likelihood at which an edge ranks with the best of the rest.
+SURE_STATISTIC = 200.0  # Twice the log-likelihood at which an edge ranks with the best of the rest.
 RESPONSE_WEIGHT = 10.0
 
 
@@ -80,8 +80,8 @@ def _edges(
     numeric = among(graph, table.names)
     tails, heads = numeric.tails, numeric.heads
     slopes = moments.slopes(tails, heads)
-    trust = SURE_WORTH * moments.misfit(tails, heads, slopes) ** 2
-    sureness = (moments.worths(tails, heads, slopes) / trust) ** 2
+    trust = SURE_STATISTIC * moments.residual_inflation(tails, heads, slopes) ** 2
+    sureness = (moments.lr_statistics(tails, heads, slopes) / trust) ** 2
 
     back = ~numeric.directed & constraints.allows(heads, tails)
     cells = np.concatenate([tails, heads[back]]), np.concatenate([heads, tails[back]])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.tables.moments import batches
+from lowrankdag.stats.moments import batches
 from lowrankdag.tables.table import Table
 
 
@@ -58,14 +58,14 @@ def _shifts(experiments: Experiments, names: Sequence[str]) -> Floats:
         squares += np.nansum(block**2, axis=0)
     rows = np.maximum(seen.sum(axis=0), 1)
     mean = sums.sum(axis=0) / rows
-    spread = np.sqrt(np.maximum(squares / rows - mean**2, 1e-300))
+    std = np.sqrt(np.maximum(squares / rows - mean**2, 1e-300))
     means = np.where(seen > 0, sums / np.maximum(seen, 1), mean)
     # Most conditions leave a given variable alone, so many of them beat a small control.
     control = experiments.control
     if control is None or seen[control].max() < count:
-        return (means - np.median(means, axis=0)) * np.sqrt(seen) / spread
+        return (means - np.median(means, axis=0)) * np.sqrt(seen) / std
     precision = seen * seen[control] / np.maximum(seen + seen[control], 1)
-    return (means - means[control]) * np.sqrt(precision) / spread
+    return (means - means[control]) * np.sqrt(precision) / std
 
 
 def _targets(experiments: Experiments, names: Sequence[str]) -> list[tuple[int, int]]:

@@ -87,10 +87,10 @@ def cpdag(graph: Graph, known: Bools | None = None) -> Graph:
     pattern.follow(both_ways(edges))
 
     forward, backward = pattern.has(edges), pattern.has((b, a) for a, b in edges)
-    return replace(turned(graph, backward), directed=forward | backward)
+    return replace(with_reversed(graph, backward), directed=forward | backward)
 
 
-def turned(graph: Graph, which: Bools) -> Graph:
+def with_reversed(graph: Graph, which: Bools) -> Graph:
     """The graph with these edges listed the other way round."""
     tails, heads = graph.tails, graph.heads
     return replace(graph, tails=np.where(which, heads, tails), heads=np.where(which, tails, heads))

@@ -10,8 +10,8 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import NONLINEAR, Additive
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables import f_tests
-from lowrankdag.tables.splines import TESTED_FUNCTIONS, Rows
+from lowrankdag.stats import f_tests
+from lowrankdag.stats.splines import TESTED_FUNCTIONS, Rows
 
 BOOSTING_STEPS, SHRINKAGE, LEARNER_FUNCTIONS = 100, 0.1, 4
 LEAST_PICKS, MOST_NEIGHBOURS = 3, 10

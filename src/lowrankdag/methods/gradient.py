@@ -20,7 +20,7 @@ from lowrankdag.optimize.factors import Factors, FullMatrix
 from lowrankdag.optimize.objective import Objective
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.parallel import run_all
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 TOLERANCE = 1e-5  # Of the objective, for each variable.
 NUCLEAR_WEIGHTS = (0.01, 0.02, 0.05, 0.1, 0.2)

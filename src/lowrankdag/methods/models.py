@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.tables.missing import moments_of
-from lowrankdag.tables.moments import LinearModel, Moments
-from lowrankdag.tables.splines import AdditiveModel, Rows
+from lowrankdag.stats.em import moments_of
+from lowrankdag.stats.moments import LinearModel, Moments
+from lowrankdag.stats.splines import AdditiveModel, Rows
 from lowrankdag.tables.table import Table
 
 Sample = TypeVar("Sample")  # The statistics that a method takes: Moments, Rows or Mixed.

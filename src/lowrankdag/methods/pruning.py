@@ -7,7 +7,7 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted
 from lowrankdag.graph.core import without_cycles
 from lowrankdag.knowledge import Constraints
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 THRESHOLD = 0.3  # The paper's: smaller weights are not edges.
 CHANCE_LEVEL = 2.0  # Standard errors.

@@ -11,7 +11,7 @@ from lowrankdag.graph.rank import max_rank
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Setting
 from lowrankdag.methods.pruning import warm_start
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 Rank: TypeAlias = int | str | Sequence[int | str]
 Nuclear: TypeAlias = float | str | Sequence[float] | None

@@ -3,14 +3,14 @@
 import numpy as np
 
 from lowrankdag.arrays import Floats
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 UNIT_FREE = "Hub search (hub-search, with unequal noise) does not depend on units."
 
 
 def standardised_notices(moments: Moments, weights: Floats) -> list[str]:
     """For a method whose arrows follow the columns' scales."""
-    if moments.spread.max() > 1.01 * moments.spread.min() or not weights.any():
+    if moments.std.max() > 1.01 * moments.std.min() or not weights.any():
         return []
     return [
         "The columns are standardised, which erases the variances that this method takes "

@@ -10,21 +10,21 @@ import numpy as np
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.findings.evidence import Basis
 from lowrankdag.graph.core import Graph
-from lowrankdag.graph.cpdag import Pattern, arrows_of, both_ways, cpdag, turned
+from lowrankdag.graph.cpdag import Pattern, arrows_of, both_ways, cpdag, with_reversed
 from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.orient.families import look_at
+from lowrankdag.orient.reversal import edges_to_reverse, on_cycles
 from lowrankdag.orient.roots import Root
 from lowrankdag.orient.shape import Shapes, shapes
-from lowrankdag.orient.turning import on_cycles, to_turn
-from lowrankdag.tables.excerpt import Excerpt
+from lowrankdag.stats.subsample import Subsample
 from lowrankdag.tables.table import Table
 
 WEAK = 1.645**2  # A collider is weak if a one-sided test at 5% would miss what it predicts.
 
 
-class Trial(NamedTuple):
+class OrientationData(NamedTuple):
     """The rows that arrows are tried against. Columns are matched by name."""
 
     measured: Table | None  # None if the rows are not real ones, and so have no shape.
@@ -47,13 +47,13 @@ def orient(
     method: Method,
     constraints: Constraints,
     roots: Sequence[Root] = (),
-    trial: Trial | None = None,
+    data: OrientationData | None = None,
 ) -> Oriented:
     """Without a trial, the arrows are the method's own, and those that the roots add."""
     dag = Graph.from_matrix(fit.weights, names)
     known = ~constraints.allows(dag.heads, dag.tails)
     ledger = _Ledger(dag, roots)
-    assumed = method.settles_directions and fit.undirected is None and not (trial and trial.curved)
+    assumed = method.settles_directions and fit.undirected is None and not (data and data.curved)
     if fit.undirected is not None:
         dag = replace(dag, directed=~fit.undirected[dag.tails, dag.heads])
     elif not assumed:
@@ -62,39 +62,39 @@ def orient(
     ledger.credit("knowledge", known, within=dag.directed)
     ledger.credit_roots("experiment", within=dag.directed)
     # A nonlinear method that directs every edge has weighed their shapes already.
-    if trial is None or not len(dag.tails) or (assumed and not method.mechanisms.linear):
+    if data is None or not len(dag.tails) or (assumed and not method.mechanisms.linear):
         ledger.credit_roots("time", within=dag.directed)
         ledger.credit("assumption" if assumed else "collider", dag.directed, within=dag.directed)
         return Oriented(dag, ledger.by_name(dag), False)
-    return _tried(dag, ledger, trial, assumed)
+    return _tried(dag, ledger, data, assumed)
 
 
-def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Oriented:
-    fitted = Excerpt(trial.fitted, dag.names)
+def _tried(dag: Graph, ledger: "_Ledger", data: OrientationData, assumed: bool) -> Oriented:
+    fitted = Subsample(data.fitted, dag.names)
     look = look_at(dag, fitted)
-    share = look.share
-    if trial.measured is None:
-        silent = np.zeros(len(share), np.int64)
-        shape = Shapes(silent, silent > 0, np.ones(len(share)), True)
+    partial_r2 = look.partial_r2
+    if data.measured is None:
+        silent = np.zeros(len(partial_r2), np.int64)
+        shape = Shapes(silent, silent > 0, np.ones(len(partial_r2)), True)
     else:
-        same = trial.measured is trial.fitted
-        measured = fitted if same else Excerpt(trial.measured, dag.names)
-        shape = shapes(dag, look, fitted, measured, trial.curved)
+        same = data.measured is data.fitted
+        measured = fitted if same else Subsample(data.measured, dag.names)
+        shape = shapes(dag, look, fitted, measured, data.curved)
 
     if shape.modelled:  # Otherwise the rows are more likely sorted than a linear series.
         ledger.credit_roots("time", within=dag.directed)
     elif dag.edge_weights is not None:  # At categories, a weight is a partial correlation.
         numeric = fitted.numeric[dag.tails] & fitted.numeric[dag.heads]
-        share = np.where(numeric, share, dag.edge_weights**2)
+        partial_r2 = np.where(numeric, partial_r2, dag.edge_weights**2)
 
     opposed = (shape.verdict < 0) & ledger.open
     unopposed = dag.directed & ~opposed
-    rows = np.minimum(trial.rows, trial.fitted.rows / shape.misfit)  # Misfit devalues them.
+    rows = np.minimum(data.rows, data.fitted.rows / shape.inflation)  # Misfit devalues them.
 
     def strong(among: Bools) -> Bools:
         # Given the child, two parents correlate by the product of their partial correlations.
-        partners = _partners(dag, among, ledger.pattern, share)
-        return among & (partners != 0) & ~(rows * share * partners < WEAK)
+        partners = _partners(dag, among, ledger.pattern, partial_r2)
+        return among & (partners != 0) & ~(rows * partial_r2 * partners < WEAK)
 
     if assumed:
         ledger.credit("assumption", unopposed, within=unopposed)
@@ -103,35 +103,38 @@ def _tried(dag: Graph, ledger: "_Ledger", trial: Trial, assumed: bool) -> Orient
         while joining.any():
             ledger.credit("collider", joining, within=unopposed)
             # An open edge beside an arrow would be read as no collider, which the fit denies.
-            beside = _partners(dag, ~ledger.open, ledger.pattern, np.ones(len(share))) > 0
+            beside = _partners(dag, ~ledger.open, ledger.pattern, np.ones(len(partial_r2))) > 0
             joining = beside & ledger.open & unopposed
     else:
         # That a → b – c is no collider is just as hard to see as that it is one.
-        entering = np.bincount(dag.heads[unopposed], share[unopposed], len(dag.names))
+        entering = np.bincount(dag.heads[unopposed], partial_r2[unopposed], len(dag.names))
         colliding = strong(unopposed)
-        following = unopposed & ~(rows * share * entering[dag.tails] < WEAK)
+        following = unopposed & ~(rows * partial_r2 * entering[dag.tails] < WEAK)
         ledger.credit("collider", colliding, within=colliding | following)
 
     contested = opposed if assumed else opposed & strong(dag.directed)
-    drawing = shape.verdict * ~contested * (not trial.distrusted)
+    drawing = shape.verdict * ~contested * (not data.distrusted)
     backward = ledger.credit_shape(drawing, shape.firm, contested)
     forward = ~ledger.open & ~backward
-    turning = backward
+    reversing = backward
     if backward.any():
         cyclic = on_cycles(dag, forward, backward)
         ledger.withdraw(cyclic)
-        turning = to_turn(dag, forward, backward & ~cyclic)
-        if trial.most_rank is not None and max_rank_of(turned(dag, turning)) > trial.most_rank:
+        reversing = edges_to_reverse(dag, forward, backward & ~cyclic)
+        if (
+            data.most_rank is not None
+            and max_rank_of(with_reversed(dag, reversing)) > data.most_rank
+        ):
             ledger.withdraw(backward)
-            turning = np.zeros_like(backward)
-    graph = replace(turned(dag, turning), directed=~ledger.open)
-    return Oriented(graph, ledger.by_name(graph), bool(turning.any()))
+            reversing = np.zeros_like(backward)
+    graph = replace(with_reversed(dag, reversing), directed=~ledger.open)
+    return Oriented(graph, ledger.by_name(graph), bool(reversing.any()))
 
 
-def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, share: Floats) -> Floats:
+def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, partial_r2: Floats) -> Floats:
     """For each edge, the summed shares of those arrows that it forms a collider with."""
     entering: list[dict[int, float]] = [{} for _ in dag.names]
-    for (tail, head), each in compress(zip(arrows_of(dag), share, strict=True), arrows):
+    for (tail, head), each in compress(zip(arrows_of(dag), partial_r2, strict=True), arrows):
         entering[head][tail] = each
     return np.array(
         [

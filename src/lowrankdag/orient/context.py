@@ -11,8 +11,8 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import Graph
-from lowrankdag.graph.cpdag import turned
-from lowrankdag.orient.turning import to_turn
+from lowrankdag.graph.cpdag import with_reversed
+from lowrankdag.orient.reversal import edges_to_reverse
 
 PASSES = 3
 REAL_GAIN = 1.0
@@ -30,11 +30,11 @@ def cheapest(dag: Graph, settled: Bools, doubtful: Bools, cost: FamilyCost) -> t
     for _ in range(PASSES):
         before = dag
         for k in np.flatnonzero(doubtful & ~settled):
-            turn = to_turn(dag, settled, np.arange(len(settled)) == k)
-            other = turned(dag, turn)
+            reverse = edges_to_reverse(dag, settled, np.arange(len(settled)) == k)
+            other = with_reversed(dag, reverse)
             margins[k] = sum(
                 cost(child, parents_of(other, child)) - cost(child, parents_of(dag, child))
-                for child in np.union1d(dag.tails[turn], dag.heads[turn]).tolist()
+                for child in np.union1d(dag.tails[reverse], dag.heads[reverse]).tolist()
             )
             if margins[k] < -REAL_GAIN:
                 dag, margins[k] = other, -margins[k]

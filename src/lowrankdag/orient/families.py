@@ -6,7 +6,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.graph.core import Graph
-from lowrankdag.tables.excerpt import Excerpt
+from lowrankdag.stats.subsample import Subsample
 
 RIDGE = 1e-12
 SPARE_ROWS = 10  # With fewer rows than this beyond the parents, a regression says nothing.
@@ -15,19 +15,23 @@ SPARE_ROWS = 10  # With fewer rows than this beyond the parents, a regression sa
 class Look(NamedTuple):
     """For each edge; NaN where the rows cannot say."""
 
-    share: Floats  # The squared partial correlation, given the child's other parents.
-    oddness: Floats  # About χ² on 8 degrees if the edge is straight and its noises Gaussian.
+    partial_r2: Floats  # The squared partial correlation, given the child's other parents.
+    non_gaussianity: (
+        Floats  # About χ² on 8 degrees if the edge is straight and its noises Gaussian.
+    )
 
 
-def look_at(dag: Graph, excerpt: Excerpt) -> Look:
-    share, bends = np.full((2, len(dag.tails)), np.nan)
-    noise_oddness = np.zeros(len(dag.names))
+def look_at(dag: Graph, subsample: Subsample) -> Look:
+    partial_r2, bends = np.full((2, len(dag.tails)), np.nan)
+    jarque_bera = np.zeros(len(dag.names))
     entering: dict[int, list[int]] = {j: [] for j in {*dag.tails.tolist(), *dag.heads.tolist()}}
-    for edge in np.flatnonzero(excerpt.numeric[dag.tails] & excerpt.numeric[dag.heads]).tolist():
+    for edge in np.flatnonzero(
+        subsample.numeric[dag.tails] & subsample.numeric[dag.heads]
+    ).tolist():
         entering[int(dag.heads[edge])].append(edge)
 
     for child, edges in entering.items():
-        family = excerpt.complete([*dag.tails[edges].tolist(), child])
+        family = subsample.complete([*dag.tails[edges].tolist(), child])
         rows = family.shape[1]
         if rows < len(family) + SPARE_ROWS or not family[-1].any():
             continue
@@ -36,13 +40,13 @@ def look_at(dag: Graph, excerpt: Excerpt) -> Look:
         noise = precision[-1] @ family / np.sqrt(own)
         excess = noise * noise - 1
         skew, kurtosis = excess @ noise / rows, excess @ excess / rows - 2
-        noise_oddness[child] = rows * (skew**2 / 6 + kurtosis**2 / 24)  # Jarque and Bera's.
+        jarque_bera[child] = rows * (skew**2 / 6 + kurtosis**2 / 24)  # Jarque and Bera's.
         if edges:
-            share[edges] = precision[-1, :-1] ** 2 / np.abs(precision.diagonal()[:-1]) / own
+            partial_r2[edges] = precision[-1, :-1] ** 2 / np.abs(precision.diagonal()[:-1]) / own
             squares = family[:-1] ** 2 - 1
             curve, fan, waist = squares @ noise, family[:-1] @ excess, squares @ excess
             swerve = (squares * family[:-1]) @ noise
             bends[edges] = (curve**2 / 2 + swerve**2 / 6 + fan**2 / 2 + waist**2 / 4) / rows
     # Levels that are not held fixed make any noise look odd.
-    noise_oddness[dag.heads[~excerpt.numeric[dag.tails]]] = np.nan
-    return Look(share, bends + noise_oddness[dag.tails] + noise_oddness[dag.heads])
+    jarque_bera[dag.heads[~subsample.numeric[dag.tails]]] = np.nan
+    return Look(partial_r2, bends + jarque_bera[dag.tails] + jarque_bera[dag.heads])

@@ -12,10 +12,10 @@ import numpy as np
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import Graph
 from lowrankdag.orient.families import Look
-from lowrankdag.tables.excerpt import Excerpt, standardised_rows
+from lowrankdag.stats.subsample import Subsample, standardised_rows
 
 DEGREE = 4
-FREEDOM = DEGREE**2  # Of the dependence, which is about χ² if there is none.
+DOF = DEGREE**2  # Of the dependence, which is about χ² if there is none.
 ODD = 26.0  # Chance makes one edge in 1,000 odder than this.
 INDEPENDENT = 40.0  # Chance makes one dependence in 1,000 larger than this.
 CLEAR = 25.0  # The least difference between the two directions' dependences.
@@ -33,21 +33,21 @@ class Shapes(NamedTuple):
 
     verdict: Ints  # 1: as it is listed; -1: the other way; 0: shape is silent.
     firm: Bools  # Whether the verdict is clear enough for other arrows to follow from it.
-    misfit: Floats  # The dependence left, as listed, over what chance leaves; 1 if it fits.
+    inflation: Floats  # The dependence left, as listed, over what chance leaves; 1 if it fits.
     modelled: bool  # Whether additive noise describes the table.
 
 
-def shapes(dag: Graph, look: Look, fitted: Excerpt, measured: Excerpt, curved: bool) -> Shapes:
+def shapes(dag: Graph, look: Look, fitted: Subsample, measured: Subsample, curved: bool) -> Shapes:
     """``dag`` is directed where its equivalence class is."""
-    verdict, misfit = np.zeros(len(dag.tails), np.int64), np.ones(len(dag.tails))
+    verdict, inflation = np.zeros(len(dag.tails), np.int64), np.ones(len(dag.tails))
     firm = np.zeros(len(dag.tails), bool)
-    strongest = np.argsort(-look.share.round(9), kind="stable")
-    odd = strongest[look.oddness[strongest] > ODD]
+    strongest = np.argsort(-look.partial_r2.round(9), kind="stable")
+    odd = strongest[look.non_gaussianity[strongest] > ODD]
     if not len(odd):
-        return Shapes(verdict, firm, misfit, True)
+        return Shapes(verdict, firm, inflation, True)
     # Open edges have most to gain, if there are too many to examine.
     examined = odd[np.sort(np.argsort(dag.directed[odd], kind="stable")[:MOST_EDGES])]
-    plain = np.count_nonzero(look.oddness <= ODD) * len(examined) / len(odd)
+    plain = np.count_nonzero(look.non_gaussianity <= ODD) * len(examined) / len(odd)
     values = {
         j: _distinct_values(measured, j) for j in {*dag.tails[examined], *dag.heads[examined]}
     }
@@ -62,18 +62,18 @@ def shapes(dag: Graph, look: Look, fitted: Excerpt, measured: Excerpt, curved: b
         independent = (forward if lead > 0 else backward) <= INDEPENDENT
         if independent and abs(lead) > CLEAR and fewer[place] > COARSE:
             verdict[k], firm[k] = np.sign(lead), abs(lead) > 2 * CLEAR
-    misfit[examined] = np.where(left[0] > INDEPENDENT, left[0] / FREEDOM, 1)
+    inflation[examined] = np.where(left[0] > INDEPENDENT, left[0] / DOF, 1)
     fitting = np.count_nonzero((left.min(axis=0) <= INDEPENDENT) & (fewer > COARSE))
     # A model that fits odd edges equally well both ways has explained nothing about them.
     if fitting * verdict.any() + plain >= MOSTLY * (len(examined) + plain):
-        return Shapes(verdict, firm, misfit, True)
+        return Shapes(verdict, firm, inflation, True)
 
-    unexamined = np.setdiff1d(np.flatnonzero(~(look.oddness <= ODD)), examined)
-    misfit[unexamined] = np.median(misfit[examined])
+    unexamined = np.setdiff1d(np.flatnonzero(~(look.non_gaussianity <= ODD)), examined)
+    inflation[unexamined] = np.median(inflation[examined])
     verdict[:], firm[:] = 0, False
     for k in examined[(fewer > 2) & (left.max(axis=0) > INDEPENDENT)]:
         verdict[k] = _smaller_error(measured.complete([dag.tails[k], dag.heads[k]]))
-    return Shapes(verdict, firm, misfit, False)
+    return Shapes(verdict, firm, inflation, False)
 
 
 class _Given:
@@ -95,8 +95,8 @@ class _Given:
         return list(dict.fromkeys([tail, head, *dag.tails[edges].tolist()]))[: 2 + MOST_GIVEN]
 
 
-def _distinct_values(excerpt: Excerpt, column: int) -> int:
-    return len(np.unique(excerpt.values[column][~np.isnan(excerpt.values[column])]))
+def _distinct_values(subsample: Subsample, column: int) -> int:
+    return len(np.unique(subsample.values[column][~np.isnan(subsample.values[column])]))
 
 
 def _both_ways(family: Floats, curved: bool) -> tuple[float, float, float]:

@@ -15,7 +15,7 @@ from lowrankdag.methods.baselines.classes import fit_of
 from lowrankdag.methods.models import LinearOnRows
 from lowrankdag.running.apart import until
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.splines import Rows
+from lowrankdag.stats.splines import Rows
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

@@ -10,7 +10,7 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.methods.pruning import to_dag
-from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

@@ -15,7 +15,7 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Setting
 from lowrankdag.methods.baselines.classes import ClassMethod, conditioned, fit_of, marks_of
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
 
 LEAST_GAIN = 1e-6
 

@@ -11,7 +11,7 @@ from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.methods.pruning import THRESHOLD
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -41,7 +41,7 @@ class Listen(Method[Moments]):
     ) -> Fit:
         size = len(sample.mean)
         precision = np.linalg.inv(sample.correlation + 1e-14 * np.eye(size))
-        precision /= np.outer(sample.spread, sample.spread)
+        precision /= np.outer(sample.std, sample.std)
         weights, left = np.zeros((size, size)), np.ones(size, bool)
         while left.any() and not budget.expired:
             budget.report("Removing sinks", 1 - left.mean())

@@ -16,7 +16,7 @@ from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.baselines.classes import conditioned
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
 
 MOST_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
 LEAST_GAIN = 1e-6
@@ -61,12 +61,12 @@ def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> 
     """Max-min parents and children. Association is |t| over its critical value."""
 
     def association(given: tuple[int, ...]) -> Floats:
-        freedom = moments.rows - len(given) - 2
-        if freedom < 1:
+        dof = moments.rows - len(given) - 2
+        if dof < 1:
             return np.zeros(len(moments.mean))
         covariance, variance = conditioned(moments.correlation, target, list(given))
         square = np.minimum(covariance**2 / (variance * variance[target]), 1 - LEAST_VARIANCE)
-        strength = np.sqrt(freedom * square / (1 - square)) / stdtrit(freedom, 1 - alpha / 2)
+        strength = np.sqrt(dof * square / (1 - square)) / stdtrit(dof, 1 - alpha / 2)
         strength[list(given)] = np.inf
         return strength
 
@@ -92,10 +92,10 @@ def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) ->
     @cache
     def score(child: int, parents: frozenset[int]) -> float:
         variance = conditioned(moments.correlation, child, sorted(parents))[1][child]
-        freedom = moments.rows - len(parents) - 1
-        if freedom < 2:
+        dof = moments.rows - len(parents) - 1
+        if dof < 2:
             return -1e9 * len(parents)
-        misfit = moments.rows * np.log(variance / freedom) + freedom
+        misfit = moments.rows * np.log(variance / dof) + dof
         return -float(misfit + len(parents) * np.log(moments.rows)) / 2
 
     def toggling(child: int) -> Floats:

@@ -15,7 +15,7 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Setting
 from lowrankdag.methods.baselines.classes import ClassMethod, fit_of, marks_of
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
 
 MOST_SUBSETS = 30_000  # Of one size, of one variable's neighbours. A hub's would take years.
 BATCH_CELLS = 2**18

@@ -2,7 +2,7 @@
 
 Around a given graph, each possible parent of a node is replaced by the one smooth function of it
 that would help that node most. The search is then linear in those functions, which are made
-anew, with the prices, whenever the graph in hand changes.
+anew, with the penalties, whenever the graph in hand changes.
 """
 
 from dataclasses import replace
@@ -15,12 +15,12 @@ from lowrankdag.graph.core import parents_in
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
-from lowrankdag.tables.splines import FUNCTION_PRICE, RIDGE, Rows, Terms
+from lowrankdag.stats.splines import FUNCTION_PENALTY, RIDGE, Rows, Terms
 
 
 class AdditiveObjective(Objective):
-    def __init__(self, rows: Rows, constraints: Constraints, flat: bool) -> None:
-        super().__init__(rows.moments, constraints, equal_noise=False, flat=flat)
+    def __init__(self, rows: Rows, constraints: Constraints, uniform_prior: bool) -> None:
+        super().__init__(rows.moments, constraints, equal_noise=False, uniform_prior=uniform_prior)
         self._rows = rows
         self._terms = lru_cache(4 * self.size)(rows.fit_smoothly)
         self._view = lru_cache(2 * self.size)(self._view_from)
@@ -29,7 +29,7 @@ class AdditiveObjective(Objective):
         fits = [self._terms(*family) for family in _families(edges)]
         candidate = super().judge(edges, np.array([fit.unexplained for fit in fits]))
         bends = sum(len(fit.columns) for fit in fits) - edges.sum()
-        return replace(candidate, cost=candidate.cost + FUNCTION_PRICE * bends)
+        return replace(candidate, cost=candidate.cost + FUNCTION_PENALTY * bends)
 
     def opening_score(self, unexplained: Floats) -> Score:
         return self._around(super().opening_score(unexplained), self.constraints.required)
@@ -41,8 +41,8 @@ class AdditiveObjective(Objective):
 
     def _around(self, score: Score, edges: Bools) -> Score:
         correlations, bends = zip(*(self._view(*f) for f in _families(edges)), strict=True)
-        prices = score.edge_cost + FUNCTION_PRICE * np.array(bends)
-        return score._replace(correlation=np.array(correlations), edge_cost=prices)
+        penalties = score.edge_cost + FUNCTION_PENALTY * np.array(bends)
+        return score._replace(correlation=np.array(correlations), edge_cost=penalties)
 
     def _view_from(self, child: int, parents: tuple[int, ...]) -> tuple[Floats, Floats]:
         """The correlations of the child and its best functions, and how many bends each has."""
@@ -68,9 +68,9 @@ class AdditiveObjective(Objective):
         lowest = np.linalg.eigvalsh(left)[:, :1, None]
         factor = np.linalg.cholesky(left + (RIDGE - 2 * np.minimum(lowest, 0)) * np.eye(width))
         effects = np.linalg.solve(factor, residual)[:, :, 0]
-        freedom = max(self.rows - len(terms.columns) - 1, 1)
+        dof = max(self.rows - len(terms.columns) - 1, 1)
         shares = np.minimum(np.cumsum(effects**2, axis=1) / terms.unexplained, 1 - RIDGE)
-        bends = np.argmax(-freedom * np.log1p(-shares) - FUNCTION_PRICE * np.arange(width), axis=1)
+        bends = np.argmax(-dof * np.log1p(-shares) - FUNCTION_PENALTY * np.arange(width), axis=1)
         effects[np.arange(width) > bends[:, None]] = 0
         shapes = np.linalg.solve(factor.transpose(0, 2, 1), effects[:, :, None])[:, :, 0]
         return shapes, bends.astype(float)

@@ -19,7 +19,7 @@ TRIAL, MOVER = np.int64(-1), np.int64(-2)
 
 
 class Score(NamedTuple):
-    """A family costs its misfit, plus its edges' costs, plus the cost of its size."""
+    """A family costs its deviance, plus its edges' costs, plus the cost of its size."""
 
     correlation: Floats  # A stack: one matrix for all nodes, or one for each node's family.
     rows: float
@@ -117,10 +117,10 @@ def gain(score: Score, families: Families, row: int, node: int, candidate: int) 
         return -np.inf
     left = families.covariance[row, node]
     explained = families.covariance[row, candidate] ** 2 / variance
-    price = score.edge_cost[node, candidate] + score.size_cost[size]
-    if not score.scale[node] and score.rows * explained < price * (left - explained):
+    penalty = score.edge_cost[node, candidate] + score.size_cost[size]
+    if not score.scale[node] and score.rows * explained < penalty * (left - explained):
         return -np.inf  # As log(1 + x) ≤ x, most candidates need no logarithm.
-    return _misfit_between(score, node, left - explained, left) - price
+    return _deviance_between(score, node, left - explained, left) - penalty
 
 
 @kernel
@@ -146,15 +146,15 @@ def refit_trial(
 
 
 @kernel
-def parent_worth(score: Score, families: Families, row: int, node: int, k: int) -> float:
+def parent_lr_statistic(score: Score, families: Families, row: int, node: int, k: int) -> float:
     """How much worse the family in ``row`` fits without its k-th parent."""
     left = families.covariance[row, node]
     explained = families.slope[row, k] ** 2 / max(families.inflation[row, k], 1.0)
-    return _misfit_between(score, node, left, left + explained)
+    return _deviance_between(score, node, left, left + explained)
 
 
 @kernel
-def _misfit_between(score: Score, node: int, smaller: float, larger: float) -> float:
+def _deviance_between(score: Score, node: int, smaller: float, larger: float) -> float:
     """Twice the log-likelihood that lies between two residual variances."""
     if score.scale[node]:
         return score.rows * score.scale[node] * (larger - smaller)
@@ -163,7 +163,7 @@ def _misfit_between(score: Score, node: int, smaller: float, larger: float) -> f
 
 @kernel
 def _update_cost(score: Score, families: Families, node: int) -> None:
-    cost = _misfit_between(
+    cost = _deviance_between(
         score, node, 0.0 if score.scale[node] else 1.0, families.covariance[TRIAL, node]
     )
     for k in range(families.size[TRIAL]):
@@ -202,10 +202,10 @@ def _drop_worst_parent(score: Score, families: Families, node: int) -> bool:
     size = families.size[TRIAL]
     worst, lowest = -1, score.size_cost[max(size - 1, 0)]
     for k in range(size):
-        price = score.edge_cost[node, families.parents[TRIAL, k]]
-        worth = parent_worth(score, families, TRIAL, node, k) - price
-        if worth < lowest:
-            worst, lowest = k, worth
+        penalty = score.edge_cost[node, families.parents[TRIAL, k]]
+        surplus = parent_lr_statistic(score, families, TRIAL, node, k) - penalty
+        if surplus < lowest:
+            worst, lowest = k, surplus
     families.work[0] += 60 * size
     if worst >= 0:
         _drop_parent(score, families, node, worst)

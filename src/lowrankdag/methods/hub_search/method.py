@@ -23,9 +23,9 @@ from lowrankdag.methods.models import (
 )
 from lowrankdag.methods.ranks import Rank, given_ranks
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.mixed import Mixed
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.splines import Rows
+from lowrankdag.stats.mixed import Mixed
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.splines import Rows
 
 if TYPE_CHECKING:
     from lowrankdag.methods.hub_search.mixed.model import MixedModel
@@ -102,13 +102,15 @@ class HubSearch(Method[Sample]):
     def fit(
         self, sample: Sample, setting: Setting, budget: Budget, constraints: Constraints
     ) -> Fit:
-        flat = setting.rank is None
-        outcome = self._search(sample, constraints, flat, budget)
+        uniform_prior = setting.rank is None
+        outcome = self._search(sample, constraints, uniform_prior, budget)
         if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
             # The root keeps a few very strong edges from outweighing a hub with many.
-            covered = _best_cover(np.sqrt(outcome.worths), constraints.required, setting.rank)
+            covered = _best_cover(
+                np.sqrt(outcome.lr_statistics), constraints.required, setting.rank
+            )
             within = replace(constraints, allowed=constraints.allowed & covered)
-            outcome = self._search(sample, within, flat, budget, outcome.edges)
+            outcome = self._search(sample, within, uniform_prior, budget, outcome.edges)
         weights = self.weigh(sample, outcome.edges)
         return Fit(weights, outcome.settled, finished=not budget.expired)
 
@@ -116,7 +118,7 @@ class HubSearch(Method[Sample]):
         self,
         sample: Sample,
         within: Constraints,
-        flat: bool,
+        uniform_prior: bool,
         budget: Budget,
         start: Bools | None = None,
     ) -> "Outcome":
@@ -129,10 +131,10 @@ class HubSearch(Method[Sample]):
         if isinstance(sample, Mixed):
             from lowrankdag.methods.hub_search.mixed.objective import search_mixed
 
-            return search_mixed(sample, within, flat, *how)
+            return search_mixed(sample, within, uniform_prior, *how)
         if isinstance(sample, Rows):
-            return search(AdditiveObjective(sample, within, flat), *how)
-        return search(Objective(sample, within, self.noise == "equal", flat), *how)
+            return search(AdditiveObjective(sample, within, uniform_prior), *how)
+        return search(Objective(sample, within, self.noise == "equal", uniform_prior), *how)
 
     def weigh(self, sample: Sample, edges: Bools) -> Floats:
         if isinstance(sample, Mixed):
@@ -156,13 +158,13 @@ def mixed_model(sample: Mixed, edges: Bools) -> "MixedModel":
     return MixedModel(sample, edges)
 
 
-def _best_cover(worths: Floats, required: Bools, size: int) -> Bools:
+def _best_cover(lr_statistics: Floats, required: Bools, size: int) -> Bools:
     """Where edges may be if only ``size`` tails and heads are kept, taken greedily by worth."""
     tails, heads = minimum_cover(sparse.csr_array(required))
     covered = np.zeros_like(required)
     covered[tails, :] = covered[:, heads] = True
     for _ in range(size - len(tails) - len(heads)):
-        left = np.where(covered, 0, worths)
+        left = np.where(covered, 0, lr_statistics)
         as_tail, as_head = left.sum(axis=1), left.sum(axis=0)
         if as_tail.max() >= as_head.max():
             covered[as_tail.argmax(), :] = True

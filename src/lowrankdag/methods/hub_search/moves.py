@@ -15,13 +15,13 @@ from lowrankdag.methods.hub_search.families import (
     copy_family,
     gain,
     has_parent,
-    parent_worth,
+    parent_lr_statistic,
     refit_trial,
     start_trial,
 )
 from lowrankdag.running.kernels import entry, kernel
 
-REPAIR_WORK = 300_000  # For each node of the graph, after one kick.
+REPAIR_WORK = 300_000  # For each node of the graph, after one perturbation.
 
 
 class Walk(NamedTuple):
@@ -96,7 +96,7 @@ def descend(
 
 
 @entry
-def kick(
+def perturb(
     score: Score,
     families: Families,
     walk: Walk,
@@ -131,10 +131,12 @@ def kick(
 
 
 @entry
-def measure_worths(score: Score, families: Families, worths: Floats) -> None:
-    for node in range(len(worths)):
+def measure_lr_statistics(score: Score, families: Families, lr_statistics: Floats) -> None:
+    for node in range(len(lr_statistics)):
         for k in range(families.size[node]):
-            worths[families.parents[node, k], node] = parent_worth(score, families, node, node, k)
+            lr_statistics[families.parents[node, k], node] = parent_lr_statistic(
+                score, families, node, node, k
+            )
 
 
 @kernel

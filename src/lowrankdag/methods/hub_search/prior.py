@@ -18,7 +18,7 @@ from lowrankdag.graph.core import edges_in
 
 SHAPES = np.geomspace(0.01, 300, 20)  # From a few hubs that hold every edge, to no hubs.
 TILTS = np.linspace(0, 4, 17)
-TILT_SPREAD = 2.0
+TILT_STD = 2.0
 MOST_HUBS = 400
 HUB_SIZES = (2, 8)  # A node counts as a hub from this many edges above the median, up to fully.
 
@@ -45,15 +45,15 @@ class _Rates:
 
 
 class HubPrior:
-    """The prior that best explains one graph. With ``flat``, all nodes share their rates.
+    """The prior that best explains one graph. With ``uniform_prior``, all nodes share their rates.
 
     If ``edges`` has fewer rows than columns, only the first nodes can be tails.
     """
 
-    def __init__(self, edges: Bools | sparse.sparray, flat: bool = False) -> None:
+    def __init__(self, edges: Bools | sparse.sparray, uniform_prior: bool = False) -> None:
         tails, heads, _ = edges_in(edges)
         self._tails, self._heads = tails, heads
-        (sources, size), shapes = edges.shape, SHAPES[-1:] * 1e3 if flat else SHAPES
+        (sources, size), shapes = edges.shape, SHAPES[-1:] * 1e3 if uniform_prior else SHAPES
 
         # Each edge is shared out between its tail and its head, by their rates without it.
         children, parents = np.bincount(tails)[tails] ** 2.0, np.bincount(heads)[heads] ** 2.0
@@ -141,22 +141,22 @@ class HubPrior:
         untilted = np.logaddexp(0, log_odds).sum()
         for tilt in TILTS[1:]:
             expected = (np.logaddexp(0, log_odds + tilt * downhill).sum() - untilted) * stride**2
-            evidence = tilt * observed - expected - (tilt / TILT_SPREAD) ** 2 / 2
+            evidence = tilt * observed - expected - (tilt / TILT_STD) ** 2 / 2
             if evidence <= highest:  # It is concave in the tilt.
                 break
             best, highest = tilt, evidence
         return best, highest
 
 
-def weight_cost(worths: Floats, rows: float) -> float:
-    """The price of fitting a weight, given what each edge found adds to twice the log-likelihood.
+def weight_cost(lr_statistics: Floats, rows: float) -> float:
+    """The penalty of fitting a weight, given what each edge found adds to twice the log-likelihood.
 
     BIC's log n supposes that true effects are as often weak as strong. If hardly any edge is
     only a little above the noise, an edge at the noise level is less likely to be true.
     """
     low, high, pseudo_count = 4.5, 8.5, 0.5
-    weak = np.count_nonzero((worths > low**2) & (worths < high**2))
-    exposure = len(worths) * 2 * (high - low) / np.sqrt(2 * np.pi)
+    weak = np.count_nonzero((lr_statistics > low**2) & (lr_statistics < high**2))
+    exposure = len(lr_statistics) * 2 * (high - low) / np.sqrt(2 * np.pi)
     density = (weak + pseudo_count) / (exposure + pseudo_count * np.sqrt(rows))
     return float(-2 * np.log(density))
 

@@ -1,4 +1,4 @@
-"""The search: rounds of independent trips from the best graph so far, merged after each round."""
+"""The search: rounds of independent restarts from the best graph so far, merged after each."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,14 +14,14 @@ from lowrankdag.graph.core import causal_order, is_acyclic, pattern
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.prior import weight_cost
-from lowrankdag.methods.hub_search.turns import with_turns
+from lowrankdag.methods.hub_search.reversals import with_reversals
 from lowrankdag.methods.hub_search.walker import Walker, prepare_kernels
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.parallel import in_threads
 
 # How far costs may rise before a node stops looking further along the order.
 WIDE_BARRIER, NARROW_BARRIER = 1000.0, 60.0
-BONUS = 6.0  # Parents are tried at this much below their price, as some only help together.
+BONUS = 6.0  # Parents are tried at this much below their penalty, as some only help together.
 REAL_GAIN = 1.0  # A round that gains less has found nothing.
 THREADS_PAY_FROM = 60  # Nodes.
 
@@ -30,25 +30,25 @@ THREADS_PAY_FROM = 60  # Nodes.
 class Plan:
     """How hard to search. Work is counted, never timed, so a seed fixes the answer."""
 
-    trips: int  # In each round.
+    restarts: int  # In each round.
     patience: int  # Rounds in a row that may find nothing.
     most_rounds: int
-    kicks: int
-    kick_work: float
+    perturbations: int
+    perturb_work: float
     descent_work: float
 
     @classmethod
     def of(cls, nodes: int, effort: float) -> "Plan":
-        trips, patience, rounds = (
+        restarts, patience, rounds = (
             (2, 1, 3) if nodes <= 30 else (4, 2, 10) if nodes <= 150 else (4, 1, 4)
         )
         more = math.sqrt(effort)
         return cls(
-            trips=2 * math.ceil(trips * more / 2),
+            restarts=2 * math.ceil(restarts * more / 2),
             patience=math.ceil(patience * more),
             most_rounds=math.ceil(rounds * more),
-            kicks=3 * max(nodes, 20),
-            kick_work=min(1e4 * max(nodes, 20) ** 2, 2e6 * nodes),
+            perturbations=3 * max(nodes, 20),
+            perturb_work=min(1e4 * max(nodes, 20) ** 2, 2e6 * nodes),
             descent_work=max(1e5 * nodes**2, 1e9),
         )
 
@@ -56,7 +56,7 @@ class Plan:
 @dataclass(frozen=True)
 class Outcome:
     edges: Bools
-    worths: Floats
+    lr_statistics: Floats
     settled: bool  # No single node could be moved for a gain.
 
 
@@ -94,21 +94,23 @@ class Search:
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
         best = self._rounds(self._judge(walker))
 
-        # Pruning keeps the order: at the higher price, moves would trade true weak edges for
+        # Pruning keeps the order: at the higher penalty, moves would trade true weak edges for
         # wrong directions.
         settled = self.settle(walker, best, rng)
         for _ in range(2):
-            best, worths = self._judge(walker), walker.worths
-            price = weight_cost(worths[best.edges], self.objective.rows)
-            walker.load(self.objective.score_near(best, price), walker.order, best.edges)
-        edges, worths = walker.edges, walker.worths
+            best, lr_statistics = self._judge(walker), walker.lr_statistics
+            penalty = weight_cost(lr_statistics[best.edges], self.objective.rows)
+            walker.load(self.objective.score_near(best, penalty), walker.order, best.edges)
+        edges, lr_statistics = walker.edges, walker.lr_statistics
         if self.objective.compares_sizes:
-            edges, before = with_turns(self.objective, edges, price, self.budget), edges
+            edges, before = with_reversals(self.objective, edges, penalty, self.budget), edges
             if edges is not before:
                 moments, (tails, heads) = self.objective.moments, np.nonzero(edges)
-                worths = np.zeros_like(worths)
-                worths[tails, heads] = moments.worths(tails, heads, moments.slopes(tails, heads))
-        return Outcome(edges, worths, settled)
+                lr_statistics = np.zeros_like(lr_statistics)
+                lr_statistics[tails, heads] = moments.lr_statistics(
+                    tails, heads, moments.slopes(tails, heads)
+                )
+        return Outcome(edges, lr_statistics, settled)
 
     def _rounds(self, best: Candidate) -> Candidate:
         n_jobs = self.budget.n_jobs if self.objective.size >= THREADS_PAY_FROM else 1
@@ -117,14 +119,14 @@ class Search:
             if fruitless == self.plan.patience or self.budget.expired:
                 break
             score = self.objective.score_near(best)
-            trips = [
+            restarts = [
                 partial(self._restart if k % 2 else self._refine, best, score, (number, k))
-                for k in range(self.plan.trips)
+                for k in range(self.plan.restarts)
             ]
             found = []
-            for candidate in in_threads(trips, n_jobs):
+            for candidate in in_threads(restarts, n_jobs):
                 found.append(candidate)
-                rounds_done = number + len(found) / len(trips)
+                rounds_done = number + len(found) / len(restarts)
                 self.budget.report("Searching", rounds_done / (self.plan.most_rounds + 1))
                 if self.budget.expired:
                     break
@@ -134,20 +136,22 @@ class Search:
             best = winner
         return best
 
-    def _refine(self, best: Candidate, score: Score, trip: tuple[int, int]) -> Candidate:
+    def _refine(self, best: Candidate, score: Score, restart: tuple[int, int]) -> Candidate:
         """Look close by: another order of the same graph, then reversals of single edges."""
-        rng = np.random.default_rng([self.seed, *trip])
+        rng = np.random.default_rng([self.seed, *restart])
         walker = self.objective.walker(score, rng, self.budget)
         walker.load(score, random_order(best.edges, rng), best.edges, BONUS)
         walker.descend(WIDE_BARRIER, self.plan.descent_work)
-        walker.kick(self.plan.kicks, NARROW_BARRIER, self.plan.kick_work)
+        walker.perturb(self.plan.perturbations, NARROW_BARRIER, self.plan.perturb_work)
         return self._judge(walker)
 
-    def _restart(self, best: Candidate, score: Score, trip: tuple[int, int]) -> Candidate:
+    def _restart(self, best: Candidate, score: Score, restart: tuple[int, int]) -> Candidate:
         """Look far away: begin again from a shaken order, with only a rough idea of the hubs."""
-        rng = np.random.default_rng([self.seed, *trip])
+        rng = np.random.default_rng([self.seed, *restart])
         size, walker = self.objective.size, self.objective.walker(score, rng, self.budget)
-        depth = self.depth if trip[1] % 4 == 1 else np.argsort(random_order(best.edges, rng)) / size
+        depth = (
+            self.depth if restart[1] % 4 == 1 else np.argsort(random_order(best.edges, rng)) / size
+        )
         order = self.objective.constraints.order_by(
             depth + rng.normal(0, min(0.2, 40 / size), size)
         )
@@ -160,7 +164,7 @@ class Search:
     def settle(
         self, walker: Walker, candidate: Candidate, rng: np.random.Generator, bonus: float = 0.0
     ) -> bool:
-        """Descend at the prices around a graph; False if the work or the time ran out first."""
+        """Descend at the penalties around a graph; False if the work or the time ran out first."""
         order = random_order(candidate.edges, rng)
         walker.load(self.objective.score_near(candidate), order, candidate.edges, bonus)
         return walker.descend(WIDE_BARRIER, self.plan.descent_work)
@@ -193,7 +197,7 @@ def _guess_depths(objective: Objective) -> tuple[Floats, Floats]:
     if objective.equal_noise:
         order, factor = moments.order_by_variance()
         place = np.argsort(order)
-        return place / size, (factor.diagonal()[place] / moments.spread) ** 2
+        return place / size, (factor.diagonal()[place] / moments.std) ** 2
     # Effects tend to be better explained by all the other variables than their causes are.
     ridge = 0.1 * size / moments.rows if moments.too_few_rows else 1e-12
     factor, _ = lapack.dpotrf(moments.correlation + ridge * np.eye(size))

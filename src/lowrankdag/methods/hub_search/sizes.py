@@ -17,7 +17,7 @@ from scipy.sparse.linalg import cg
 from lowrankdag.arrays import Floats, Ints
 
 LEAST_TAU, LEAST_OMEGA = 0.3, 0.2  # Sizes that happen to be all alike prove nothing exact.
-FREEDOM = 8.0  # Of Student's t, so that one odd variable does not count for too much.
+DOF = 8.0  # Of Student's t, so that one odd variable does not count for too much.
 
 
 class Sizes(NamedTuple):
@@ -62,9 +62,9 @@ class SizePrior:
         return self._surprise(weights, sizes.noise + unit)
 
     def _surprise(self, weights: Floats, noises: Floats) -> float:
-        """A weight of ordinary size costs nothing, so the price of an edge stays as it was."""
+        """A weight of ordinary size costs nothing, so the penalty of an edge stays as it was."""
         z = np.concatenate([(weights - self.usual_weight) / self.tau, noises / self.omega])
-        return float((FREEDOM + 1) * np.log1p(z**2 / FREEDOM).sum() - len(weights))
+        return float((DOF + 1) * np.log1p(z**2 / DOF).sum() - len(weights))
 
     def _with_best_units(self, sizes: Sizes) -> Self:
         size, count, ratio = len(sizes.noise), len(sizes.weight), (self.tau / self.omega) ** 2

@@ -1,4 +1,4 @@
-"""A quick graph, for remedies that need many: two descents, and none of the search's trips."""
+"""A quick graph, for remedies that need many: two descents, and none of the search's restarts."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from lowrankdag.methods.hub_search.objective import Candidate, Objective
 from lowrankdag.methods.hub_search.search import BONUS, WIDE_BARRIER, Search
 from lowrankdag.methods.hub_search.walker import prepare_kernels
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 
 def sketch(
     moments: Moments, constraints: Constraints, budget: Budget, start: Bools | None = None
 ) -> Candidate:
     prepare_kernels()
-    objective = Objective(moments, constraints, equal_noise=False, flat=False)
+    objective = Objective(moments, constraints, equal_noise=False, uniform_prior=False)
     search, rng = Search(objective, 1.0, 0, budget), np.random.default_rng(0)
     score = objective.opening_score(search.unexplained)
     walker = objective.walker(score, rng, budget)

@@ -15,7 +15,7 @@ SLICE = 5 * 10**8  # Units of work; about a tenth of a second.
 
 
 class Walker:
-    """One order and its families, under prices that can be changed."""
+    """One order and its families, under penalties that can be changed."""
 
     def __init__(self, score: Score, rng: np.random.Generator, budget: Budget) -> None:
         self._size = len(score.scale)
@@ -39,11 +39,11 @@ class Walker:
         return self._families.covariance[: self._size].diagonal().copy()
 
     @property
-    def worths(self) -> Floats:
+    def lr_statistics(self) -> Floats:
         """For each edge, twice the log-likelihood that is lost without it; zero elsewhere."""
-        worths = np.zeros((self._size, self._size))
-        moves.measure_worths(self._score, self._families, worths)
-        return worths
+        lr_statistics = np.zeros((self._size, self._size))
+        moves.measure_lr_statistics(self._score, self._families, lr_statistics)
+        return lr_statistics
 
     def load(self, score: Score, order: Ints, edges: Bools, bonus: float = 0.0) -> None:
         """Start from these edges, which must agree with the order, and refit every family."""
@@ -65,11 +65,11 @@ class Walker:
         state = self._score, self._families, self._walk, self._rng.permutation(self._size)
         return any(moves.descend(*state, barrier, until) for until in self._slices(work))
 
-    def kick(self, count: int, barrier: float, work: float) -> None:
+    def perturb(self, count: int, barrier: float, work: float) -> None:
         state = self._score, self._families, self._walk, self._rng.permutation(self._size)
         draws = self._rng.random((count, 3))
         for until in self._slices(work):
-            draws = draws[moves.kick(*state, draws, barrier, until) :]
+            draws = draws[moves.perturb(*state, draws, barrier, until) :]
             if not len(draws):
                 break
 
@@ -96,5 +96,5 @@ def prepare_kernels() -> None:
     with compile_notice("hub search"):
         walker.load(score, np.arange(2), np.zeros((2, 2), bool))
         walker.descend(1.0, SLICE)
-        walker.kick(1, 1.0, SLICE)
-        _ = walker.worths
+        walker.perturb(1, 1.0, SLICE)
+        _ = walker.lr_statistics

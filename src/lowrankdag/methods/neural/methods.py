@@ -14,8 +14,8 @@ from lowrankdag.methods.models import NONLINEAR
 from lowrankdag.methods.pruning import THRESHOLD, to_dag
 from lowrankdag.methods.ranks import Nuclear, Rank, factor_widths, given_ranks, nuclear_weights
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables import f_tests
-from lowrankdag.tables.splines import Rows
+from lowrankdag.stats import f_tests
+from lowrankdag.stats.splines import Rows
 
 if TYPE_CHECKING:
     from lowrankdag.methods.neural.networks import Network
@@ -42,7 +42,7 @@ class NeuralMethod(PrunedMethod):
 
     def _inputs(self, rows: Rows) -> Floats:
         """One unit for all columns, since least squares takes its directions from their scales."""
-        return (rows.values - rows.moments.mean) / rows.moments.spread.min()
+        return (rows.values - rows.moments.mean) / rows.moments.std.min()
 
     def _candidates(self, rows: Rows, allowed: Bools) -> Bools:
         return allowed

@@ -25,7 +25,7 @@ REQUIRED_STRENGTH = 0.05
 _adam = optax.scale_by_adam(b2=0.99)
 
 
-class Prices(NamedTuple):
+class Penalties(NamedTuple):
     alpha: float
     rho: float
     nuclear: float
@@ -63,18 +63,18 @@ class Trainer:
 
         def solve(state: State, alpha: float, rho: float) -> tuple[State, float]:
             first = state.momentum is None
-            prices = Prices(alpha, rho, nuclear, network.step_sizes[not first])
-            return self._solve(state, prices, patience=2 if first else 1)
+            penalties = Penalties(alpha, rho, nuclear, network.step_sizes[not first])
+            return self._solve(state, penalties, patience=2 if first else 1)
 
         state, converged = drive_to_dag(solve, state, network.schedule, self._budget)
         strengths = _strengths(network, state.parameters, state.mask, self._held_out)
         return np.asarray(strengths, float), converged
 
-    def _solve(self, state: State, prices: Prices, patience: int) -> tuple[State, float]:
+    def _solve(self, state: State, penalties: Penalties, patience: int) -> tuple[State, float]:
         """Step until the held-out objective stops falling; h is infinite if steps ran out."""
         zeros = jax.tree.map(lambda array: np.zeros(array.shape, np.float32), state.parameters)
         state = state._replace(momentum=optax.ScaleByAdamState(np.int32(0), zeros, zeros))
-        lowest, cycles = self._check(state, prices)
+        lowest, cycles = self._check(state, penalties)
         failures = 0
         while failures < patience and not self._budget.expired:
             if self._steps_left <= 0:
@@ -83,28 +83,32 @@ class Trainer:
             for _ in range(RUNS_BETWEEN_CHECKS):
                 rows = self._rng.integers(len(self._training), size=(RUN, BATCH))
                 following = run(
-                    self._network, following, self._training[rows], self._required, prices
+                    self._network, following, self._training[rows], self._required, penalties
                 )
                 self._steps_left -= RUN
-            value, cycles = self._check(following, prices)
+            value, cycles = self._check(following, penalties)
             if not math.isfinite(value):
                 return state, math.inf
             gained = value < lowest - LEAST_GAIN * len(self._required)
             state, lowest, failures = following, min(value, lowest), 0 if gained else failures + 1
         return state, cycles
 
-    def _check(self, state: State, prices: Prices) -> tuple[float, float]:
+    def _check(self, state: State, penalties: Penalties) -> tuple[float, float]:
         loss, weights, cycles = _evaluate(self._network, *state[:2], self._held_out, self._required)
         cycles = float(cycles)
         if not (math.isfinite(loss) and math.isfinite(cycles)):
             return math.inf, math.inf
-        norm = np.linalg.norm(np.asarray(weights), "nuc") if prices.nuclear else 0.0
-        penalty = prices.nuclear * norm + prices.alpha * cycles + prices.rho / 2 * cycles**2
+        norm = np.linalg.norm(np.asarray(weights), "nuc") if penalties.nuclear else 0.0
+        penalty = (
+            penalties.nuclear * norm + penalties.alpha * cycles + penalties.rho / 2 * cycles**2
+        )
         return float(loss) + float(penalty), cycles
 
 
 @partial(jax.jit, static_argnums=0)
-def run(network: Network, state: State, batches: Array, required: Array, prices: Prices) -> State:
+def run(
+    network: Network, state: State, batches: Array, required: Array, penalties: Penalties
+) -> State:
     """One step for each batch. The nuclear norm's gradient, the polar factor, is held fixed."""
     left, singular, right = jnp.linalg.svd(network.weights(state.parameters, state.mask))
     polar = left * (singular > 1e-5) @ right
@@ -114,8 +118,8 @@ def run(network: Network, state: State, batches: Array, required: Array, prices:
         adjacency = network.adjacency(weights)
         # The gradient of h is exp(A)ᵀ, so nothing need flow back through the exponential.
         paths = _paths(jax.lax.stop_gradient(adjacency), required)
-        slope = (prices.alpha + prices.rho * jnp.trace(paths)) * paths.T
-        penalty = (slope * adjacency).sum() + prices.nuclear * (polar * weights).sum()
+        slope = (penalties.alpha + penalties.rho * jnp.trace(paths)) * paths.T
+        penalty = (slope * adjacency).sum() + penalties.nuclear * (polar * weights).sum()
         return network.loss(parameters, mask, x) + penalty, adjacency
 
     def step(state: State, x: Array) -> tuple[State, None]:
@@ -123,7 +127,7 @@ def run(network: Network, state: State, batches: Array, required: Array, prices:
         # Adam squares the gradient, which must stay within single precision.
         gradient = jax.tree.map(lambda part: jnp.clip(part, -1e15, 1e15), gradient)
         direction, momentum = _adam.update(gradient, state.momentum)
-        moved = jax.tree.map(lambda p, d: p - prices.step_size * d, state.parameters, direction)
+        moved = jax.tree.map(lambda p, d: p - penalties.step_size * d, state.parameters, direction)
         mask = state.mask * jnp.maximum(adjacency > network.clamp, required)
         return State(moved, mask, momentum), None
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.methods.hub_search.mixed import kernels
-from lowrankdag.tables.latent import Coarseness
-from lowrankdag.tables.mixed import FEW_LEVELS, Mixed, ranks_of
+from lowrankdag.stats.mixed import FEW_LEVELS, Mixed, ranks_of
+from lowrankdag.stats.polychoric import Polychoric
 
 BINS = FEW_LEVELS  # A continuous parent enters a table of probabilities cut into so many.
 FINEST = 1e-4
@@ -36,7 +36,7 @@ class Coding:
 
     discrete: Bools
     centre: Floats
-    spread: Floats
+    std: Floats
     cuts: list[Floats]
     labels: list[dict[str, int]]
 
@@ -45,13 +45,11 @@ class Coding:
         seen = [column[~np.isnan(column)] for column in sample.values]
         seen = [column if len(column) else np.zeros(1) for column in seen]
         cuts = [_cuts(column) for column in seen]
-        spread = np.array([column.std() or 1.0 for column in seen])
+        std = np.array([column.std() or 1.0 for column in seen])
         labels = [
             dict(zip(each.levels, ranks_of(each).tolist(), strict=False)) for each in sample.nominal
         ]
-        return cls(
-            sample.discrete, np.array([column.mean() for column in seen]), spread, cuts, labels
-        )
+        return cls(sample.discrete, np.array([column.mean() for column in seen]), std, cuts, labels)
 
     @cached_property
     def levels(self) -> Ints:
@@ -66,7 +64,7 @@ class Coding:
         for j, (each, known) in enumerate(zip(sample.nominal, self.labels, strict=True)):
             recoded = np.array([known.get(label, -1) for label in each.levels] + [-1])
             codes[len(self.cuts) + j] = recoded[each.codes]
-        values = (sample.values - self.centre[:, None]) / self.spread[:, None]
+        values = (sample.values - self.centre[:, None]) / self.std[:, None]
         return Cells(codes, np.ascontiguousarray(np.nan_to_num(values)))
 
 
@@ -83,13 +81,13 @@ class Columns:
     a continuous variable, or a level's indicator less its share, over the root of that share.
     """
 
-    def __init__(self, cells: Cells, coding: Coding, coarseness: Coarseness | None = None) -> None:
+    def __init__(self, cells: Cells, coding: Coding, polychoric: Polychoric | None = None) -> None:
         self.cells, self.levels, self.discrete = cells, coding.levels, coding.discrete
         self.size, self.rows = cells.codes.shape
-        self.coarseness = coarseness
+        self.polychoric = polychoric
         widths = np.where(self.discrete, self.levels, 1)
         self.first_term = np.r_[0, widths.cumsum()]
-        self.freedom = np.maximum(widths - 1, 1)
+        self.dof = np.maximum(widths - 1, 1)
         self.counts = [
             np.bincount(codes, minlength=levels)
             for codes, levels in zip(cells.codes, self.levels, strict=True)
@@ -99,8 +97,8 @@ class Columns:
         self.constant = np.array([np.count_nonzero(counts) < 2 for counts in self.counts])
         # Few values would pass for a spread that differs between groups.
         self.may_vary = ~self.discrete
-        if coarseness is not None:
-            self.may_vary[coarseness.columns] = False
+        if polychoric is not None:
+            self.may_vary[polychoric.columns] = False
 
     def terms(self, variables: tuple[int, ...]) -> Ints:
         first = self.first_term
@@ -151,10 +149,10 @@ class Columns:
     @cached_property
     def latent_gram(self) -> Floats:
         """The same, for what the ordinal variables are coarse measures of."""
-        if self.coarseness is None:
+        if self.polychoric is None:
             return self.gram
-        terms = self.first_term[self.coarseness.columns]
-        return self.coarseness.moved_to(terms).undone(self.gram, self.rows)
+        terms = self.first_term[self.polychoric.columns]
+        return self.polychoric.moved_to(terms).undone(self.gram, self.rows)
 
     @cached_property
     def association(self) -> Floats:

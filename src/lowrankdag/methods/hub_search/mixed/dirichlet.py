@@ -32,14 +32,14 @@ class Tables:
             self._rising_factorials
         )
 
-    def misfit(self, child: int, parents: tuple[int, ...]) -> float:
+    def deviance(self, child: int, parents: tuple[int, ...]) -> float:
         """Minus twice the log evidence."""
         evidence = self._counted(child, parents)[0].tolist()
         highest = max(evidence)
         total = sum(math.exp(each - highest) for each in evidence)
         return -2 * (highest + math.log(total / len(evidence)))
 
-    def misfits_with_one_more(self, child: int, parents: tuple[int, ...]) -> Floats:
+    def deviances_with_one_more(self, child: int, parents: tuple[int, ...]) -> Floats:
         """The same for each variable as a further parent, in one pass over the rows."""
         (evidence, table), columns = self._counted(child, parents), self._columns
         evidence, order = np.tile(evidence, (columns.size, 1)), np.empty(columns.rows, np.uint32)
@@ -82,11 +82,11 @@ class Tables:
             logs = np.log(before + prior)
             blend = MARGINAL * logs.cumsum(axis=0) + (1 - MARGINAL) * (before + 1) * logs
             rising[start + 1 : start + count + 1] = blend
-        fees = np.repeat([0, price_of_shares(counts[:-1]) / 2], kernels.PRIORS // 2)
+        fees = np.repeat([0, multinomial_penalty(counts[:-1]) / 2], kernels.PRIORS // 2)
         return rising, first[:-1].copy(), fees
 
 
-def price_of_shares(counts: Ints) -> float:
+def multinomial_penalty(counts: Ints) -> float:
     """What it costs to have fitted the shares of these counts, in twice the log evidence."""
     half = len(counts) / 2
     evidence = (gammaln(counts + 0.5) - gammaln(0.5)).sum()
@@ -96,7 +96,7 @@ def price_of_shares(counts: Ints) -> float:
 
 
 def blended(occam: float, parameters: float) -> float:
-    """The price of parameters: left-out rows ask 2 for each, and the marginal likelihood more."""
+    """The penalty of parameters: left-out rows ask 2 for each, and the marginal likelihood more."""
     return float(MARGINAL * occam + (1 - MARGINAL) * 2 * parameters)
 
 

@@ -20,17 +20,17 @@ class Local(Protocol):
 
 
 class Families:
-    """A misfit is about minus twice a log-likelihood: it leaves out one weight's price an edge.
+    """A deviance is about minus twice a log-likelihood: it leaves out one weight's penalty an edge.
 
     Parents are sorted tuples. No value depends on what was asked before.
     """
 
     def __init__(self, columns: Columns) -> None:
         self.columns, self._tables = columns, Tables(columns)
-        self._weight_price = blended(np.log(columns.rows), 1)  # Evidence has paid this already.
+        self._weight_penalty = blended(np.log(columns.rows), 1)  # Evidence has paid this already.
         self.work = 0.0  # A clock that gives the same time on every run; 1 is about 20 µs.
         self._pass = 1 + columns.rows / 5000
-        self.misfit = lru_cache(2**20)(self._misfit)
+        self.deviance = lru_cache(2**20)(self._deviance)
         self.gains = lru_cache(CACHE_BYTES // (8 * columns.size + 300))(self._gains)
         self._regression = lru_cache(2**12)(self._fit_regression)
         self._logit = lru_cache(2**15)(self._fit_logit)
@@ -40,35 +40,35 @@ class Families:
             return self._regression(child, parents)
         if self._may_add(child, parents):
             logit = self._logit(child, parents)
-            if logit.misfit < self._tables.misfit(child, parents):
+            if logit.deviance < self._tables.deviance(child, parents):
                 return logit
         return self._tables.fitted(child, parents)
 
-    def _misfit(self, child: int, parents: tuple[int, ...]) -> float:
+    def _deviance(self, child: int, parents: tuple[int, ...]) -> float:
         if not self.columns.discrete[child]:
-            return float(self._regression(child, parents).misfit)
+            return float(self._regression(child, parents).deviance)
         self.work += self._pass
-        misfit = self._tables.misfit(child, parents)
+        deviance = self._tables.deviance(child, parents)
         if self._may_add(child, parents):
-            misfit = min(misfit, self._logit(child, parents).misfit)
-        return float(misfit - self._weight_price * len(parents))
+            deviance = min(deviance, self._logit(child, parents).deviance)
+        return float(deviance - self._weight_penalty * len(parents))
 
     def _gains(self, child: int, parents: tuple[int, ...]) -> Floats:
-        """About how far the misfit falls with each variable as one more parent."""
+        """About how far the deviance falls with each variable as one more parent."""
         columns = self.columns
         self.work += 5 + self._pass * (3 + columns.levels.sum() / 50)
         if not columns.discrete[child]:
             gains = self._regression(child, parents).gains()
         else:
-            misfits = self._tables.misfits_with_one_more(child, parents)
+            deviances = self._tables.deviances_with_one_more(child, parents)
             adds = ~columns.discrete | (not columns.discrete[list(parents)].all())
             if adds.any() and is_affordable(columns, child, parents):
-                slopes = columns.freedom[child] * columns.freedom
-                hoped = self._logit(child, parents).misfit + 0.7 * slopes * self._weight_price
+                slopes = columns.dof[child] * columns.dof
+                hoped = self._logit(child, parents).deviance + 0.7 * slopes * self._weight_penalty
                 hoped -= 1.3 * linear_gains(columns, child, parents)
-                misfits = np.where(adds, np.minimum(misfits, hoped), misfits)
-            misfits -= self._weight_price * (len(parents) + 1)
-            gains = self.misfit(child, parents) - misfits
+                deviances = np.where(adds, np.minimum(deviances, hoped), deviances)
+            deviances -= self._weight_penalty * (len(parents) + 1)
+            gains = self.deviance(child, parents) - deviances
         gains[[child, *parents]] = gains[columns.constant] = -np.inf
         return np.where(columns.constant[child], -np.inf, gains)
 
@@ -77,7 +77,7 @@ class Families:
         return not all_discrete and is_affordable(self.columns, child, parents)
 
     def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:
-        slopes = self.columns.freedom[child] * (len(parents) + 1)
+        slopes = self.columns.dof[child] * (len(parents) + 1)
         self.work += 15 + self._pass * (30 + slopes**2 / 2)
         return Logit(self.columns, child, parents)
 

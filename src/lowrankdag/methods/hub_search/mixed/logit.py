@@ -7,7 +7,7 @@ from scipy.special import log_softmax
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.methods.hub_search.mixed import kernels
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
-from lowrankdag.methods.hub_search.mixed.dirichlet import blended, price_of_shares
+from lowrankdag.methods.hub_search.mixed.dirichlet import blended, multinomial_penalty
 
 SLOPE_VARIANCE = 4.0  # Of the prior, for one level or one standard deviation of a parent.
 # Beyond these three a fit is slow, and only tables are tried.
@@ -20,13 +20,13 @@ SETTLED = 0.2  # Newton's method stops when it expects to gain less log-likeliho
 
 def is_affordable(columns: Columns, child: int, parents: tuple[int, ...]) -> bool:
     levels = columns.levels[child]
-    slopes = (levels - 1) * sum(columns.freedom[j] for j in parents)
+    slopes = (levels - 1) * sum(columns.dof[j] for j in parents)
     products = min(columns.rows, 10_000) * ((levels - 1) * (len(parents) + 1)) ** 2
     return bool(1 < levels <= MOST_LEVELS and slopes <= MOST_SLOPES and products <= MOST_PRODUCTS)
 
 
 class Logit:
-    """``misfit`` is minus twice the log evidence, blended as a table's is."""
+    """``deviance`` is minus twice the log evidence, blended as a table's is."""
 
     def __init__(self, columns: Columns, child: int, parents: tuple[int, ...]) -> None:
         self._child, self._parents, self._discrete = child, parents, columns.discrete
@@ -48,7 +48,9 @@ class Logit:
             self._maximise((*rough[:-1], rough[-1] * stride), SETTLED * stride)
         deviance, occam, parameters = self._maximise(rows, SETTLED * max(stride, 1) ** 2)
         occam -= np.log(counts).sum() - np.log(counts.sum())  # The intercepts are the shares.
-        self.misfit = deviance + blended(occam, parameters) + price_of_shares(columns.counts[child])
+        self.deviance = (
+            deviance + blended(occam, parameters) + multinomial_penalty(columns.counts[child])
+        )
 
     def log_density(self, cells: Cells) -> Floats:
         terms, heights = self._design(cells)

@@ -8,19 +8,19 @@ from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import parents_in
 from lowrankdag.methods.hub_search.mixed.columns import Columns
 from lowrankdag.methods.hub_search.mixed.families import Families
-from lowrankdag.methods.hub_search.mixed.gaps import SWEEPS, Completion
+from lowrankdag.methods.hub_search.mixed.imputation import SWEEPS, Imputation
 from lowrankdag.methods.hub_search.mixed.regression import Regression
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.mixed import Mixed
+from lowrankdag.stats.mixed import Mixed
 
 WEAKEST = 1e-6  # A weight of 0 would be no edge.
 
 
 class MixedModel:
     def __init__(self, sample: Mixed, edges: Bools) -> None:
-        completion = Completion(sample, seed=0)
-        completion.redraw(edges, Budget(), 2 * SWEEPS)
-        self._sample, self._coding, self._columns = sample, completion.coding, completion.columns()
+        imputation = Imputation(sample, seed=0)
+        imputation.redraw(edges, Budget(), 2 * SWEEPS)
+        self._sample, self._coding, self._columns = sample, imputation.coding, imputation.columns()
         self._families = Families(self._columns)
         self._parents = [parents_in(edges, child) for child in range(len(edges))]
 
@@ -30,16 +30,16 @@ class MixedModel:
         I is what the parent adds to the child's mean log-likelihood, so that for Gaussian
         variables this would be the size of their partial correlation.
         """
-        spread, columns = self._coding.spread, self._columns
-        as_numbers = replace(self._coding, discrete=np.arange(columns.size) >= len(spread))
-        linear = Columns(columns.cells, as_numbers, columns.coarseness)
+        std, columns = self._coding.std, self._columns
+        as_numbers = replace(self._coding, discrete=np.arange(columns.size) >= len(std))
+        linear = Columns(columns.cells, as_numbers, columns.polychoric)
         weights = np.zeros((columns.size, columns.size))
         for child, parents in enumerate(self._parents):
-            numeric = [j for j in parents if max(j, child) < len(spread)]
+            numeric = [j for j in parents if max(j, child) < len(std)]
             if numeric:
                 effects = Regression(linear, child, parents).effects
                 for j in numeric:
-                    weights[j, child] = (effects[j][0] or WEAKEST) * spread[child] / spread[j]
+                    weights[j, child] = (effects[j][0] or WEAKEST) * std[child] / std[j]
             if len(numeric) < len(parents):
                 whole = self._fit(child, parents)
                 for j in set(parents) - set(numeric):
@@ -65,7 +65,7 @@ class MixedModel:
             if (complete := (cells.codes[[child, *parents]] >= 0).all(axis=0)).any():
                 total += self._families.fitted(child, parents).log_density(known)[complete].mean()
                 if not self._coding.discrete[child]:
-                    total -= np.log(self._coding.spread[child])
+                    total -= np.log(self._coding.std[child])
         return float(total)
 
     def _fit(self, child: int, parents: tuple[int, ...]) -> float:

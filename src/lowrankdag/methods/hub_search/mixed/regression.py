@@ -1,7 +1,7 @@
 """A continuous child: its parents' effects add up, unless the rows ask for more.
 
 Each combination of the discrete parents is a group. Groups get their own noise variances, or
-their own intercepts and slopes, where that is worth its price.
+their own intercepts and slopes, where that is worth its penalty.
 """
 
 from functools import cached_property
@@ -15,16 +15,16 @@ from lowrankdag.methods.hub_search.mixed import kernels
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns, Lookup
 
 LEAST_LEFT = 1e-11  # Of the child's variance; less is rounding error.
-FORM_PRICE = 4.0  # Asked of own variances, and of own slopes, beyond what their number asks.
+FORM_PENALTY = 4.0  # Asked of own variances, and of own slopes, beyond what their number asks.
 SPARE_ROWS = 5  # A group needs so many more rows than slopes; smaller ones are pooled.
 
 
-def block_price(gain: Floats | float, freedom: Ints | int) -> Floats:
+def block_penalty(gain: Floats | float, dof: Ints | int) -> Floats:
     """What several coefficients cost beyond the first, if their prior's variance is fitted.
 
     So a parent with many levels and a modest effect costs far less than BIC would ask.
     """
-    return (freedom - 1) * (1 + np.log(np.maximum(gain / freedom, 1)))
+    return (dof - 1) * (1 + np.log(np.maximum(gain / dof, 1)))
 
 
 def solved(columns: Columns, gram: Floats, parents: tuple[int, ...], right: Floats) -> Floats:
@@ -51,7 +51,7 @@ class _Groups(NamedTuple):
 
 
 class Regression:
-    """``misfit`` is minus twice the log-likelihood and the prices, less a constant."""
+    """``deviance`` is minus twice the log-likelihood and the penalties, less a constant."""
 
     def __init__(self, columns: Columns, child: int, parents: tuple[int, ...]) -> None:
         self._columns, self._child, self._parents = columns, child, parents
@@ -62,20 +62,20 @@ class Regression:
         left = gram[own, own] - 2 * slopes @ gram[terms, own]
         self.left = max(left + slopes @ gram[terms[:, None], terms] @ slopes, LEAST_LEFT)
 
-        self.misfit, self.effects, start = columns.rows * np.log(self.left), {}, 0
+        self.deviance, self.effects, start = columns.rows * np.log(self.left), {}, 0
         for j in parents:
             end = start + columns.first_term[j + 1] - columns.first_term[j]
             self.effects[j], start = slopes[start:end], end
-            if columns.freedom[j] > 1:
+            if columns.dof[j] > 1:
                 gain = columns.rows * self.effects[j] @ self.effects[j] / self.left
-                self.misfit += block_price(gain, columns.freedom[j])
+                self.deviance += block_penalty(gain, columns.dof[j])
         self._grouped = False
         if self._discrete and columns.may_vary[child] and self.left > 1e3 * LEAST_LEFT:
             saving = self._groups().saving
-            self.misfit, self._grouped = self.misfit - saving, saving > 0
+            self.deviance, self._grouped = self.deviance - saving, saving > 0
 
     def gains(self) -> Floats:
-        """About how much less the misfit would be with each variable as one more parent."""
+        """About how much less the deviance would be with each variable as one more parent."""
         columns = self._columns
         gains = linear_gains(columns, self._child, self._parents)
         if columns.may_vary[self._child]:
@@ -83,8 +83,8 @@ class Regression:
             errors, variances = self._errors(columns.cells, self._fitted_groups())
             squares = errors**2 / variances
             squares = (squares - squares.mean()) / (squares.std() or 1.0)
-            spread = columns.by_variable((columns.membership @ squares) ** 2) / columns.rows
-            price = block_price(spread, columns.freedom) + FORM_PRICE
+            std = columns.by_variable((columns.membership @ squares) ** 2) / columns.rows
+            penalty = block_penalty(std, columns.dof) + FORM_PENALTY
             if self._grouped:
                 weighted = errors / variances
                 weighted /= np.sqrt(np.mean(weighted**2)) or 1.0
@@ -92,7 +92,7 @@ class Regression:
                 numeric = np.flatnonzero(~columns.discrete)
                 pull[columns.first_term[numeric]] = (columns.cells.values @ weighted)[numeric]
                 gains = np.maximum(gains, 2 * columns.by_variable(pull**2) / columns.rows)
-            gains += np.maximum(1.5 * spread - price, 0)
+            gains += np.maximum(1.5 * std - penalty, 0)
         return gains
 
     def log_density(self, cells: Cells) -> Floats:
@@ -165,16 +165,16 @@ class Regression:
         own = slopes.copy()
         own[1:] = np.linalg.solve(products[1:, :-1, :-1] + ridge, products[1:, :-1, -1:])[..., 0]
         separate = shared - (own * products[:, :-1, -1]).sum(axis=1)
-        extra = (count - 1) * width - self._columns.freedom[list(self._discrete)].sum()
+        extra = (count - 1) * width - self._columns.dof[list(self._discrete)].sum()
         forms = [(slopes, shared, 0)] + [(own, separate, width)] * bool(extra > 0)
-        price, savings = FORM_PRICE, []
+        penalty, savings = FORM_PENALTY, []
         for slopes, squares, spent in forms:
-            freedom = np.maximum(sizes - np.r_[0, np.full(count, max(spent, 1))], 0)
-            pooled = max(squares.sum() / freedom.sum(), LEAST_LEFT)
-            variances = np.where(freedom < SPARE_ROWS, pooled, squares / np.maximum(freedom, 1))
+            dof = np.maximum(sizes - np.r_[0, np.full(count, max(spent, 1))], 0)
+            pooled = max(squares.sum() / dof.sum(), LEAST_LEFT)
+            variances = np.where(dof < SPARE_ROWS, pooled, squares / np.maximum(dof, 1))
             variances = np.maximum(variances, min(self._columns.finest[self._child], pooled))
-            gain = freedom @ (np.log(pooled / variances) + 1) - (squares / variances).sum()
-            asked = float(block_price(gain, count - 1)) + price
+            gain = dof @ (np.log(pooled / variances) + 1) - (squares / variances).sum()
+            asked = float(block_penalty(gain, count - 1)) + penalty
             if gain > asked:
                 # Heavy tails make variances differ by chance, the more so the heavier they are.
                 errors = design[:, -1] - (design[:, :-1] * slopes[groups]).sum(axis=1)
@@ -182,8 +182,8 @@ class Regression:
             if (saving := float(gain - asked)) <= 0:
                 saving, variances = 0.0, np.full(count + 1, pooled)
             if spent:
-                gain = freedom.sum() * np.log(shared.sum() / freedom.sum() / pooled)
-                saving += float(gain - block_price(gain, extra) - price)
+                gain = dof.sum() * np.log(shared.sum() / dof.sum() / pooled)
+                saving += float(gain - block_penalty(gain, extra) - penalty)
             savings.append(_Groups(saving, groups, slopes, variances))
         return max([best, *savings], key=lambda each: each.saving)
 
@@ -198,11 +198,11 @@ def linear_gains(columns: Columns, child: int, parents: tuple[int, ...]) -> Floa
     slopes = solved(columns, gram, parents, across)
     covariance = gram[own] - across[:, own].T @ slopes
     left = gram.diagonal() - np.einsum("ij,ij->j", across, slopes)
-    left = columns.by_variable(left) / columns.freedom
+    left = columns.by_variable(left) / columns.dof
     usable = left > LEAST_LEFT
     shared = columns.by_variable((covariance**2).sum(axis=0)) / np.where(usable, left, np.inf)
-    share = shared / max(left[child], LEAST_LEFT) / columns.freedom[child]
-    gains = -columns.rows * columns.freedom[child] * np.log1p(-np.minimum(share, 1 - LEAST_LEFT))
+    share = shared / max(left[child], LEAST_LEFT) / columns.dof[child]
+    gains = -columns.rows * columns.dof[child] * np.log1p(-np.minimum(share, 1 - LEAST_LEFT))
     if columns.discrete[child]:
         return gains
-    return np.where(columns.freedom > 1, 1.2 * gains - block_price(gains, columns.freedom), gains)
+    return np.where(columns.dof > 1, 1.2 * gains - block_penalty(gains, columns.dof), gains)

@@ -14,11 +14,11 @@ from lowrankdag.methods.hub_search.search import BONUS
 from lowrankdag.running.budget import Budget
 
 WIDEST_BARRIER = 300.0  # Further on, families are large, slow to score and seldom of use.
-REPAIR_WORK = 4000  # After one kick.
+REPAIR_WORK = 4000  # After one perturbation.
 
 
 class Family:
-    """A child and its parents under one set of prices."""
+    """A child and its parents under one set of penalties."""
 
     __slots__ = ("child", "cost", "hopes", "members", "parents", "smaller")
 
@@ -31,8 +31,8 @@ class Family:
 class Chooser:
     """Chooses a child's parents among those allowed to it, by adding and dropping them."""
 
-    def __init__(self, families: Families, score: Score, worth: float) -> None:
-        self._families, self._score, self._worth = families, score, worth
+    def __init__(self, families: Families, score: Score, efficiency: float) -> None:
+        self._families, self._score, self._efficiency = families, score, efficiency
         self._known: list[dict[int, Family]] = [{} for _ in score.edge_cost]
         self._size_cost = np.r_[0, np.cumsum(score.size_cost)].tolist()
 
@@ -40,7 +40,10 @@ class Chooser:
         if (known := self._known[child].get(members)) is not None:
             return known
         parents = tuple(_listed(members))
-        cost = self._worth * self._families.misfit(child, parents) + self._size_cost[len(parents)]
+        cost = (
+            self._efficiency * self._families.deviance(child, parents)
+            + self._size_cost[len(parents)]
+        )
         cost += sum(self._score.edge_cost[child, j] for j in parents)
         family = self._known[child][members] = Family(child, parents, members, float(cost))
         return family
@@ -86,12 +89,12 @@ class Chooser:
         return None, missed
 
     def _hopes(self, family: Family) -> list[tuple[float, int]]:
-        """The further parents that may be worth their price, with the cost hoped for."""
+        """The further parents that may be worth their penalty, with the cost hoped for."""
         child, size = family.child, len(family.parents)
         if size == len(self._score.size_cost):
             return []
         change = self._score.edge_cost[child] + self._score.size_cost[size]
-        change -= self._worth * self._families.gains(child, family.parents)
+        change -= self._efficiency * self._families.gains(child, family.parents)
         hopeful = np.flatnonzero(change < BONUS)
         hopeful = hopeful[np.argsort(change[hopeful].round(6), kind="stable")]
         costs = (family.cost + change[hopeful]).tolist()
@@ -102,9 +105,14 @@ class MixedWalker:
     """One order and its families. The linear ``Walker`` has the same methods, and their meaning."""
 
     def __init__(
-        self, families: Families, worth: float, rng: np.random.Generator, budget: Budget
+        self, families: Families, efficiency: float, rng: np.random.Generator, budget: Budget
     ) -> None:
-        self._families, self._worth, self._rng, self._budget = families, worth, rng, budget
+        self._families, self._efficiency, self._rng, self._budget = (
+            families,
+            efficiency,
+            rng,
+            budget,
+        )
         self._size = families.columns.size
 
     @property
@@ -121,23 +129,23 @@ class MixedWalker:
     @property
     def unexplained(self) -> Floats:
         """For a linear fit this is the share of the variance left; here, what stands for it."""
-        misfit = self._families.misfit
+        deviance = self._families.deviance
         gains = [
-            misfit(j, ()) - misfit(j, each.parents) for j, (each, _) in enumerate(self._chosen)
+            deviance(j, ()) - deviance(j, each.parents) for j, (each, _) in enumerate(self._chosen)
         ]
         return np.exp(-np.array(gains) / self._families.columns.rows)
 
     @property
-    def worths(self) -> Floats:
-        worths, misfit = np.zeros((self._size, self._size)), self._families.misfit
+    def lr_statistics(self) -> Floats:
+        lr_statistics, deviance = np.zeros((self._size, self._size)), self._families.deviance
         for child, (family, _) in enumerate(self._chosen):
             for j in family.parents:
                 others = tuple(k for k in family.parents if k != j)
-                worths[j, child] = misfit(child, others) - misfit(child, family.parents)
-        return self._worth * np.maximum(worths, 0)
+                lr_statistics[j, child] = deviance(child, others) - deviance(child, family.parents)
+        return self._efficiency * np.maximum(lr_statistics, 0)
 
     def load(self, score: Score, order: Ints, edges: Bools, bonus: float = 0.0) -> None:
-        self._chooser = Chooser(self._families, score, self._worth)
+        self._chooser = Chooser(self._families, score, self._efficiency)
         self._order: list[int] = order.tolist()
         self._before = [0] * self._size
         self._place(0, self._size, 0)
@@ -157,7 +165,7 @@ class MixedWalker:
         barrier = min(barrier, WIDEST_BARRIER)
         return self._descend(queue, barrier, self._families.work + work)
 
-    def kick(self, count: int, barrier: float, work: float) -> None:
+    def perturb(self, count: int, barrier: float, work: float) -> None:
         """Reverse random edges, one at a time: repair what that upsets, and undo it if worse."""
         queue, until = self._rng.permutation(self._size).tolist(), self._families.work + work
         for which_child, which_parent, which_end in self._rng.random((count, 3)).tolist():

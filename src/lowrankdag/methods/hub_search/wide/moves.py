@@ -35,7 +35,7 @@ class Lists(NamedTuple):
     no_scale: Floats
     start: Ints
     member: Ints
-    price: Floats
+    penalty: Floats
     gram_start: Ints
     gram: Floats
     # For each source, those that list it or that it lists. A row holds the neighbour, its place
@@ -222,9 +222,9 @@ def _view(lists: Lists, bench: Bench, node: int) -> tuple[Score, Families]:
     first, last, f = lists.start[node], lists.start[node + 1], bench.families
     width = last - first
     gram = lists.gram[lists.gram_start[node] : lists.gram_start[node + 1]]
-    prices = lists.price[first:last].reshape(1, width)
+    penalties = lists.penalty[first:last].reshape(1, width)
     score = Score(
-        gram.reshape(1, width, width), lists.rows, prices, lists.size_cost, lists.no_scale
+        gram.reshape(1, width, width), lists.rows, penalties, lists.size_cost, lists.no_scale
     )
     return score, Families(
         f.size,

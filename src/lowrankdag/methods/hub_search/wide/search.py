@@ -11,18 +11,18 @@ from scipy import sparse
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.graph.core import causal_order, edges_in, pattern
 from lowrankdag.knowledge import Rules
-from lowrankdag.methods.hub_search.objective import LEAST_EDGE_COST, bic_price, size_costs
+from lowrankdag.methods.hub_search.objective import LEAST_EDGE_COST, bic_penalty, size_costs
 from lowrankdag.methods.hub_search.prior import HubPrior, weight_cost
 from lowrankdag.methods.hub_search.search import WIDE_BARRIER, random_order
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
 from lowrankdag.methods.hub_search.wide.walker import ListWalker
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.kernels import compile_notice
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 FIRST_STEPS = 10  # Of each variable's regression on all the others, which gives the first order.
 STEPS, RUNNERS_UP = 30, 20
-BONUS = 10.0  # Parents are tried at this much below their price, as many only help together.
+BONUS = 10.0  # Parents are tried at this much below their penalty, as many only help together.
 FEW_RELATIVES, MOST_RELATIVES = 24, 400  # Of one kind, in one list.
 MEAN_SQUARE = 6000  # Of their numbers; memory goes with it.
 MOST_PARENTS = 400
@@ -30,22 +30,22 @@ MOST_ROUNDS = 14
 BLURRED_ROUNDS = (1, 3)
 SETTLED = 0.002  # The share of pairs that the last round may change.
 WORK_PER_NODE = 10**8
-LEAST_MISFIT = 1.5  # Less is within the error of its estimate.
+LEAST_INFLATION = 1.5  # Less is within the error of its estimate.
 
 
 class WideOutcome(NamedTuple):
     tails: Ints
     heads: Ints
     settled: bool
-    misfit: float  # What the prices were multiplied by.
+    inflation: float  # What the penalties were multiplied by.
 
 
 @dataclass(eq=False)
 class WideSearch:
     moments: Moments
     rules: Rules
-    misfit_of: Callable[[Ints, Ints], float]  # Of a graph's tails and heads; 1 if it fits.
-    flat: bool
+    inflation_of: Callable[[Ints, Ints], float]  # Of a graph's tails and heads; 1 if it fits.
+    uniform_prior: bool
     seed: int
     budget: Budget
 
@@ -54,11 +54,11 @@ class WideSearch:
         self.sources, self.size = moments.correlation.shape
         self.rng = np.random.default_rng([seed, 0])
         self.required = pattern(self.size, *rules.required_edges)[: self.sources]
-        self.bic = bic_price(moments.rows, moments.longest_run)
+        self.bic = bic_penalty(moments.rows, moments.longest_run)
         most = min(self.sources, int(moments.rows) // 2, MOST_PARENTS)
         most = max(most, int(self.required.sum(axis=0).max()), 1)
         self.size_cost = size_costs(moments.rows, self.sources, most)
-        self.misfit = 1.0
+        self.inflation = 1.0
 
     def run(self, effort: float) -> WideOutcome:
         with compile_notice("the search of wide tables"):
@@ -70,8 +70,8 @@ class WideSearch:
         for number in range(most_rounds):
             tails, heads = self._candidates(edges, key, prior)
             walker = ListWalker(self.moments, tails, heads, self.size_cost, self.budget)
-            prices = self._prices(tails, heads, prior, blurred=number in BLURRED_ROUNDS)
-            walker.load(prices, key, edges, BONUS * bool(number))
+            penalties = self._penalties(tails, heads, prior, blurred=number in BLURRED_ROUNDS)
+            walker.load(penalties, key, edges, BONUS * bool(number))
             queue = self.rng.permutation(self.sources)
             settled = walker.descend(queue, WIDE_BARRIER, WORK_PER_NODE * self.size)
             before, edges = edges, walker.edges
@@ -86,12 +86,14 @@ class WideSearch:
         # Pruning keeps the order, as in the full search.
         for _ in range(2):
             ends = edges_in(edges)[:2]
-            worths = self.moments.worths(*ends, self.moments.slopes(*ends)) / self.misfit
-            price = weight_cost(worths, self.moments.rows)
-            walker.load(self._prices(tails, heads, prior, price), walker.key, edges)
+            lr_statistics = (
+                self.moments.lr_statistics(*ends, self.moments.slopes(*ends)) / self.inflation
+            )
+            penalty = weight_cost(lr_statistics, self.moments.rows)
+            walker.load(self._penalties(tails, heads, prior, penalty), walker.key, edges)
             edges = walker.edges
-            prior = HubPrior(edges, self.flat)
-        return WideOutcome(*edges_in(edges)[:2], settled, self.misfit)
+            prior = HubPrior(edges, self.uniform_prior)
+        return WideOutcome(*edges_in(edges)[:2], settled, self.inflation)
 
     def _first_order(self) -> Floats:
         """Effects tend to be better explained by all the other variables than their causes are."""
@@ -114,8 +116,8 @@ class WideSearch:
         self, tail_key: Floats, head_key: Floats, prior: HubPrior | None, steps: int, more: int
     ) -> Screen:
         odds = self._opening_odds if prior is None else prior.tail_costs[: self.sources]
-        price = np.maximum(self.misfit * (self.bic + odds) - BONUS, LEAST_EDGE_COST)
-        threshold = -np.expm1(-price / self.moments.rows) * np.ones(self.sources)
+        penalty = np.maximum(self.inflation * (self.bic + odds) - BONUS, LEAST_EDGE_COST)
+        threshold = -np.expm1(-penalty / self.moments.rows) * np.ones(self.sources)
         levels, steps = (self.rules.as_tail, self.rules.as_head), min(steps, len(self.size_cost))
         return Screen(self.moments.correlation, *levels, tail_key, head_key, threshold, steps, more)
 
@@ -158,12 +160,12 @@ class WideSearch:
     def _opening_odds(self) -> float:
         return 2 * math.log(max(self.sources / 4, 1))
 
-    def _prices(
+    def _penalties(
         self,
         tails: Ints,
         heads: Ints,
         prior: HubPrior | None,
-        weight_price: float = 0.0,
+        weight_penalty: float = 0.0,
         blurred: bool = False,
     ) -> Floats:
         if prior is None:
@@ -172,14 +174,16 @@ class WideSearch:
             odds = prior.blurred_costs_of(tails, heads, self.moments.correlation)
         else:
             odds = prior.costs_of(tails, heads)
-        prices = np.maximum(max(weight_price, self.bic) + odds, LEAST_EDGE_COST) * self.misfit
+        penalties = (
+            np.maximum(max(weight_penalty, self.bic) + odds, LEAST_EDGE_COST) * self.inflation
+        )
         required = self.required[tails, heads] if len(tails) else np.zeros(0, bool)
-        return np.where(required, -1e3 * self.moments.rows, prices)
+        return np.where(required, -1e3 * self.moments.rows, penalties)
 
     def _learn_from(self, edges: sparse.csr_array) -> HubPrior:
-        misfit = self.misfit_of(*edges_in(edges)[:2])
-        self.misfit = misfit if misfit > LEAST_MISFIT else 1.0
-        return HubPrior(edges, self.flat)
+        inflation = self.inflation_of(*edges_in(edges)[:2])
+        self.inflation = inflation if inflation > LEAST_INFLATION else 1.0
+        return HubPrior(edges, self.uniform_prior)
 
 
 def _change(before: sparse.csr_array, after: sparse.csr_array) -> float:

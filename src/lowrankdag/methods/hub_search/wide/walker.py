@@ -8,7 +8,7 @@ from lowrankdag.methods.hub_search.families import empty_families
 from lowrankdag.methods.hub_search.walker import slices
 from lowrankdag.methods.hub_search.wide import moves
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 
 class ListWalker:
@@ -56,9 +56,11 @@ class ListWalker:
     def key(self) -> Floats:
         return self._state.key
 
-    def load(self, prices: Floats, key: Floats, edges: sparse.csr_array, bonus: float = 0) -> None:
+    def load(
+        self, penalties: Floats, key: Floats, edges: sparse.csr_array, bonus: float = 0
+    ) -> None:
         """Start from these edges, which must agree with the keys, and refit every family."""
-        self._lists.price[self._slots], self._state.key[:] = prices, key
+        self._lists.penalty[self._slots], self._state.key[:] = penalties, key
         if len(self._slots):
             self._state.is_parent[self._slots] = edges[self._tails, self._heads]
         self._state.unsettled[:] = True

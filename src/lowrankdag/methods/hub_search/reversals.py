@@ -25,34 +25,34 @@ MOST_STEPS, MOST_SWEEPS = 16, 4
 NEAR_TIE, CLEAR_GAIN = 5.0, 2.0
 
 
-def with_turns(objective: Objective, edges: Bools, weight_cost: float, budget: Budget) -> Bools:
+def with_reversals(objective: Objective, edges: Bools, weight_cost: float, budget: Budget) -> Bools:
     """The graph, or one of another equivalence class that is cheaper once sizes count."""
     hubs = np.flatnonzero(edges.sum(axis=1) >= LEAST_CHILDREN).tolist()
     if not edges[:, hubs].any():
         return edges
-    turner = _Turner(objective, edges, max(weight_cost - objective.bic, 0))
-    if len(turner.sizes({}).weight) < 2 * LEAST_CHILDREN:
+    reverser = _Reverser(objective, edges, max(weight_cost - objective.bic, 0))
+    if len(reverser.sizes({}).weight) < 2 * LEAST_CHILDREN:
         return edges
-    prior = SizePrior.of(turner.sizes({}))
+    prior = SizePrior.of(reverser.sizes({}))
     # A rival must beat the best graph of the present class, not the one that the search gave.
     for may_leave in (False, True):
         for _ in range(MOST_SWEEPS):
-            moved = [turner.improve(hub, prior, may_leave) for hub in hubs if not budget.expired]
+            moved = [reverser.improve(hub, prior, may_leave) for hub in hubs if not budget.expired]
             if not any(moved):
                 break
-            prior = SizePrior.of(turner.sizes({}))
-    return turner.edges({}) if turner.left_class else edges
+            prior = SizePrior.of(reverser.sizes({}))
+    return reverser.edges({}) if reverser.left_class else edges
 
 
 class _Regression(NamedTuple):
-    worths: Floats
+    lr_statistics: Floats
     left: float
     clear: Ints  # The parents whose sizes count.
     log_weights: Floats  # Theirs.
 
 
 class _Rival(NamedTuple):
-    """How much dearer some changes make the graph, at the fixed prices around it."""
+    """How much dearer some changes make the graph, at the fixed penalties around it."""
 
     rise: float
     number: int
@@ -61,7 +61,7 @@ class _Rival(NamedTuple):
     changes: Changes
 
 
-class _Turner:
+class _Reverser:
     def __init__(self, objective: Objective, edges: Bools, surcharge: float) -> None:
         self._objective, self._surcharge, self.left_class = objective, surcharge, False
         self._parents = [parents_in(edges, child) for child in range(len(edges))]
@@ -77,7 +77,9 @@ class _Turner:
             for rival in rivals
             if not rival.equivalent and min(rival.rise - same.rise, rival.without_sizes) < NEAR_TIE
         ]
-        if near and may_leave:  # Fixed prices and units favour the graph that they were fitted to.
+        if (
+            near and may_leave
+        ):  # Fixed penalties and units favour the graph that they were fitted to.
             costs = [self._whole_cost(rival.changes, prior) for rival in near[:2]]
             if min(costs) < self._whole_cost(same.changes, prior) - CLEAR_GAIN:
                 best = near[int(np.argmin(costs))]
@@ -104,7 +106,7 @@ class _Turner:
         seen = {frozenset[tuple[int, Family]]()}
         yield waiting[0]
         for _ in range(MOST_STEPS):
-            for changes in self._turns(heapq.heappop(waiting).changes) if waiting else ():
+            for changes in self._reversals(heapq.heappop(waiting).changes) if waiting else ():
                 differs = frozenset(it for it in changes.items() if it[1] != self._parents[it[0]])
                 if differs not in seen:
                     seen.add(differs)
@@ -112,14 +114,14 @@ class _Turner:
                         self._costs(j, new, prior) - self._costs(j, self._parents[j], prior)
                         for j, new in sorted(differs)
                     )
-                    misfit, prices, sizes = sum(rises, np.zeros(3)).tolist()
-                    rise, equivalent = misfit + prices + sizes, abs(misfit) < 1e-4
+                    deviance, penalties, sizes = sum(rises, np.zeros(3)).tolist()
+                    rise, equivalent = deviance + penalties + sizes, abs(deviance) < 1e-4
                     if rise < DETOUR:
-                        rival = _Rival(rise, len(seen), misfit + prices, equivalent, changes)
+                        rival = _Rival(rise, len(seen), deviance + penalties, equivalent, changes)
                         heapq.heappush(waiting, rival)
                         yield rival
 
-    def _turns(self, changes: Changes) -> Iterator[Changes]:
+    def _reversals(self, changes: Changes) -> Iterator[Changes]:
         def parents(node: int) -> Family:
             return changes.get(node, self._parents[node])
 
@@ -141,17 +143,21 @@ class _Turner:
         return candidate.cost + prior.cost(self.sizes(changes))
 
     def _costs(self, child: int, family: Family, prior: SizePrior) -> Floats:
-        """A family's misfit, its prices, and the cost of its sizes."""
+        """A family's deviance, its penalties, and the cost of its sizes."""
         fit, score = self._fit(child, family), self._score
-        prices = score.edge_cost[child, list(family)].sum() + score.size_cost[: len(family)].sum()
+        penalties = (
+            score.edge_cost[child, list(family)].sum() + score.size_cost[: len(family)].sum()
+        )
         sizes = prior.family_cost(child, fit.clear, fit.log_weights, np.log(fit.left) / 2)
-        return np.array([score.rows * np.log(fit.left), prices, sizes])
+        return np.array([score.rows * np.log(fit.left), penalties, sizes])
 
     def _pruned(self, child: int, pool: Family) -> Family:
-        prices, size_cost = self._score.edge_cost[child], self._score.size_cost
-        family = tuple(parent for parent in pool if prices[parent] < np.inf)
+        penalties, size_cost = self._score.edge_cost[child], self._score.size_cost
+        family = tuple(parent for parent in pool if penalties[parent] < np.inf)
         while family:
-            surplus = self._fit(child, family).worths - prices[list(family)] - self._surcharge
+            surplus = (
+                self._fit(child, family).lr_statistics - penalties[list(family)] - self._surcharge
+            )
             if len(family) <= len(size_cost) and surplus.min() > size_cost[len(family) - 1]:
                 break
             weakest = int(surplus.argmin())
@@ -165,9 +171,9 @@ class _Turner:
         slopes = np.linalg.solve(gram, toward)
         left = max(1 - float(slopes @ toward), EXPLAINED)
         shares = slopes**2 / np.maximum(inverse.diagonal(), 1) / left
-        worths = self._objective.rows * np.log1p(shares)
-        clear = worths > CLEAR
-        return _Regression(worths, left, parents[clear], np.log(np.abs(slopes[clear])))
+        lr_statistics = self._objective.rows * np.log1p(shares)
+        clear = lr_statistics > CLEAR
+        return _Regression(lr_statistics, left, parents[clear], np.log(np.abs(slopes[clear])))
 
 
 def _reaches(tail: int, family: Family, parents: Callable[[int], Family]) -> bool:

@@ -8,33 +8,35 @@ from lowrankdag.methods.hub_search.mixed.columns import Cells, Coding, Columns
 from lowrankdag.methods.hub_search.mixed.families import Families, Local
 from lowrankdag.methods.hub_search.mixed.regression import Regression
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.mixed import Mixed
+from lowrankdag.stats.mixed import Mixed
 
 SWEEPS = 4
 
 
-class Completion:
+class Imputation:
     """A sample with each gap filled: at first by another row's value, then by what is drawn."""
 
     def __init__(self, sample: Mixed, seed: int) -> None:
         self.coding, self._sample = Coding.of(sample), sample
         self._cells, self._rng = self.coding.cells(sample), np.random.default_rng([seed, 4])
-        gaps = self._cells.codes < 0
-        self._gaps = {j: np.flatnonzero(gaps[j]) for j in np.flatnonzero(gaps.any(axis=1)).tolist()}
-        for j, rows in self._gaps.items():
-            if gaps[j].all():
+        missing = self._cells.codes < 0
+        self._missing = {
+            j: np.flatnonzero(missing[j]) for j in np.flatnonzero(missing.any(axis=1)).tolist()
+        }
+        for j, rows in self._missing.items():
+            if missing[j].all():
                 self._cells.codes[j] = 0
             else:
-                donors = self._rng.choice(np.flatnonzero(~gaps[j]), len(rows))
+                donors = self._rng.choice(np.flatnonzero(~missing[j]), len(rows))
                 self._copy(j, donors, self._cells, rows)
 
     @property
     def has_gaps(self) -> bool:
-        return bool(self._gaps)
+        return bool(self._missing)
 
     def columns(self) -> Columns:
-        cells = self._cells.copy() if self._gaps else self._cells
-        return Columns(cells, self.coding, self._sample.coarseness)
+        cells = self._cells.copy() if self._missing else self._cells
+        return Columns(cells, self.coding, self._sample.polychoric)
 
     def redraw(self, edges: Bools, budget: Budget, sweeps: int = SWEEPS) -> None:
         """Gibbs sweeps over the gaps, with the families fitted anew before each."""
@@ -43,7 +45,7 @@ class Completion:
                 return
             columns = Columns(self._cells.copy(), self.coding)
             families, fitted = Families(columns), dict[int, Local]()
-            for j, rows in self._gaps.items():
+            for j, rows in self._missing.items():
                 touched = [j, *np.flatnonzero(edges[j]).tolist()]
                 if self.coding.discrete[j]:
                     for k in set(touched) - set(fitted):
@@ -67,7 +69,7 @@ class Completion:
         noise = np.sqrt(regression.left) * self._rng.normal(size=len(rows))
         drawn = regression.prediction(self._cells.of_rows(rows)) + noise
         self._cells.values[j, rows] = drawn
-        in_units = self.coding.centre[j] + self.coding.spread[j] * drawn
+        in_units = self.coding.centre[j] + self.coding.std[j] * drawn
         self._cells.codes[j, rows] = np.searchsorted(self.coding.cuts[j], in_units)
 
     def _copy(self, j: int, sources: Ints, target: Cells, rows: Ints | slice) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from lowrankdag.arrays import Bools
-from lowrankdag.tables.splines import RIDGE, TESTED_FUNCTIONS, Rows
+from lowrankdag.stats.splines import RIDGE, TESTED_FUNCTIONS, Rows
 
 
 def prune(rows: Rows, edges: Bools, level: float) -> Bools:
@@ -14,10 +14,10 @@ def prune(rows: Rows, edges: Bools, level: float) -> Bools:
         parents = np.flatnonzero(edges[:, child])
         sizes = rows.affordable(parents, TESTED_FUNCTIONS)
         terms = rows.fit(child, parents, sizes)
-        freedom = max(len(rows.values) - len(terms.columns) - 1, 1)
+        dof = max(len(rows.values) - len(terms.columns) - 1, 1)
         gains = np.array([rows.nested_gains(terms, i).sum() for i in parents.tolist()])
-        statistics = gains / sizes / (terms.unexplained / freedom)
-        kept[parents, child] = fdtrc(sizes, freedom, statistics) < level
+        statistics = gains / sizes / (terms.unexplained / dof)
+        kept[parents, child] = fdtrc(sizes, dof, statistics) < level
     return kept
 
 
@@ -30,8 +30,8 @@ def neighbours(rows: Rows, level: float) -> Bools:
     width = min(TESTED_FUNCTIONS, rows.size)
     alone = (rows.gram[:, :: rows.size].reshape(size, -1, size)[:, :width] ** 2).sum(axis=1)
     sizes = np.minimum(rows.functions, width)[:, None]
-    freedom = np.maximum(count - sizes - 1, 1)
-    passes = fdtrc(sizes, freedom, alone / sizes / (np.maximum(1 - alone, RIDGE) / freedom)) < level
+    dof = np.maximum(count - sizes - 1, 1)
+    passes = fdtrc(sizes, dof, alone / sizes / (np.maximum(1 - alone, RIDGE) / dof)) < level
     return passes & _needed_among_all(rows, level) if count >= 3 * size else passes
 
 
@@ -42,13 +42,13 @@ def _needed_among_all(rows: Rows, level: float) -> Bools:
     columns = (np.arange(size)[:, None] * rows.size + np.arange(width)).ravel()
     precision = np.linalg.inv(rows.gram[np.ix_(columns, columns)]).reshape(size, width, size, width)
     own, sizes = np.einsum("iaib->iab", precision), np.minimum(rows.functions, width)
-    freedom, passes = count - sizes.sum(), np.zeros((size, size), bool)
+    dof, passes = count - sizes.sum(), np.zeros((size, size), bool)
     for j in range(size):
         others, left = np.arange(size) != j, np.linalg.inv(own[j])
         cross = precision[others, :, j]
         slopes = cross @ left
-        spread = own[others] - slopes @ cross.transpose(0, 2, 1)
-        gains = (slopes[:, :, :1] * np.linalg.solve(spread, slopes[:, :, :1])).sum(axis=(1, 2))
-        statistics = gains / sizes[others] / (left[0, 0] / freedom)
-        passes[others, j] = fdtrc(sizes[others], freedom, statistics) < level
+        std = own[others] - slopes @ cross.transpose(0, 2, 1)
+        gains = (slopes[:, :, :1] * np.linalg.solve(std, slopes[:, :, :1])).sum(axis=(1, 2))
+        statistics = gains / sizes[others] / (left[0, 0] / dof)
+        passes[others, j] = fdtrc(sizes[others], dof, statistics) < level
     return passes

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 from lowrankdag.tables.table import Table
 
 LEAST_SHARED_ROWS = 5
@@ -46,7 +46,7 @@ def check_overlap(table: Table) -> None:
     )
 
 
-def describe_gaps(table: Table) -> str:
+def describe_missing(table: Table) -> str:
     missing = table.rows - table.summary.observed
     worst, total = int(missing.argmax()), int(missing.sum())
     return (
@@ -60,7 +60,7 @@ def precision_of(moments: Moments) -> Floats:
     size = len(moments.mean)
     ridge = RIDGE_SHARE * size / moments.rows if moments.too_few_rows else 1e-12
     precision = _inverse(moments.correlation + ridge * np.eye(size))
-    return precision / moments.spread / moments.spread[:, None]
+    return precision / moments.std / moments.std[:, None]
 
 
 def filled(deviations: Floats, precision: Floats) -> Floats:
@@ -68,7 +68,7 @@ def filled(deviations: Floats, precision: Floats) -> Floats:
     return _expect(deviations, precision)[0] if np.isnan(deviations).any() else deviations
 
 
-def with_gaps_filled(table: Table, moments: Moments) -> Table:
+def imputed(table: Table, moments: Moments) -> Table:
     if not table.has_gaps:
         return table
     precision = precision_of(moments)
@@ -79,7 +79,7 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
     size, observed = len(table.names), np.maximum(table.summary.observed, 1)
     centre = sum(np.nansum(block, axis=0) for block in table.blocks()) / observed
     squares = sum(np.nansum((block - centre) ** 2, axis=0) for block in table.blocks())
-    spread = np.sqrt(np.where(squares > 0, squares / observed, 1))
+    std = np.sqrt(np.where(squares > 0, squares / observed, 1))
     rows = sum(int((~np.isnan(block)).any(axis=1).sum()) for block in table.blocks())
     # For a column with few values the likelihood is unbounded: a ridge keeps its noise from zero.
     scarce = (observed < 2 * size + 10) & (observed < rows)
@@ -98,7 +98,7 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
         residual = 1 / precision.diagonal()
         total, products = np.zeros(size), np.zeros((size, size))
         for block in table.blocks():
-            expected, uncertainty = _expect((block - centre) / spread - mean, precision)
+            expected, uncertainty = _expect((block - centre) / std - mean, precision)
             total += expected.sum(axis=0)
             products += expected.T @ expected + uncertainty
         shift = total / rows
@@ -106,16 +106,16 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
 
     # An edge is judged on two columns and their neighbours, so a gap costs more than one cell.
     effective = rows * np.mean(observed / rows) ** 4
-    covariance = covariance * np.outer(spread, spread)
-    return Moments(max(effective, 3), centre + mean * spread, covariance, observed / rows)
+    covariance = covariance * np.outer(std, std)
+    return Moments(max(effective, 3), centre + mean * std, covariance, observed / rows)
 
 
 def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """The rows with each gap at its conditional mean, and the sum of conditional covariances."""
-    size, gaps = len(precision), np.isnan(deviations)
-    filled = np.where(gaps, 0.0, deviations)
+    size, missing = len(precision), np.isnan(deviations)
+    filled = np.where(missing, 0.0, deviations)
     pull, uncertainty = filled @ precision, np.zeros(size * size)
-    for rows, where in _batches(gaps):
+    for rows, where in _batches(missing):
         pairs = where[:, :, None] * size + where[:, None, :]
         conditional = np.linalg.inv(precision.take(pairs))
         means = -conditional @ pull[rows[:, None], where][:, :, None]
@@ -124,13 +124,13 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
     return filled, uncertainty.reshape(size, size)
 
 
-def _batches(gaps: Bools) -> Iterator[tuple[Ints, Ints]]:
+def _batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Rows that have the same number of gaps, with the gaps' columns. Empty rows tell nothing."""
-    counts = gaps.sum(axis=1)
-    for count in np.unique(counts[(counts > 0) & (counts < gaps.shape[1])]):
+    counts = missing.sum(axis=1)
+    for count in np.unique(counts[(counts > 0) & (counts < missing.shape[1])]):
         rows = np.flatnonzero(counts == count)
         for start, end in pairwise([*range(0, len(rows), BATCH_CELLS // count**2 + 1), len(rows)]):
-            yield rows[start:end], np.nonzero(gaps[rows[start:end]])[1].reshape(-1, count)
+            yield rows[start:end], np.nonzero(missing[rows[start:end]])[1].reshape(-1, count)
 
 
 def _inverse(matrix: Floats) -> Floats:

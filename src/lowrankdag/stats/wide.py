@@ -10,8 +10,8 @@ from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.running.budget import Budget
-from lowrankdag.tables.missing import moments_of
-from lowrankdag.tables.moments import Moments, batches
+from lowrankdag.stats.em import moments_of
+from lowrankdag.stats.moments import Moments, batches
 from lowrankdag.tables.table import Table
 
 STRIP = 512
@@ -24,8 +24,8 @@ class WideMoments(Moments):
     ``correlation`` is sources × columns, and the one array of that size.
     """
 
-    def __init__(self, rows: float, mean: Floats, spread: Floats, correlation: Floats) -> None:
-        vars(self).update(rows=rows, mean=mean, spread=spread, correlation=correlation)
+    def __init__(self, rows: float, mean: Floats, std: Floats, correlation: Floats) -> None:
+        vars(self).update(rows=rows, mean=mean, std=std, correlation=correlation)
 
     @classmethod
     def of_sources(cls, blocks: Iterable[Floats], sources: int) -> Self:
@@ -44,26 +44,26 @@ class WideMoments(Moments):
                 products[start:end, start:] += block[:, start:end].T @ block[:, start:]
         offset = total / rows
         variance = squares / rows - offset**2
-        spread = np.sqrt(np.where(variance > 0, variance, 1.0))
+        std = np.sqrt(np.where(variance > 0, variance, 1.0))
         for start, end in strips(sources):
             strip = products[start:end, start:]
             strip -= np.outer(total[start:end], offset[start:])
-            strip /= np.outer(rows * spread[start:end], spread[start:])
+            strip /= np.outer(rows * std[start:end], std[start:])
             products[end:, start:end] = products[start:end, end:sources].T
         np.fill_diagonal(products, 1.0)
-        return cls(rows, origin + offset, spread, products)
+        return cls(rows, origin + offset, std, products)
 
     @property
     def covariance(self) -> Floats:
-        return self.correlation * self.spread * self.spread[: len(self.correlation), None]
+        return self.correlation * self.std * self.std[: len(self.correlation), None]
 
     def of_columns(self, columns: Ints) -> "WideMoments":
         """The sources among them must come first."""
         correlation = self.correlation[np.ix_(columns[columns < len(self.correlation)], columns)]
-        return WideMoments(self.rows, self.mean[columns], self.spread[columns], correlation)
+        return WideMoments(self.rows, self.mean[columns], self.std[columns], correlation)
 
     def counting(self, rows: float) -> "WideMoments":
-        return WideMoments(rows, self.mean, self.spread, self.correlation)
+        return WideMoments(rows, self.mean, self.std, self.correlation)
 
 
 @dataclass(frozen=True)
@@ -99,16 +99,16 @@ def _mean_residuals(weights: sparse.csr_array, table: Table, centre: Floats, pow
 def wide_moments(table: Table, sources: int, budget: Budget) -> WideMoments:
     if not table.has_gaps:
         return WideMoments.of_sources(table.blocks(), sources)
-    if estimates_gaps(table, sources):
+    if affords_em(table, sources):
         whole = moments_of(table, budget)
-        return WideMoments(whole.rows, whole.mean, whole.spread, whole.correlation)
+        return WideMoments(whole.rows, whole.mean, whole.std, whole.correlation)
     observed = np.maximum(table.summary.observed, 1)
     mean = sum(np.nansum(block, axis=0) for block in table.blocks()) / observed
     filled = (np.where(np.isnan(block), mean, block) for block in table.blocks())
     return WideMoments.of_sources(filled, sources)
 
 
-def estimates_gaps(table: Table, sources: int) -> bool:
+def affords_em(table: Table, sources: int) -> bool:
     """Whether EM can be afforded, and has the rows to work with."""
     return sources == len(table.names) <= min(LARGEST_FACTOR, table.rows)
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.tables.moments import batches
+from lowrankdag.stats.moments import batches
+from lowrankdag.stats.wide import strips
 from lowrankdag.tables.table import Table
-from lowrankdag.tables.wide import strips
 
 PENALTY = 5.0  # Times sources ÷ rows, as if the sources together explained a sixth of a column.
 LEAST_PENALTY = 0.05
@@ -71,11 +71,11 @@ def _clipped(table: Table) -> Iterator[Floats]:
     count = np.maximum(seen.sum(axis=0), 1)
     sample = np.where(seen, sample, np.nansum(sample, axis=0) / count)
     for _ in range(3):  # A wild cell inflates the spread that it is judged by.
-        centre, spread = sample.mean(axis=0), sample.std(axis=0)
-        np.clip(sample, centre - CLIP * spread, centre + CLIP * spread, out=sample)
+        centre, std = sample.mean(axis=0), sample.std(axis=0)
+        np.clip(sample, centre - CLIP * std, centre + CLIP * std, out=sample)
     del sample, seen
-    spread = np.where(spread > 0, spread, 1.0)
+    std = np.where(std > 0, std, 1.0)
     for block in batches(table.blocks()):
         block -= centre
-        block /= spread
+        block /= std
         yield np.nan_to_num(np.clip(block, -CLIP, CLIP, out=block).astype(np.float32), copy=False)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 DEGREE = 24
 STEPS = 8
@@ -37,7 +37,7 @@ def hermite(counts: Ints) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Coarseness:
+class Polychoric:
     """Which columns of a covariance are level scores, and a row of coefficients for each."""
 
     columns: Ints
@@ -65,8 +65,8 @@ class Coarseness:
 
     def undone(self, covariance: Floats, rows: float) -> Floats:
         """The covariance of what lies behind the levels, scaled to the same variances."""
-        spread = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
-        seen = covariance / spread / spread[:, None]
+        std = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1))
+        seen = covariance / std / std[:, None]
         coefficients = np.tile(np.eye(1, DEGREE), (len(seen), 1))
         coefficients[self.columns] = self.coefficients
         latent = seen.copy()
@@ -75,7 +75,7 @@ class Coarseness:
             latent[part] = _solved(products, seen[part])
             latent[:, part] = latent[part].T
         np.fill_diagonal(latent, seen.diagonal())
-        return _positive(latent, seen, rows) * spread * spread[:, None]
+        return _positive(latent, seen, rows) * std * std[:, None]
 
 
 def _solved(products: Floats, seen: Floats) -> Floats:

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.tables.latent import Coarseness
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.polychoric import Polychoric
 from lowrankdag.tables.table import Labels, Table
 
 MOST_LEVELS = 200  # The rarest beyond these are pooled.
@@ -46,22 +46,24 @@ def ranks_of(labels: Labels) -> Ints:
 class Mixed:
     values: Floats  # [variable, row] for the numeric variables, which come first; NaN for a gap.
     nominal: list[Labels]
-    worth: float = 1.0  # The share of a row that each counts as: less with gaps, or a dearer edge.
-    coarseness: Coarseness | None = None
+    efficiency: float = (
+        1.0  # The share of a row that each counts as: less with gaps, or a dearer edge.
+    )
+    polychoric: Polychoric | None = None
 
     @classmethod
     def of(
         cls, table: Table, moments: Moments | None = None, coarse: Mapping[str, Floats] = {}
     ) -> Self:
         """``coarse`` has the Hermite coefficients of the columns that are level scores."""
-        worth = moments.rows / table.rows if moments and table.names else 1.0
+        efficiency = moments.rows / table.rows if moments and table.names else 1.0
         table = table.thinned(most_rows(table))
         nominal = [table.labels[name] for name in nominal_names(table)]
         values = np.ascontiguousarray(table.values().T)
         observed = [*(~np.isnan(values)).mean(axis=1), *((it.codes >= 0).mean() for it in nominal)]
         # As with numbers alone, a gap costs more than one cell.
-        worth = max(min(worth, float(np.mean(observed)) ** 4), 3 / table.rows)
-        return cls(values, nominal, worth, Coarseness.among(table.names, coarse))
+        efficiency = max(min(efficiency, float(np.mean(observed)) ** 4), 3 / table.rows)
+        return cls(values, nominal, efficiency, Polychoric.among(table.names, coarse))
 
     @classmethod
     def among(cls, table: Table, nominal: Sequence[str]) -> Self:
@@ -77,6 +79,6 @@ class Mixed:
         """The variables whose levels are given probabilities."""
         few = [len(np.unique(column[~np.isnan(column)])) <= FEW_LEVELS for column in self.values]
         discrete = np.array(few + [True] * len(self.nominal), bool)
-        if self.coarseness is not None:
-            discrete[self.coarseness.columns] = False
+        if self.polychoric is not None:
+            discrete[self.polychoric.columns] = False
         return discrete

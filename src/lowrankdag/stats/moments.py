@@ -13,7 +13,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 
 LEAST_VARIANCE = 1e-15  # As a share of a column's own; less is rounding error.
 BATCH_ROWS = 512
-MISFIT_SAMPLE = 200  # Variables on each side of the pairs.
+INFLATION_SAMPLE = 200  # Variables on each side of the pairs.
 MEDIAN_CHI_SQUARE = 0.455
 
 
@@ -52,14 +52,14 @@ class Moments:
         return self.rows < 1.2 * len(self.mean) + 2
 
     @cached_property
-    def spread(self) -> Floats:
+    def std(self) -> Floats:
         """Standard deviations; 1 for a column that is constant in these rows."""
         variance = np.diag(self.covariance)
         return np.sqrt(np.where(variance > 0, variance, 1.0))
 
     @cached_property
     def correlation(self) -> Floats:
-        correlation = self.covariance / self.spread / self.spread[:, None]
+        correlation = self.covariance / self.std / self.std[:, None]
         np.fill_diagonal(correlation, 1.0)
         return correlation
 
@@ -72,7 +72,7 @@ class Moments:
 
     def weights(self, tails: Ints, heads: Ints) -> Floats:
         """The same for a list of edges."""
-        return self.slopes(tails, heads) * self.spread[heads] / self.spread[tails]
+        return self.slopes(tails, heads) * self.std[heads] / self.std[tails]
 
     def slopes(self, tails: Ints, heads: Ints) -> Floats:
         """Those weights between standardised variables."""
@@ -86,7 +86,7 @@ class Moments:
                 slopes[edges] = np.linalg.lstsq(gram, toward, rcond=1e-12)[0]
         return slopes
 
-    def worths(self, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
+    def lr_statistics(self, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
         """For each edge, twice the log-likelihood that is lost without it."""
         inflation = np.ones(len(tails))
         for edges in _families(heads):
@@ -101,19 +101,19 @@ class Moments:
         explained = np.bincount(heads, slopes * self.correlation[tails, heads], len(self.mean))
         return np.maximum(1 - explained, LEAST_VARIANCE)
 
-    def misfit(self, tails: Ints, heads: Ints, slopes: Floats) -> float:
+    def residual_inflation(self, tails: Ints, heads: Ints, slopes: Floats) -> float:
         """How many times chance the typical dependence between a graph's residuals is; from 1.
 
         Tests of edges overstate their evidence by about this factor.
         """
         sources, size = self.correlation.shape
         parents = sparse.csr_array((slopes, (heads, tails)), shape=(size, sources))
-        first, second = (np.arange(0, n, -(-n // MISFIT_SAMPLE)) for n in (sources, size))
+        first, second = (np.arange(0, n, -(-n // INFLATION_SAMPLE)) for n in (sources, size))
         with_columns = self.correlation[first] - parents[first] @ self.correlation
         between = with_columns[:, second] - (parents[second] @ with_columns[:, :sources].T).T
         left = self.unexplained(tails, heads, slopes)
         squares = (between**2 / np.outer(left[first], left[second]))[first[:, None] != second]
-        if len(squares) < MISFIT_SAMPLE:
+        if len(squares) < INFLATION_SAMPLE:
             return 1.0
         return max(float(self.rows * np.median(squares) / MEDIAN_CHI_SQUARE), 1.0)
 
@@ -121,7 +121,7 @@ class Moments:
         """Each variable's mean squared residual under these weights, taken about ``centre``."""
         residual = np.eye(len(weights)) - weights
         variance = np.einsum("ij,ij->j", residual, self.covariance @ residual)
-        floor = LEAST_VARIANCE * self.spread**2
+        floor = LEAST_VARIANCE * self.std**2
         return np.maximum(variance, floor) + ((self.mean - centre) @ residual) ** 2
 
     def order_by_variance(self, given: Ints | None = None) -> tuple[Ints, Floats]:
@@ -130,7 +130,7 @@ class Moments:
         With equal noise variances this is a causal order. Row k of the factor belongs to the
         k-th variable of the order, which can be ``given``. A ridge makes up for too few rows.
         """
-        size, own = len(self.mean), self.spread**2
+        size, own = len(self.mean), self.std**2
         ridge = own.min() * size / self.rows if self.too_few_rows else 0.0
         left, columns, order = own + ridge, np.zeros((size, size)), np.empty(size, np.int64)
         for k in range(size):

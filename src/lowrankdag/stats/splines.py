@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.tables.moments import Moments
+from lowrankdag.stats.moments import Moments
 
 MOST_FUNCTIONS = 12
 TESTED_FUNCTIONS = 9  # As in CAM.
-FUNCTION_PRICE = 5.0  # In twice the log-likelihood, for each function after the straight line.
+FUNCTION_PENALTY = 5.0  # In twice the log-likelihood, for each function after the straight line.
 RIDGE = 1e-9
 BLOCK_ROWS = 5000
 
@@ -70,15 +70,15 @@ class Terms(NamedTuple):
 class Rows:
     """Complete rows, with the statistics that methods take from them on demand."""
 
-    def __init__(self, values: Floats, worth: float | None = None) -> None:
+    def __init__(self, values: Floats, n_effective: float | None = None) -> None:
         """``worth`` is the number of rows that they count as, if that is fewer than there are."""
         self.values, self.moments = values, Moments.of([values])
-        if worth is not None:
-            self.moments = replace(self.moments, rows=worth)
+        if n_effective is not None:
+            self.moments = replace(self.moments, rows=n_effective)
         self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
 
     def standardise(self, values: Floats) -> Floats:
-        return (values - self.moments.mean) / self.moments.spread
+        return (values - self.moments.mean) / self.moments.std
 
     def expand(self, values: Floats) -> Floats:
         z = self.standardise(values)
@@ -111,13 +111,13 @@ class Rows:
         return Terms(columns, both[:, 0], both[:, 1:], unexplained)
 
     def fit_smoothly(self, child: int, parents: Sequence[int] | Ints) -> Terms:
-        """The fit in which each parent keeps only the functions that earn their price."""
+        """The fit in which each parent keeps only the functions that earn their penalty."""
         sizes = self.affordable(parents, self.size)
         full = self.fit(child, parents, sizes)
         noise = full.unexplained / max(len(self.values) - len(full.columns) - 1, 1)
         for k, parent in enumerate(parents):
             gains = self.nested_gains(full, int(parent)) / noise
-            sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PRICE))
+            sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PENALTY))
         return self.fit(child, parents, sizes)
 
     def strengths(self, edges: Bools) -> Floats:
@@ -125,13 +125,13 @@ class Rows:
 
         For a straight line this is the slope, in the data's units.
         """
-        weights, spread = np.zeros(edges.shape), self.moments.spread
+        weights, std = np.zeros(edges.shape), self.moments.std
         for child in np.flatnonzero(edges.any(axis=0)).tolist():
             terms = self.fit_smoothly(child, np.flatnonzero(edges[:, child]))
             parents, lines = np.unique(terms.columns // self.size, return_index=True)
             size = np.sqrt(np.add.reduceat(terms.coefficients**2, lines))
             signed = np.copysign(size, terms.coefficients[lines])
-            weights[parents, child] = signed * spread[child] / spread[parents]
+            weights[parents, child] = signed * std[child] / std[parents]
         return weights
 
     def residuals(self, edges: Bools, values: Floats) -> Floats:
@@ -165,11 +165,11 @@ class AdditiveModel:
         """The mean over rows."""
         rows, total = self.training, 0.0
         expanded = rows.expand(held_out.values)
-        for child, spread in enumerate(rows.moments.spread):
+        for child, std in enumerate(rows.moments.std):
             terms = rows.fit_smoothly(child, np.flatnonzero(self.edges[:, child]))
             errors = (
                 expanded[:, child * rows.size] - expanded[:, terms.columns] @ terms.coefficients
             )
             variance = terms.unexplained
-            total -= np.log(2 * np.pi * variance * spread**2) + np.mean(errors**2) / variance
+            total -= np.log(2 * np.pi * variance * std**2) + np.mean(errors**2) / variance
         return float(total / 2)

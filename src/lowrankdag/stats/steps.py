@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.tables.splines import RIDGE, Rows
+from lowrankdag.stats.splines import RIDGE, Rows
 from lowrankdag.tables.table import Table
 
 

@@ -7,18 +7,18 @@ from scipy.sparse import csgraph
 
 from lowrankdag.arrays import Bools
 from lowrankdag.graph.core import Graph, dag_heights, pattern
-from lowrankdag.graph.cpdag import arrows_of, turned
+from lowrankdag.graph.cpdag import arrows_of, with_reversed
 
 
 def on_cycles(dag: Graph, forward: Bools, backward: Bools) -> Bools:
     """The backward arrows that close a cycle of arrows. Without them there is none."""
-    graph, arrows = turned(dag, backward), forward | backward
+    graph, arrows = with_reversed(dag, backward), forward | backward
     adjacency = pattern(len(dag.names), graph.tails[arrows], graph.heads[arrows])
     _, component = csgraph.connected_components(adjacency, connection="strong")
     return backward & (component[dag.tails] == component[dag.heads])
 
 
-def to_turn(dag: Graph, forward: Bools, backward: Bools) -> Bools:
+def edges_to_reverse(dag: Graph, forward: Bools, backward: Bools) -> Bools:
     """The backward arrows, and the open edges that must follow them round.
 
     Sinks are taken off in the DAG's own order, as in Dor and Tarsi's algorithm. One that would

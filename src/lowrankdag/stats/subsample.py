@@ -12,7 +12,7 @@ MOST_ROWS, FEWEST_ROWS = 2000, 400
 MOST_CELLS = 4_000_000
 
 
-class Excerpt:
+class Subsample:
     """Evenly spread rows of these variables, each known by its place. Categories are zeros."""
 
     def __init__(self, table: Table, names: Sequence[str], most: int = MOST_ROWS) -> None:
@@ -28,7 +28,7 @@ class Excerpt:
         self.values = np.zeros((len(names), self.table.rows))
         if columns := [place[name] for name in names if name in place]:
             self.values[self.numeric] = self.table.values().T[columns]
-        self._gappy = set(np.flatnonzero(np.isnan(self.values).any(axis=1)).tolist())
+        self._incomplete = set(np.flatnonzero(np.isnan(self.values).any(axis=1)).tolist())
 
     @cached_property
     def _standard(self) -> Floats:
@@ -36,7 +36,7 @@ class Excerpt:
 
     def complete(self, columns: Sequence[int]) -> Floats:
         """One standardised row for each of these columns, over the rows that have them all."""
-        if self._gappy.isdisjoint(columns):
+        if self._incomplete.isdisjoint(columns):
             return self._standard.take(columns, axis=0)
         values = self.values.take(columns, axis=0)
         return standardised_rows(values[:, ~np.isnan(values).any(axis=0)])
@@ -46,6 +46,6 @@ def standardised_rows(rows: Floats) -> Floats:
     """Z-scores along the last axis, quickly: there must be no gaps. A constant becomes zero."""
     count = max(rows.shape[-1], 1)
     centred = rows - rows.sum(axis=-1, keepdims=True) / count
-    spread = np.sqrt(np.einsum("...i,...i->...", centred, centred) / count)[..., None]
-    centred /= np.where(spread > 0, spread, 1)
+    std = np.sqrt(np.einsum("...i,...i->...", centred, centred) / count)[..., None]
+    centred /= np.where(std > 0, std, 1)
     return centred

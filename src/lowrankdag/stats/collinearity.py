@@ -7,8 +7,8 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import listing
-from lowrankdag.tables.moments import Moments
-from lowrankdag.tables.rounding import Rounded, which_is_given
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.rounding import Rounded, which_is_given
 from lowrankdag.tables.table import Table
 
 DEPENDENT = 1e-13  # A column with less of its variance left is rounding error.

@@ -23,8 +23,8 @@ class Rounded(NamedTuple):
         steps: Floats = np.zeros(len(values))
         if len(distinct) >= LEAST_VALUES and not _is_designed(distinct, times):
             steps = _steps(np.nan_to_num(values), distinct)
-        spread = seen.std() if len(distinct) > 1 else 0.0
-        return cls(values, steps, float(np.mean((steps / spread) ** 2)) / 12 if spread else 0.0)
+        std = seen.std() if len(distinct) > 1 else 0.0
+        return cls(values, steps, float(np.mean((steps / std) ** 2)) / 12 if std else 0.0)
 
 
 def which_is_given(first: Rounded, second: Rounded) -> int | None:

@@ -1,0 +1,1 @@
+"""Estimators and tests: moments, EM, polychoric correlations, splines and regression."""
