@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lowrankdag as lrd
-from lowrankdag.findings.core import annex_of
+from lowrankdag.findings.core import links_of, tables_of
 
 
 def learn(data: pd.DataFrame, options: dict) -> tuple[np.ndarray, dict]:
@@ -22,10 +22,10 @@ def learn(data: pd.DataFrame, options: dict) -> tuple[np.ndarray, dict]:
     matrix[tails[scored], heads[scored]] = 1
     matrix[heads[scored], tails[scored]] = ~result.graph.directed[scored]
     facts = {"rank": result.rank, "converged": result.converged}
-    if remedies := [remedy.kind for remedy in annex_of(result).adjustments]:
+    if remedies := [remedy.kind for remedy in tables_of(result).adjustments]:
         facts["remedies"] = remedies
     if "condition" in options:
-        facts["targets"] = np.array([row[:2] for row in annex_of(result).targets], str)
+        facts["targets"] = np.array([link[:2] for link in links_of(result, "target")], str)
     return matrix, facts
 
 

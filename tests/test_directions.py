@@ -10,11 +10,9 @@ from support import CHAIN, COLLIDER, dags, draw, is_dag, marked
 import lowrankdag as lrd
 from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Fit
 from lowrankdag.methods.hub_search.method import HubSearch
-from lowrankdag.orient.arrows import OrientationData, orient
+from lowrankdag.orient.arrows import OrientationData, Root, orient
 from lowrankdag.orient.reversal import edges_to_reverse
-from lowrankdag.orient.roots import Root
 
 
 def bases(result):
@@ -24,11 +22,11 @@ def bases(result):
 def oriented(edges, data=None, roots=(), **trial):
     """The step alone, on a DAG of one-letter names that a search might have found."""
     names = sorted(set("".join(edges)) if data is None else data.columns)
-    weights = lrd.Graph.from_edges(edges, names).weights
+    dag = lrd.Graph.from_matrix(lrd.Graph.from_edges(edges, names).weights, names)
     table = None if data is None else lrd.read_table(data)
     tried = table and OrientationData(table, table, len(data), **trial)
     free = Constraints.of(lrd.Knowledge(), names)
-    return orient(Fit(weights, True), names, HubSearch(), free, roots, tried)
+    return orient(dag, None, HubSearch(), free, roots, tried)
 
 
 def spelled(outcome):
@@ -94,7 +92,7 @@ def test_a_weak_collider_is_left_open_with_what_follows_from_it():
 def test_an_arrow_that_shape_contradicts_is_left_open():
     outcome = oriented(["ac", "bc", "dc"], draw(COLLIDER | {"cd": 1}, uniform=True))
     assert spelled(outcome) == {"ac": "collider", "bc": "collider", "cd": "none"}
-    assert not outcome.turned
+    assert ("d", "c") in outcome.bases
 
 
 def test_roots_direct_the_edges_at_their_children_and_what_follows():
@@ -116,8 +114,8 @@ def test_time_directs_an_edge_only_where_the_model_fits():
 def test_turning_an_edge_keeps_to_the_cap_on_the_rank():
     data = draw({"ab": 1, "bc": 1}, uniform=True)
     assert spelled(oriented(["ba", "bc"], data)) == {"ab": "shape", "bc": "shape"}
-    capped = oriented(["ba", "bc"], data, most_rank=1)
-    assert (capped.turned, spelled(capped)["ab"]) == (False, "none")
+    capped = oriented(["ba", "bc"], data, max_rank=1)
+    assert capped.bases["b", "a"] == "none"
 
 
 @given(dags(), st.integers(0, 999))
@@ -151,5 +149,4 @@ def test_any_dag_on_any_rows_stays_acyclic_and_keeps_its_pairs(dag, seed, rows):
     after = outcome.graph.weights != 0
     assert is_dag(after)
     assert np.array_equal(after | after.T, dag | dag.T)
-    assert outcome.turned == (after != dag).any()
     assert outcome.graph.directed.tolist() == [basis != "none" for basis in outcome.bases.values()]

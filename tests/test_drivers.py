@@ -12,10 +12,8 @@ from hypothesis import strategies as st
 from support import CHAIN, COLLIDER, dags, draw, run
 
 import lowrankdag as lrd
-from lowrankdag.assess.describe import described
-from lowrankdag.findings.annex import Annex
-from lowrankdag.findings.evidence import inferred
-from lowrankdag.findings.stability import Confidence
+from lowrankdag.findings.core import tables_of
+from lowrankdag.findings.tables import ResultTables, Variable
 from lowrankdag.graph.cpdag import cpdag
 
 DIAMOND = COLLIDER | {"cd": -2, "ce": 0.5, "df": 1, "ef": 3}
@@ -76,9 +74,10 @@ def test_ranges_are_those_of_a_walk_over_the_class(dag, seed, share_known):
     values = rng.normal(size=(50, size)) @ rng.normal(size=(size, size)) * 10.0 ** np.arange(size)
     graph = lrd.Graph.from_matrix(regressed(dag, values), map(str, range(size)))
     graph = cpdag(graph, fixed[graph.tails, graph.heads])
-    table = lrd.read_table(pd.DataFrame(values, columns=graph.names))
-    annex = described(Annex(evidence=inferred(graph, "")), graph, table, linear=True)
-    result = lrd.Result(graph, "test", {}, "", True, True, 50, _annex=annex)
+    noises = (values - values @ graph.weights).std(axis=0)
+    scales = zip(graph.names, values.mean(axis=0), values.std(axis=0), noises, strict=True)
+    tables = ResultTables(variables=[Variable(*each, "", False) for each in scales])
+    result = lrd.Result(graph, "test", {}, "", True, True, 50, _tables=tables)
 
     walked = np.array([totals(regressed(each, values)) for each in equivalent_dags(dag, fixed)])
     walked = (walked - np.eye(size)) * values.std(axis=0)[:, None] / values.std(axis=0)
@@ -117,8 +116,12 @@ def test_intervals_hold_the_truth_and_survive_saving(tmp_path):
 
 def test_an_arrow_that_resampling_disputes_unsettles_what_passes_through_it():
     result = lrd.learn(draw(COLLIDER | {"cd": 1}))
-    shares = [Confidence(1, 0.3 if source == "a" else 1, 0, 2) for source in result.edges.source]
-    table = replace(result, _confidences=shares).drivers("d").set_index("source")
+    links = [
+        link._replace(confidence=1, direction_confidence=0.3 if link.source == "a" else 1)
+        for link in tables_of(result).links
+    ]
+    result = replace(result, _tables=replace(tables_of(result), links=links))
+    table = result.drivers("d").set_index("source")
     assert table.settled.to_dict() == {"a": False, "b": True, "c": True}
     assert table.total_min["a"] == 0
 
@@ -142,11 +145,11 @@ def test_an_old_result_gives_what_it_can():
     assert table.strength.isna().all()
     assert old.evidence.basis.tolist() == ["assumption"] * 2
 
-    bare = replace(lrd.learn(draw(CHAIN)), _annex=Annex()).drivers("c")
+    bare = replace(lrd.learn(draw(CHAIN)), _tables=ResultTables()).drivers("c")
     assert set(bare.source) == {"a", "b"}
     assert not bare.settled.any()
     assert bare.total_min.isna().all()
-    bare = replace(lrd.learn(draw({"ea": 1} | COLLIDER)), _annex=Annex()).drivers("c")
+    bare = replace(lrd.learn(draw({"ea": 1} | COLLIDER)), _tables=ResultTables()).drivers("c")
     assert dict(zip(bare.source, bare.settled, strict=True)) == {"a": True, "b": True, "e": False}
 
 

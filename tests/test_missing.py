@@ -3,6 +3,7 @@ import pytest
 from support import draw, low_rank_problem
 
 import lowrankdag as lrd
+from lowrankdag.running.budget import Budget
 from lowrankdag.stats.em import moments_of
 
 
@@ -13,7 +14,7 @@ def test_em_reaches_the_closed_form_for_gaps_in_one_column():
     slope, intercept = np.polyfit(seen.x, seen.y, 1)
     noise = np.var(seen.y - slope * seen.x)
     variance = data.x.var(ddof=0)
-    moments = moments_of(lrd.read_table(data))
+    moments = moments_of(lrd.read_table(data), Budget())
     assert moments.mean[1] == pytest.approx(intercept + slope * data.x.mean(), abs=0.03)
     expected = [[variance, slope * variance], [slope * variance, noise + slope**2 * variance]]
     assert moments.covariance == pytest.approx(np.array(expected), rel=0.04)

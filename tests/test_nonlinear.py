@@ -92,7 +92,7 @@ def test_the_path_product_and_the_jacobian_agree_with_their_definitions():
 
 def test_pruning_and_neighbour_selection_are_the_drop_one_term_f_test():
     rows = Rows(curved(900).to_numpy())
-    basis = rows.expand(rows.values).reshape(900, 5, -1)[:, :, :9]
+    basis = rows.expand(rows).reshape(900, 5, -1)[:, :, :9]
 
     def squares(parents):
         return np.linalg.lstsq(basis[:, parents].reshape(900, -1), basis[:, 0, 0])[1][0]

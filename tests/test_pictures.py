@@ -9,7 +9,7 @@ from matplotlib.patches import PathPatch, Polygon
 from support import COLLIDER, dags, draw, low_rank_problem
 
 import lowrankdag as lrd
-from lowrankdag.findings.core import annex_of
+from lowrankdag.findings.core import tables_of
 from lowrankdag.report.layout import BOX_HEIGHT, lay_out
 
 
@@ -56,13 +56,13 @@ def test_a_large_graph_is_drawn_from_its_hubs_with_names_apart(axes):
 def test_a_profile_is_the_effect_in_bins_of_the_cause_with_other_causes_held():
     data = draw(COLLIDER)
     result = lrd.learn(data)
-    profile = next(each for each in annex_of(result).profiles if each.source == "a")
+    profile = next(each for each in tables_of(result).profiles if each.source == "a")
     held = data.c - result.weights[1, 2] * (data.b - data.b.mean())
     bins = held.groupby((data.a.rank() - 1) // 100)
     spread = data.c.std(ddof=0)
     assert profile.counts == [100] * 10
     assert np.allclose(profile.means, (bins.mean() - data.c.mean()) / spread, atol=1e-3)
-    assert np.allclose(profile.spreads, bins.std(ddof=0) / spread, atol=1e-3)
+    assert np.allclose(profile.stds, bins.std(ddof=0) / spread, atol=1e-3)
 
 
 def test_a_large_graph_with_no_edges_has_a_picture():

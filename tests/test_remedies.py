@@ -9,12 +9,13 @@ from scipy import stats
 from support import CHAIN, COLLIDER, draw, is_dag, low_rank_problem, marked, mentions, run
 
 import lowrankdag as lrd
-from lowrankdag.adjust.halves import random_half
-from lowrankdag.adjust.series import previous_rows, with_earlier
 from lowrankdag.exchange import saved
+from lowrankdag.running.budget import Budget
 from lowrankdag.simulate.flaws import FLAWS
 from lowrankdag.stats.factor_model import FactorModel
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.steps.context.series import previous_rows, with_earlier
+from lowrankdag.tables.sampling import Design, sample_rows
+from lowrankdag.tables.table import Table
 
 REMEDY_FOR = {
     "hidden": {"hidden"},
@@ -101,7 +102,7 @@ def test_the_factor_models_likelihood_is_that_of_its_covariance():
     model = FactorModel(z.T @ z / len(z), edges)
     effects = model.residual_axis(np.zeros((0, 12)))[1][None]
     for _ in range(20):
-        effects, deviance = model.fit(effects, len(z))
+        effects, deviance = model.fit(effects, len(z), Budget())
     residual, left = model._regress(model.correlation - effects.T @ effects)
     total = np.linalg.inv(residual)
     normal = stats.multivariate_normal(cov=total.T * left @ total + effects.T @ effects)
@@ -164,10 +165,10 @@ def test_earlier_rows_are_those_that_pandas_shifts(seed, block, steps):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"v": rng.random(30), "g": rng.integers(3, size=30)})
     blocks = np.split(data[["v"]].to_numpy(), range(block, 30, block))
-    labels = {"g": Labels.of_numbers(data.g.to_numpy(float), "identifier")}
-    table = Table(("v",), 30, lambda: iter(blocks), ("v",), labels=labels)
-    joint = with_earlier(table, previous_rows(table, ("g",)), range(1, steps + 1))
+    table = Table(("v",), 30, lambda: iter(blocks), ("v",))
     shifted = pd.concat([data.groupby("g").v.shift(k) for k in range(steps + 1)], axis=1)
+    previous, whole = previous_rows([data.g.to_numpy()], 30), shifted.notna().all(axis=1).to_numpy()
+    joint = with_earlier(table, previous, range(1, steps + 1), whole)
     assert np.array_equal(joint.values(), shifted.dropna())
 
 
@@ -262,7 +263,7 @@ def test_a_half_keeps_clusters_whole_and_halves_each_stratum(seed, clusters, str
     rng = np.random.default_rng(seed)
     cluster = rng.integers(clusters, size=200)
     rows = pd.DataFrame({"cluster": cluster, "stratum": cluster % strata})
-    rows["taken"] = random_half(200, cluster, cluster % strata, rng)
+    rows["taken"] = sample_rows(200, 0.5, Design(cluster, cluster % strata), rng)
     assert (rows.groupby("cluster").taken.nunique() == 1).all()
     taken = rows.drop_duplicates().groupby("stratum").taken
     assert ((taken.sum() - taken.size() / 2).abs() <= 0.5).all()

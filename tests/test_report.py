@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 from support import AWKWARD_NAMES, COLLIDER, draw, low_rank_problem
-from test_summary import BESIDE
+from test_summary import with_context
 
 import lowrankdag as lrd
-from lowrankdag.findings.stability import Confidence
+from lowrankdag.findings.core import tables_of
 
 pytestmark = pytest.mark.xdist_group("browser")
 NAMES = [*AWKWARD_NAMES[2:6], "</script><img src=x onerror=alert(1)>", "{{ 7 * 7 }}"]
@@ -123,7 +123,8 @@ def test_an_edge_shows_its_evidence_and_its_binned_rows(show):
 
 
 def test_an_arrow_that_resampling_disputes_is_not_called_settled(show, result):
-    page = show(replace(result, _confidences=[Confidence(1, 0.3, 0, 1)] * 5))
+    links = [it._replace(confidence=1, direction_confidence=0.3) for it in tables_of(result).links]
+    page = show(replace(result, _tables=replace(tables_of(result), links=links)))
     assert set(column(page, 5)) <= {"collider, disputed", "open"}
     expect(page.locator("#legend")).to_contain_text("disputed")
     expect(page.locator("#summary")).to_contain_text("disputed the direction")
@@ -140,7 +141,7 @@ def test_a_focus_lists_its_drivers_and_fades_the_rest(show, result):
 
 
 def test_context_stands_apart_from_the_variables(show):
-    page = show(replace(lrd.learn(draw(COLLIDER)), _annex=BESIDE))
+    page = show(with_context(lrd.learn(draw(COLLIDER))))
     chips = ["site", "hidden 1", "hidden 2", "1 row earlier", "drug", "heat"]
     expect(page.locator("#outside button")).to_have_text(chips)
     assert in_view(page) == set("abc")

@@ -4,23 +4,37 @@ from dataclasses import replace
 from support import COLLIDER, draw
 
 import lowrankdag as lrd
-from lowrankdag.findings.annex import Annex
-from lowrankdag.findings.context import Adjustment, LaggedEdge, Loadings, Target
+from lowrankdag.findings.core import tables_of
+from lowrankdag.findings.links import Link
+from lowrankdag.findings.tables import Adjustment
 
-BESIDE = Annex(
-    adjustments=[Adjustment("groups", ["site"], "Centred within site. Undo with group=0.")],
-    hidden=[Loadings("a", [0.1, 1.0]), Loadings("b", [-2.0, 0.5]), Loadings("c", [0.5, 0.1])],
-    lagged_edges=[LaggedEdge("a", "a", 1, 0.9), LaggedEdge("a", "b", 1, 0.2)],
-    targets=[Target("drug", "a", 1.0), Target("drug", "c", -1.0), Target("heat", "b", 2.0)],
-)
+GROUPED = Adjustment("groups", ["site"], "Centred within site. Undo with group=0.")
+CONTEXT = {
+    ("lagged", 1, "time"): {("a", "a"): 0.9, ("a", "b"): 0.2},
+    ("target", 0, "experiment"): {("drug", "a"): 1.0, ("drug", "c"): -1.0, ("heat", "b"): 2.0},
+    ("hidden", 0, "assumption"): {
+        (f"hidden {k + 1}", name): weight
+        for k, weights in enumerate([[0.1, -2.0, 0.5], [1.0, 0.5, 0.1]])
+        for name, weight in zip("abc", weights, strict=True)
+    },
+}
+
+
+def with_context(result):
+    links = tables_of(result).links + [
+        Link(*ends, kind, lag, weight, abs(weight), basis)
+        for (kind, lag, basis), weights in CONTEXT.items()
+        for ends, weight in weights.items()
+    ]
+    return replace(result, _tables=replace(tables_of(result), links=links, adjustments=[GROUPED]))
 
 
 def test_the_summary_opens_with_distrust_and_shows_what_stands_beside_the_graph():
     plain = lrd.learn(draw(COLLIDER))
-    lines = str(replace(plain, _annex=BESIDE, _distrust="no model fits")).splitlines()
+    lines = str(replace(with_context(plain), _distrust="no model fits")).splitlines()
     assert lines[0] == "This graph cannot be trusted: no model fits."
     assert lines[2:6] == [
-        BESIDE.adjustments[0].reason,
+        GROUPED.reason,
         "2 hidden causes: hidden 1 acts most on b, c, a; hidden 2 acts most on a, b, c.",
         "2 lagged edges from earlier rows, 1 of them from a variable to itself.",
         "Targets of 2 conditions: drug acts on a, c; heat acts on b.",

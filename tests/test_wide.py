@@ -13,8 +13,7 @@ from lowrankdag.methods.hub_search.prior import HubPrior
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
 from lowrankdag.methods.hub_search.wide.search import WideSearch
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.moments import LinearModel, Moments
-from lowrankdag.stats.wide import SparseModel, WideMoments
+from lowrankdag.stats.wide import WideMoments
 
 
 def searched(moments, rules, seed):
@@ -78,12 +77,3 @@ def test_it_finds_a_graph_with_hubs():
     found = lrd.Graph(names, tails, heads, np.ones(len(tails), bool))
     assert (settled, misfit) == (True, 1)
     assert lrd.compare(truth, found).shd_cpdag <= 0.03 * len(tails)
-
-
-def test_the_sparse_model_scores_as_the_dense_one_does():
-    data, truth = low_rank_problem(rows=400)
-    training, held_out = (data[:300] + 5).to_numpy(), (data[300:] + 5).to_numpy()
-    dense = LinearModel.of(truth.weights, Moments.of([training]), equal_noise=False)
-    model = SparseModel.of(sparse.csr_array(truth.weights), lrd.read_table(training))
-    expected = dense.log_likelihood(Moments.of([held_out]))
-    assert model.log_likelihood(lrd.read_table(held_out)) == pytest.approx(expected)

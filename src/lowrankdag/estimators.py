@@ -9,23 +9,24 @@ from dataclasses import fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from lowrankdag import pipeline
-from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wide import WideStudy
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, listing
 from lowrankdag.files import reporting
+from lowrankdag.findings.core import tables_of
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.fitting.model import Model
+from lowrankdag.fitting.roots import Roots, families_of
+from lowrankdag.graph.core import among
 from lowrankdag.methods import registry
 from lowrankdag.methods.base import Method
+from lowrankdag.model.dataset import Key, Node
+from lowrankdag.model.mechanisms import Column
 from lowrankdag.options import Options, configured, default_adjust
-from lowrankdag.prepare import without_gaps
 from lowrankdag.running.parallel import single_threaded_blas
-from lowrankdag.stats.mixed import Mixed
-from lowrankdag.stats.wide import SparseModel
 from lowrankdag.tables.reading.read import read_columns, read_table
 from lowrankdag.tables.table import Table
 
@@ -65,6 +66,8 @@ class Estimator(BaseEstimator):
             signature.bind(self, **options)
             Estimator.__init__(self, **defaults | options)
 
+        for name, default in defaults.items():
+            setattr(cls, name, default)
         vars(initialise)["__signature__"] = signature
         cls.__init__, cls._kind, cls.__doc__ = initialise, method, _help(method)  # type: ignore[method-assign]
 
@@ -74,12 +77,12 @@ class Estimator(BaseEstimator):
         method, options = configured(self._kind.name, {name: getattr(self, name) for name in names})
         with reporting(options.progress):
             table = X if isinstance(X, Table) else read_table(X, labels=options.label_columns)
-        self.result_, study = pipeline.run(table, method, options)
+        self.result_, learner = pipeline.run(table, method, options)
         self.feature_names_in_ = np.array(table.input_names, dtype=object)
         self.n_features_in_ = len(table.input_names)
         self.causal_graph_ = self.result_.to_networkx()
         with single_threaded_blas():
-            self._learn_to_score(study)
+            self._learn_to_score(learner)
         return self
 
     @property
@@ -91,59 +94,50 @@ class Estimator(BaseEstimator):
         matrix[places[graph.tails], places[graph.heads]] = graph.edge_weights
         return matrix
 
-    def _learn_to_score(self, study: Study) -> None:
+    def _learn_to_score(self, learner: Learner) -> None:
         """Other rows come as they were measured, so the model is of those, before any remedy."""
-        table, mechanisms = study.measured, study.method.mechanisms
-        self._nominal = study.nominal if study.is_mixed else None
-        columns = set(table.names)
-        numeric = [k for k, name in enumerate(self.result_.names) if name in columns]
-        self._scored = [self.result_.names[k] for k in numeric]
-        self._levels = {name: it.levels for name, it in table.labels.items() if name in columns}
-        table = table.only_columns(self._scored)
-        self._model: Any
-        if isinstance(study, WideStudy):
-            graph = self.result_.graph
-            cells, shape = (graph.edge_weights, (graph.tails, graph.heads)), (len(numeric),) * 2
-            self._model = SparseModel.of(sparse.csr_array(cells, shape=shape), table)
-            return
-        if self._nominal is not None:
-            order = [self.result_.names.index(name) for name in (*self._scored, *self._nominal)]
-            mixed = Mixed.among(table, self._nominal)
-            self._model = study.method.model(self.result_.weights[np.ix_(order, order)], mixed)
-            return
-        sample = mechanisms.summarise(
-            without_gaps(table, study.method) if table.has_gaps else table
-        )
-        weights = self.result_.weights[np.ix_(numeric, numeric)]
-        weights = mechanisms.weigh(sample, weights != 0) if study.remedies else weights
-        self._model, self._method = mechanisms.model(weights, sample), study.method
+        dataset, self._mechanisms = learner.dataset, tables_of(self.result_).mechanisms
+        table, self._numeric = dataset.measured, dataset.numeric
+        self._nominal = dataset.names[len(self._numeric) :]
+        self._levels = {
+            name: it.levels for name, it in table.labels.items() if name in self._numeric
+        }
+        if tables_of(self.result_).adjustments:
+            nodes = tuple(
+                Node(it.key, it.column, it.nominal) for it in dataset.nodes[: len(dataset.names)]
+            )
+            plain = replace(dataset, nodes=nodes, table=table, efficiency=1.0, persistence=0.0)
+            families = families_of(among(self.result_.graph, dataset.names), len(nodes))
+            self._mechanisms = Model(Roots(learner.on(plain)), families).mechanisms
 
     def score(self, X: Any, y: None = None) -> float:
         """The mean log-likelihood of other rows under the fitted graph; higher is better.
 
+        Each variable is scored on the rows that have it and its parents.
         Columns are matched by name, or by place if the rows or the fit have no names.
         """
         check_is_fitted(self)
         table = X if isinstance(X, Table) else read_columns(X)
         table = self._named(table)
-        table = table.labelling(
-            [it for it in self._nominal or () if it in table.names], "nominal", ""
-        )
-        if absent := [name for name in self._nominal or () if name not in table.labels]:
+        table = table.labelling([it for it in self._nominal if it in table.names], "nominal", "")
+        if absent := [name for name in self._nominal if name not in table.labels]:
             raise InputError(f"The rows to score have no categories in {listing(absent)}.")
         table = _with_codes_of(self._levels, table)
-        if absent := [name for name in self._scored if name not in table.names]:
+        if absent := [name for name in self._numeric if name not in table.names]:
             raise InputError(f"The rows to score have no usable column {listing(absent)}.")
-        table = table.only_columns(self._scored)
-        if isinstance(self._model, SparseModel) and table.rows:
-            return self._model.log_likelihood(table)
-        if self._nominal is not None and table.rows:
-            return self._model.log_likelihood(Mixed.among(table, self._nominal))
-        if table.has_gaps:
-            table = without_gaps(table, self._method)
         if not table.rows:
             raise InputError("There is no row to score.")
-        return self._model.log_likelihood(self._method.mechanisms.summarise(table))
+        totals, counts = np.zeros((2, len(self._mechanisms)))
+        for rows, block in table.only_columns(self._numeric).placed_blocks():
+            columns: dict[Key, Column] = dict(zip(map(Key, self._numeric), block.T, strict=True))
+            for name in self._nominal:
+                columns[Key(name)] = table.labels[name]._replace(
+                    codes=table.labels[name].codes[rows]
+                )
+            densities = np.array([each.log_density(columns) for each in self._mechanisms])
+            totals += np.nansum(densities, axis=1)
+            counts += (~np.isnan(densities)).sum(axis=1)
+        return float((totals / np.maximum(counts, 1)).sum())
 
     def _named(self, table: Table) -> Table:
         ours, theirs = tuple(self.feature_names_in_), table.input_names

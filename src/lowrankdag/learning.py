@@ -11,8 +11,8 @@ from typing import Any, ParamSpec
 from lowrankdag import pipeline
 from lowrankdag.errors import InputError, suggestion
 from lowrankdag.files import PathLike, reporting
-from lowrankdag.findings.core import annex_of
-from lowrankdag.findings.evidence import Origin
+from lowrankdag.findings.core import tables_of
+from lowrankdag.findings.tables import Origin
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.registry import DEFAULT_METHOD
 from lowrankdag.options import configured
@@ -142,4 +142,4 @@ def learn(
     result = pipeline.run(table, chosen, shared)[0]
     if not isinstance(data, str | os.PathLike) or data == "-":
         return result
-    return replace(result, _annex=replace(annex_of(result), origins=[Origin(Path(data).name)]))
+    return replace(result, _tables=replace(tables_of(result), origins=[Origin(Path(data).name)]))

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lowrankdag.adjust.choice import KINDS, REMEDIES
-from lowrankdag.adjust.wishes import Wishes, named_kinds
 from lowrankdag.errors import InputError, check_integer, check_number, suggestion
 from lowrankdag.files import PathLike, check_writable
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
 from lowrankdag.running.budget import Progress
+from lowrankdag.steps.options import AdjustOptions, named_kinds
+from lowrankdag.steps.registry import KINDS, STEPS
 
 # These say how to run, not what to learn, so a result does not record them.
 RUN_OPTIONS = ("n_jobs", "time_limit", "scheduler", "checkpoint", "progress")
@@ -60,26 +60,33 @@ class Options:
     scheduler: str | None = None
     progress: Progress | None = None
 
-    @property
-    def wishes(self) -> Wishes:
-        wishes = Wishes.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
+    def adjusting(self, method: Method | None = None) -> AdjustOptions:
+        asked = AdjustOptions.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
         targets = self.targets if isinstance(self.targets, Mapping) else {}
-        return replace(wishes, condition=self.condition, targets=targets)
+        # A mechanism that is given leaves nothing to find out about curves.
+        settled = {"curves"} if getattr(method, "mechanism", "auto") != "auto" else set()
+        return replace(
+            asked,
+            kinds=asked.kinds - settled,
+            condition=self.condition,
+            targets=targets,
+            focus=self.focus,
+        )
 
     @property
     def label_columns(self) -> tuple[str, ...]:
-        return self.wishes.label_columns
+        return self.adjusting().label_columns
 
     def check(self, method: Method) -> None:
-        wishes, named = self.wishes, named_kinds(self.adjust)
-        for kind, remedy in REMEDIES.items():
-            if (kind in named or wishes.insists_on(kind)) and not remedy.suits(method):
+        asked, named = self.adjusting(), named_kinds(self.adjust)
+        for step in STEPS:
+            if (step.kind in named or asked.insists_on(step.kind)) and not step.suits(method):
                 raise InputError(
-                    f"The remedy {kind} does not suit {method.name} with these options."
+                    f"The remedy {step.kind} does not suit {method.name} with these options."
                 )
         if not isinstance(self.condition, str | None):
             raise InputError(f"condition must be a column's name, not {self.condition!r}.")
-        if self.condition in (wishes.groups or ()):
+        if self.condition in (asked.groups or ()):
             raise InputError(f"{self.condition!r} cannot be both the group and the condition.")
         if self.targets is not None and self.condition is None:
             raise InputError("targets says what conditions act on, so it needs condition.")

@@ -1,32 +1,37 @@
-"""From a table and options to a study: what the method cannot use is set aside or refused."""
+"""From a table and options to a learner: what the method cannot use is set aside or refused."""
 
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from lowrankdag.adjust.categories import with_categories
-from lowrankdag.adjust.study import Study
-from lowrankdag.adjust.wide import is_wide, wide_study
-from lowrankdag.adjust.wishes import Wishes
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.exchange.knowledge_files import read_knowledge
 from lowrankdag.exchange.target_files import read_targets
-from lowrankdag.findings.drivers import check_variable
+from lowrankdag.fitting.learner import Learner
 from lowrankdag.knowledge import Knowledge, with_regulators
 from lowrankdag.methods.base import Method
-from lowrankdag.methods.registry import DEFAULT_METHOD
+from lowrankdag.methods.registry import DEFAULT_METHOD, HubSearch
+from lowrankdag.model.categories import with_categories
+from lowrankdag.model.dataset import Dataset
 from lowrankdag.options import Options
+from lowrankdag.query.drivers import check_variable
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.collinearity import redundant_columns
 from lowrankdag.stats.em import check_overlap, describe_missing, moments_of
 from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.wide import affords_em, wide_moments
+from lowrankdag.steps.options import AdjustOptions
+from lowrankdag.steps.registry import STEPS
 from lowrankdag.tables.table import Table
 
 LEAST_ROWS = 4
 LEAST_ROWS_TO_RESAMPLE = 20
+BY_EM = "The covariance was estimated from all the cells that are observed."
+WIDE, WIDE_WITH_REGULATORS = 1000, 500  # Columns.
+MAX_CORRELATIONS = 25_000**2
 
 
 def with_files_read(options: Options, table: Table) -> Options:
@@ -39,39 +44,87 @@ def with_files_read(options: Options, table: Table) -> Options:
     return replace(options, knowledge=knowledge, regulators=regulators, targets=targets)
 
 
-def prepared(table: Table, method: Method, options: Options, budget: Budget) -> Study:
+def prepared(table: Table, method: Method, options: Options, budget: Budget) -> Learner:
     knowledge = cast(Knowledge, options.knowledge)
     if options.regulators is not None:
         regulators = cast(list[str], options.regulators)
         knowledge, notices = with_regulators(knowledge, regulators, table.input_names)
         table = table.noting(*notices)
-    wishes = options.wishes if table.real_rows else _for_a_matrix(method, options)
-    table = table.labelling(wishes.label_columns, "identifier", "labels")
-    table = with_categories(table, method)
-    study: Study
-    if is_wide(table, method, knowledge, wishes):
-        _check_rows(table, bool(options.bootstrap))
-        study = wide_study(table, method, knowledge, wishes, budget)
+    asked, resampled = options.adjusting(method), bool(options.bootstrap)
+    if not table.real_rows:
+        _check_matrix(method, asked, resampled)
+    table = table.labelling(asked.label_columns, "identifier", "labels")
+    table = with_categories(table, method.refusal_of_categories)
+    sources = set(table.names) - set(knowledge.leaves) or set(table.names[:1])
+    if _is_wide(table, len(sources), method, asked):
+        _check_rows(table, resampled)
+        table, moments = _screened_wide(table, sources, budget)
+        dataset = Dataset.of(table, len(moments.correlation))
     else:
-        table, moments = _screened(table, method, bool(options.bootstrap), budget)
-        study = Study(table, moments, method, knowledge, wishes, table).in_canonical_order()
+        table, moments = _in_canonical_order(*_screened(table, method, resampled, budget))
+        dataset = Dataset.of(table)
+    learner = Learner(dataset, method, knowledge, budget, moments)
+    _ = learner.rules  # A wrong name is refused before any work.
     if options.focus is not None:
-        check_variable(options.focus, study.names, study.table.set_aside)
-    if options.scheduler is not None and not (options.bootstrap or study.has_parallel_fits):
+        check_variable(options.focus, dataset.names, table.set_aside)
+    if options.scheduler is not None and not (resampled or learner.has_parallel_fits):
         raise InputError("scheduler runs rank candidates and bootstrap fits; here are none.")
-    return study
+    return learner
 
 
-def _for_a_matrix(method: Method, options: Options) -> Wishes:
+def _is_wide(table: Table, sources: int, method: Method, asked: AdjustOptions) -> bool:
+    """Options that only the full search has keep a table on that path, however slow."""
+    if not isinstance(method, HubSearch) or not isinstance(method.rank, str):
+        return False
+    if method.settles_directions or any(
+        asked.insists_on(it.kind) for it in STEPS if it.needs_covariance
+    ):
+        return False
+    size = len(table.names)
+    return (
+        size > (WIDE_WITH_REGULATORS if 2 * sources <= size else WIDE)
+        and sources * size <= MAX_CORRELATIONS
+    )
+
+
+def _screened_wide(table: Table, sources: set[str], budget: Budget) -> tuple[Table, Moments]:
+    """With the sources first and each part by name, so that the columns' order changes nothing."""
+    keys = [(name not in sources, name) for name in table.names]
+    table = table.in_order(np.array(sorted(range(len(keys)), key=keys.__getitem__)))
+    if table.has_gaps:
+        filling = "In so wide a table, each missing cell counts as its column's mean."
+        table = table.noting(
+            describe_missing(table), BY_EM if affords_em(table, len(sources)) else filling
+        )
+    moments = wide_moments(table, len(sources), budget.share(0.5))
+    redundant = redundant_columns(table, moments if len(sources) == len(keys) else None)
+    return (table, moments) if sources <= redundant.keys() else _without(table, moments, redundant)
+
+
+def _without(table: Table, moments: Moments, reasons: dict[str, str]) -> tuple[Table, Moments]:
+    if not reasons:
+        return table, moments
+    kept = np.flatnonzero([name not in reasons for name in table.names])
+    return table.without(reasons), moments.of_columns(kept)
+
+
+def _in_canonical_order(table: Table, moments: Moments) -> tuple[Table, Moments]:
+    """Columns in an order that depends on neither their places nor their units."""
+    connectedness = np.round((moments.correlation**2).sum(axis=0), 8).tolist()
+    keys = list(zip(connectedness, table.names, strict=True))
+    order = np.array(sorted(range(len(keys)), key=keys.__getitem__), int)
+    return table.in_order(order), moments.of_columns(order)
+
+
+def _check_matrix(method: Method, asked: AdjustOptions, resampled: bool) -> None:
     """Its rows were made to have the covariance, so nothing else may be read from them."""
-    wishes, mechanisms = options.wishes, method.mechanisms
-    asking = [kind for kind in ("groups", "lags") if wishes.insists_on(kind)]
-    asking += ["bootstrap"] * bool(options.bootstrap)
+    mechanisms = method.mechanisms
+    asking = [it.kind for it in STEPS if it.needs_rows and asked.insists_on(it.kind)]
+    asking += ["bootstrap"] * resampled
     if not (mechanisms.linear and mechanisms.bell_shaped):
         asking = [f"{method.name}{', with these options,' * (method.name == DEFAULT_METHOD)}"]
     if asking:
         raise InputError(f"{asking[0]} needs the rows themselves, not a covariance matrix.")
-    return replace(wishes, kinds=wishes.kinds & {"hidden", "price", "arrows"})
 
 
 def _screened(
@@ -81,13 +134,13 @@ def _screened(
     _check_size(table, method, resampled)
     if table.has_gaps:
         check_overlap(table)
-        table = without_gaps(table.noting(describe_missing(table)), method)
+        table = _without_missing(table.noting(describe_missing(table)), method)
         _check_size(table, method, resampled)
     moments = moments_of(table, budget.share(0.5))
-    if table.names and (redundant := redundant_columns(table, moments)):
-        kept = np.flatnonzero([name not in redundant for name in table.names])
-        table, moments = table.without(redundant), moments.of_columns(kept)
-        _check_size(table, method, resampled)
+    table, moments = _without(
+        table, moments, redundant_columns(table, moments) if table.names else {}
+    )
+    _check_size(table, method, resampled)
     rows = table.rows // 2 if resampled else table.rows
     if method.needs_more_rows_than_columns and rows <= len(table.names) + 3:
         raise InputError(
@@ -97,9 +150,9 @@ def _screened(
     return table, moments
 
 
-def without_gaps(table: Table, method: Method) -> Table:
+def _without_missing(table: Table, method: Method) -> Table:
     if not method.mechanisms.needs_rows:
-        return table.noting("The covariance was estimated from all the cells that are observed.")
+        return table.noting(BY_EM)
     complete = table.only_rows(table.complete)
     return complete.noting(f"Used only the {complete.rows:,} complete rows of {table.rows:,}.")
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Self
 from lowrankdag.errors import InputError
 from lowrankdag.exchange import graphs_out, saved
 from lowrankdag.files import PathLike, check_writable, write_whole
-from lowrankdag.findings.annex import frame_of
 from lowrankdag.findings.core import Findings
-from lowrankdag.findings.drivers import Driver, check_variable, driver_fields, drivers_of
+from lowrankdag.findings.tables import frame_of
+from lowrankdag.query.drivers import Driver, check_variable, driver_fields, drivers_of
 from lowrankdag.report.summary import summarise
 
 if TYPE_CHECKING:
@@ -40,10 +40,11 @@ class Result(Findings):
         ``direct`` and ``total`` are effects in the data's units, and ``strength`` has no unit.
         Where a direction that is open or in doubt changes the total, ``settled`` is False and
         ``total_min`` to ``total_max`` is its range. ``kind`` says whether the paths are linear,
-        curved or categorical. A bootstrap adds ``total_low`` and ``total_high``.
+        curved or categorical. A bootstrap adds ``total_low`` and ``total_high``. In a series,
+        effects are those in the long run, and ``lag`` is the shortest delay. ``grade`` is that of
+        the weakest link on the best path.
         """
-        rows = frame_of(drivers_of(self, name), Driver)
-        return rows[driver_fields(self)]
+        return frame_of(drivers_of(self, name), Driver, driver_fields(self))
 
     def save(self, path: PathLike, *, title: str | None = None, focus: str | None = None) -> None:
         """Write the format that the extension names. Only ``.json`` holds the whole result.

@@ -5,38 +5,50 @@ score, and an estimate from half the rows varies about the whole one as that doe
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Floats
-from lowrankdag.assess.describe import resamples
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, annex_of, plain_edges
-from lowrankdag.findings.stability import INTERVAL, Confidence, Pair, Stability
+from lowrankdag.findings.core import Findings, links_of, tables_of
+from lowrankdag.findings.links import Kind
+from lowrankdag.findings.stability import INTERVAL, Pair, Stability
+from lowrankdag.findings.tables import Resample
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.fitting.model import Model
+from lowrankdag.fitting.roots import Family, Roots
+from lowrankdag.fitting.structure import structure_of
+from lowrankdag.graph.rank import find_hubs
+from lowrankdag.knowledge import Knowledge
+from lowrankdag.methods.base import Method
+from lowrankdag.model.dataset import Dataset
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.checkpoint import Checkpoint
 from lowrankdag.running.parallel import run_all
+from lowrankdag.tables.sampling import sample_rows
 
+MAX_WEIGHTS = 200_000  # That a saved result can afford.
 ENOUGH = 20  # Fits.
 
 Found = TypeVar("Found", bound=Findings)
 
 
 class Refitter(NamedTuple):
-    """All that resampling needs of a fit. Its functions take a mask of the rows to use."""
+    """All that another process needs to learn a result again, and to reweigh its links."""
 
-    half: Callable[[np.random.Generator], Bools]
-    learn: Callable[[Bools, Budget], Findings]
-    weigh: Callable[[Bools], Floats]  # The weights of the result's own edges.
+    dataset: Dataset
+    method: Method
+    knowledge: Knowledge
+    arrows: tuple[bool, bool]  # The last arguments of ``structure_of``.
+    families: list[Family]
+    ends: list[tuple[int, int]]
 
 
 class Replicate(NamedTuple):
-    edges: list[tuple[str, str, float, bool]]
-    weights: list[float]
+    links: list[tuple[str, str, Kind, int, float, bool]]  # The first five of a link, and its mark.
+    weights: list[float]  # Of the result's own links.
     rank: int
     hubs: list[str]
     converged: bool
@@ -82,21 +94,34 @@ def _replicate(shared: tuple[Refitter, int, Budget], number: int) -> Replicate |
     refitter, seed, budget = shared
     if budget.expired:
         return None
-    half = refitter.half(np.random.default_rng([seed, 3, number]))
-    fit = refitter.learn(half, budget)
-    if not fit.finished:
+    dataset, rng = refitter.dataset, np.random.default_rng([seed, 3, number])
+    half = dataset.with_rows(sample_rows(dataset.rows, 0.5, dataset.design, rng))
+    learner = Learner(half, refitter.method, refitter.knowledge, budget)
+    found, fit = structure_of(learner, *refitter.arrows), learner.fit
+    if not fit.finished or budget.expired:
         return None
-    edges = [(e.source, e.target, e.weight or 0.0, e.directed) for e in plain_edges(fit.graph)]
-    return Replicate(edges, refitter.weigh(half).tolist(), fit.rank, fit.hubs, fit.converged)
+    same = found.families == refitter.families
+    estimates = (found.model if same else Model(Roots(learner), refitter.families)).estimates
+    links = [(*it[:4], it.weight or 0.0, it.directed) for it in found.links]
+    weights, cover = [estimates[end].weight for end in refitter.ends], find_hubs(found.graph)
+    hubs = list(dict.fromkeys(hub.name for hub in cover))
+    return Replicate(
+        links, weights, len(cover) if fit.rank is None else fit.rank, hubs, bool(fit.converged)
+    )
 
 
 def _tally(result: Found, replicates: list[Replicate]) -> Found:
     count = len(replicates)
     weights: dict[tuple[str, str], list[float]] = defaultdict(list)
-    arrows: Counter[tuple[str, str]] = Counter()
-    for source, target, weight, directed in (e for each in replicates for e in each.edges):
-        weights[source, target].append(weight)
-        arrows[source, target] += directed
+    arrows, context = Counter[tuple[str, str]](), Counter[tuple]()
+    for source, target, kind, lag, weight, directed in (
+        it for each in replicates for it in each.links
+    ):
+        if kind == "instant":
+            weights[source, target].append(weight)
+            arrows[source, target] += directed
+        else:
+            context[source, target, kind, lag] += 1
 
     def seen(source: str, target: str) -> int:
         return len(weights.get((source, target), ()))
@@ -118,9 +143,18 @@ def _tally(result: Found, replicates: list[Replicate]) -> Found:
         pairs,
     )
     lows, highs = np.quantile([each.weights for each in replicates], INTERVAL, axis=0).tolist()
-    confidences = [
-        Confidence(*shares(edge.source, edge.target), low, high)
-        for edge, low, high in zip(plain_edges(result.graph), lows, highs, strict=True)
+    links = []
+    for link, low, high in zip(links_of(result), lows, highs, strict=True):
+        own = shares(*link[:2]) if link.kind == "instant" else (context[link[:4]] / count,) * 2
+        links.append(
+            link._replace(
+                confidence=own[0], direction_confidence=own[1], weight_low=low, weight_high=high
+            )
+        )
+    effects = len(links_of(result, "instant", "lagged"))
+    resamples = [
+        Resample([float(f"{weight:.6g}") for weight in each.weights[:effects]])
+        for each in replicates[: max(MAX_WEIGHTS // max(effects, 1), ENOUGH)]
     ]
-    annex = replace(annex_of(result), resamples=resamples([each.weights for each in replicates]))
-    return replace(result, bootstrap=stability, _confidences=confidences, _annex=annex)
+    tables = replace(tables_of(result), links=links, resamples=resamples)
+    return replace(result, bootstrap=stability, _tables=tables)

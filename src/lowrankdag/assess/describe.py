@@ -1,129 +1,135 @@
 """What a result keeps of the rows: scales, strengths, and binned summaries of the edges."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.findings.annex import Annex
-from lowrankdag.findings.evidence import Curve, Profile, Resample, Variable
-from lowrankdag.graph.core import Graph
-from lowrankdag.stats.em import moments_of_array
-from lowrankdag.stats.subsample import Subsample
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.findings.links import Link
+from lowrankdag.findings.tables import Curve, Profile, ResultTables, Variable
+from lowrankdag.fitting.structure import Structure
+from lowrankdag.model.dataset import Dataset, Key
+from lowrankdag.model.mechanisms import Columns, Mechanism
+from lowrankdag.tables.table import Labels
 
-STRAIGHT = 0.98  # A term is a line if its slope is this much of its strength.
-MOST_PROFILES, MOST_BINS, FEWEST_IN_BIN, BINNED_ROWS = 2000, 10, 5, 5000
-MOST_CELLS = 150_000  # Of a longer table, evenly spread rows are described.
-MOST_WEIGHTS, FEWEST_RESAMPLES = 200_000, 20
+STRAIGHT = 0.98  # A term is a line if its slope is this much of its weight.
+MOST_PROFILES, MOST_BINS, FEWEST_IN_BIN = 2000, 10, 5
+CELLS, ROWS, MAX_CELLS = 150_000, 5000, 4_000_000  # Of a longer table, a subsample is described.
 
 
-def described(annex: Annex, graph: Graph, table: Table, linear: bool) -> Annex:
-    """``annex`` has the bases; ``table`` has the rows in the units of the graph's weights."""
-    assert graph.edge_weights is not None
-    names, tails, heads = graph.names, graph.tails, graph.heads
-    subsample = Subsample(table, names, most=max(MOST_CELLS // len(names), BINNED_ROWS))
-    mean, std = _mean_and_spread(subsample.values)
-    std[std == 0] = 1
-    scale = std[tails] / std[heads]
-    numeric = subsample.numeric[tails] & subsample.numeric[heads]
-    # The weight of an edge that touches categories has no unit as it is.
-    strength = np.abs(graph.edge_weights) * np.where(numeric, scale, 1)
-    slopes = (graph.edge_weights if linear else _slopes(graph, subsample)) * numeric
-    curved = numeric & (np.abs(slopes) < STRAIGHT * np.abs(graph.edge_weights))
+def described(dataset: Dataset, structure: Structure) -> ResultTables:
+    size = len(dataset.nodes)
+    chosen = dataset.subsample(int(np.clip(MAX_CELLS // size, 400, max(CELLS // size, ROWS))))
+    columns, keys = dataset.columns(chosen), {it.name: it.key for it in dataset.nodes if it.drawn}
+    mechanisms = {each.variable: each for each in structure.model.mechanisms}
+    variables = {}
+    for name in structure.graph.names:
+        column, unit = columns[keys.setdefault(name, Key(name))], dataset.table.units.get(name, "")
+        if isinstance(column, Labels):
+            variables[name] = Variable(name, 0.0, 1.0, 1.0, unit, True)
+            continue
+        mean, std = _mean_and_std(column)
+        noise = mechanisms[name].std or _mean_and_std(mechanisms[name].residual(columns))[1]
+        variables[name] = Variable(name, mean, std, noise, unit, False)
 
-    standard = (subsample.values - mean[:, None]) / std[:, None]
-    lines = sparse.csr_array((slopes * scale, (heads, tails)), shape=(len(names),) * 2)
-    noises = standard - lines @ standard
-    left = _mean_and_spread(noises)[1]
-    noise = np.where(left > 0, left, 1) * std
-    scales = zip(names, np.transpose([mean, std, noise]).tolist(), subsample.numeric, strict=True)
+    links, curves = [], []
+    for link, end in zip(structure.links, structure.ends, strict=True):
+        source, target, weight = (
+            dataset.nodes[end[0]],
+            variables[link.target],
+            abs(link.weight or 0),
+        )
+        if not (source.nominal or target.categorical):  # Otherwise the weight has no unit as it is.
+            weight *= (
+                variables[link.source].std if source.role in ("variable", "lag") else 1
+            ) / target.std
+        links.append(link._replace(strength=weight))
+        slope = structure.model.estimates[end].slope
+        if slope is not None and abs(slope) < STRAIGHT * abs(link.weight or 0):
+            curves.append(Curve(link.source, link.target, slope, link.lag))
 
-    strengths = zip(annex.evidence, strength.tolist(), strict=True)
-    strongest = np.sort(np.argsort(-strength.round(9), kind="stable")[:MOST_PROFILES])
-    profiles = []
-    if table.real_rows:
-        profiles = _profiles(graph, strongest, subsample, standard, noises, slopes * scale)
-    return replace(
-        annex,
-        evidence=[edge._replace(strength=each) for edge, each in strengths],
-        variables=[
-            Variable(
-                name, own_mean, own_spread, own_noise, table.units.get(name, ""), not is_numeric
-            )
-            for name, (own_mean, own_spread, own_noise), is_numeric in scales
-        ],
-        curves=[
-            Curve(names[tails[k]], names[heads[k]], float(slopes[k]))
-            for k in np.flatnonzero(curved)
-        ],
-        profiles=profiles,
+    edges = [link for link in links if link.kind == "instant" and dataset.table.real_rows]
+    strongest = np.argsort([-round(it.strength or 0, 9) for it in edges], kind="stable")
+    profiler = _Profiler(dataset.table.only_rows(chosen).labels, columns, variables, mechanisms)
+    profiles = (
+        profiler.of(edges[k], keys[edges[k].source]) for k in np.sort(strongest[:MOST_PROFILES])
+    )
+    return ResultTables(
+        links=links,
+        mechanisms=[mechanisms[name] for name in variables if name in mechanisms],
+        variables=list(variables.values()),
+        curves=curves,
+        profiles=[profile for profile in profiles if profile],
     )
 
 
-def resamples(weights: Sequence[Sequence[float]]) -> list[Resample]:
-    """As many of the bootstrap's refitted weights as a saved result can afford."""
-    kept = max(MOST_WEIGHTS // max(len(weights[0]), 1), FEWEST_RESAMPLES)
-    return [Resample([float(f"{weight:.6g}") for weight in each]) for each in weights[:kept]]
+def _mean_and_std(values: Floats) -> tuple[float, float]:
+    seen = values[~np.isnan(values)]
+    return (float(seen.mean()), float(seen.std()) or 1.0) if len(seen) else (0.0, 1.0)
 
 
-def _mean_and_spread(rows: Floats) -> tuple[Floats, Floats]:
-    seen = ~np.isnan(rows)
-    count = np.maximum(seen.sum(axis=1), 1)
-    mean = rows.sum(axis=1, where=seen) / count
-    return mean, np.sqrt(np.square(rows - mean[:, None]).sum(axis=1, where=seen) / count)
+class _Profiler:
+    def __init__(
+        self,
+        labels: Mapping[str, Labels],
+        columns: Columns,
+        variables: dict[str, Variable],
+        mechanisms: dict[str, Mechanism],
+    ) -> None:
+        self._labels, self._columns, self._variables, self._mechanisms = (
+            labels,
+            columns,
+            variables,
+            mechanisms,
+        )
+        self._bins, self._residual = (
+            cache(self._bins_of),
+            cache(lambda it: mechanisms[it].residual(columns)),
+        )
 
-
-def _slopes(graph: Graph, subsample: Subsample) -> Floats:
-    edges = np.zeros((len(graph.names),) * 2, bool)
-    edges[graph.tails, graph.heads] = subsample.numeric[graph.tails]
-    return moments_of_array(subsample.values.T).regress(edges)[graph.tails, graph.heads]
-
-
-def _profiles(
-    graph: Graph,
-    edges: Ints,
-    subsample: Subsample,
-    standard: Floats,
-    noises: Floats,
-    slopes: Floats,
-) -> list[Profile]:
-    rows = np.unique(np.linspace(0, subsample.table.rows - 1, BINNED_ROWS).astype(int))
-    labels = {
-        name: it._replace(codes=it.codes[rows]) for name, it in subsample.table.labels.items()
-    }
-
-    @cache
-    def bins_of(j: int) -> tuple[Ints, list[float] | list[str]]:
-        name = graph.names[j]
-        return _by_level(labels[name]) if name in labels else _by_quantile(standard[j, rows])
-
-    profiles = []
-    for k in edges.tolist():
-        i, j = int(graph.tails[k]), int(graph.heads[k])
-        (places, bins), level = bins_of(i), None
-        values = noises[j, rows] + (slopes[k] * standard[i, rows] if slopes[k] else 0)
-        target = labels.get(graph.names[j])
-        if target and (not subsample.numeric[j] or len(target.levels) == 2):
+    def of(self, edge: Link, parent: Key) -> Profile | None:
+        (places, bins), level, target = self._bins(edge.source), None, self._labels.get(edge.target)
+        variable, mechanism = self._variables[edge.target], self._mechanisms[edge.target]
+        if target and (variable.categorical or len(target.levels) == 2):
             code = _telling_level(places, target) if len(target.levels) > 2 else 1
-            values = np.where(target.codes < 0, np.nan, target.codes == code)
-            level = target.levels[code]
+            values, level = (
+                np.where(target.codes < 0, np.nan, target.codes == code),
+                target.levels[code],
+            )
+        elif mechanism.levels is not None:
+            values = self._standard(edge.target)
+        else:
+            effects = (
+                it(self._columns[parent])[:, 0] for it in mechanism.effects if it.parent == parent
+            )
+            values = self._residual(edge.target) + sum(it - _mean_and_std(it)[0] for it in effects)
+            values = values / variable.std
         seen = (places >= 0) & ~np.isnan(values)
         places, values = places[seen], values[seen]
         counts, sums, squares = (
-            np.bincount(places, weights, len(bins)) for weights in (None, values, values**2)
+            np.bincount(places, it, len(bins)) for it in (None, values, values**2)
         )
         # A bin of a few rows would give those rows away.
-        if len(kept := np.flatnonzero(counts >= FEWEST_IN_BIN)) > 1:
-            means = sums[kept] / counts[kept]
-            spreads = np.sqrt(np.maximum(squares[kept] / counts[kept] - means**2, 0))
-            figures = counts[kept].tolist(), means.round(3).tolist(), spreads.round(3).tolist()
-            shown: list = [bins[b] for b in kept]
-            profiles.append(Profile(graph.names[i], graph.names[j], shown, *figures, level))
-    return profiles
+        if len(kept := np.flatnonzero(counts >= FEWEST_IN_BIN)) < 2:
+            return None
+        means = sums[kept] / counts[kept]
+        stds = np.sqrt(np.maximum(squares[kept] / counts[kept] - means**2, 0))
+        figures = counts[kept].tolist(), means.round(3).tolist(), stds.round(3).tolist()
+        shown: list = [bins[b] for b in kept]
+        return Profile(edge.source, edge.target, shown, *figures, level)
+
+    def _bins_of(self, name: str) -> tuple[Ints, list[float] | list[str]]:
+        return (
+            _by_level(self._labels[name])
+            if name in self._labels
+            else _by_quantile(self._standard(name))
+        )
+
+    def _standard(self, name: str) -> Floats:
+        return (
+            np.asarray(self._columns[Key(name)]) - self._variables[name].mean
+        ) / self._variables[name].std
 
 
 def _by_quantile(values: Floats) -> tuple[Ints, list[float]]:

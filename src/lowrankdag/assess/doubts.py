@@ -1,78 +1,82 @@
-"""What is still wrong after the remedies. Doubts never change the fit."""
+"""What is still wrong after the steps, or was not looked for. Doubts never change the fit."""
 
 import numpy as np
 
-from lowrankdag.adjust.curves import LEAST_CURVED, Curves, curved_children
-from lowrankdag.adjust.evidence import LEAST_ROWS, specimen, standardised
-from lowrankdag.adjust.lags import Lags
-from lowrankdag.adjust.price import Price
-from lowrankdag.adjust.series import drift_of
-from lowrankdag.adjust.study import Study
 from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
-from lowrankdag.methods.base import Fit
-from lowrankdag.running.budget import Budget
+from lowrankdag.fitting.diagnostics import ResidualDependence, curved_children
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.stats.descriptive import standardised
+from lowrankdag.steps.base import MIN_ROWS
+from lowrankdag.steps.context.series import drift_of
+from lowrankdag.steps.penalty import Penalty
 
 DRIFT_COLUMNS = 500
 
 
-def notices(study: Study, fit: Fit) -> list[str]:
-    edges = fit.weights != 0
-    found = [*study.method.doubts(study.sample, fit), *_columns(study)]
-    if study.table.rows >= LEAST_ROWS and study.table.names:
-        found += _drift(study) + _curvature(study, edges)
-    return found + _density(edges)
+def notices(learner: Learner, examined: set[str]) -> list[str]:
+    """``examined`` has the kinds of flaw that a step has dealt with."""
+    dataset, method = learner.dataset, learner.method
+    found = [*learner.notices, *method.doubts(learner.sample, learner.fit), *_columns(learner)]
+    if dataset.rows >= MIN_ROWS and dataset.numeric and dataset.table.real_rows:
+        if "margins" not in examined and method.mechanisms.bell_shaped:
+            found += _skew(learner)
+        if "lags" not in examined:
+            found += _drift(learner)
+        if "curves" not in examined and method.mechanisms.linear and not dataset.sources:
+            found += _curvature(learner)
+    return found + _density(learner)
 
 
-def distrust(study: Study, budget: Budget) -> str | None:
+def distrust(learner: Learner) -> str | None:
     """Why the graph cannot be trusted, if it cannot."""
-    penalty = study.remedy(Price)
-    if penalty is None and (not study.wishes.kinds or Price.kind in study.wishes.kinds):
+    if (
+        not Penalty.suits(learner.method)
+        or learner.dataset.rows < MIN_ROWS
+        or learner.discrete.all()
+    ):
         return None
-    if not Price.suits(study.method) or study.table.rows < LEAST_ROWS:
-        return None
-    misfit = penalty.misfit if penalty else study.misfit(budget)
-    if not misfit.is_gross:
-        return None
-    return (
-        "no model that was tried fits the table (what it leaves unexplained is still related, with "
-        f"a typical correlation of {misfit.correlation:.2f}), so take its edges as leads to check"
-    )
+    return ResidualDependence.of(learner, learner.joint_dag).distrust
 
 
-def _columns(study: Study) -> list[str]:
-    table, found = study.measured, []
-    values, names = specimen(table).values(), np.array(table.names, object)
-    at_ends = (values == table.summary.lowest) | (values == table.summary.highest)
-    two_valued = (at_ends | np.isnan(values)).all(axis=0)
-    if two_valued.any() and not (study.is_mixed or study.coarse):
+def _columns(learner: Learner) -> list[str]:
+    dataset, table, found = learner.dataset, learner.dataset.measured, []
+    ordinal = np.array([it.hermite is not None for it in dataset.nodes[: len(table.names)]], bool)
+    two_valued = _two_valued(learner) & ~ordinal
+    if two_valued.any() and not learner.is_mixed:
         found.append(
-            f"Only two values in {_listed(study, two_valued)}. The model treats them as "
+            f"Only two values in {_listed(learner, two_valued)}. The model treats them as "
             "continuous, an approximation: be wary of the arrows there."
         )
-    if table.rows <= len(names):
+    if table.rows <= len(table.names):
         found.append(
-            f"There are only {counted(table.rows, 'row')} for {len(names):,} columns. "
+            f"There are only {counted(table.rows, 'row')} for {len(table.names):,} columns. "
             "The fit is regularised, finds only strong edges, and many of those may be wrong."
         )
-    if table.rows >= LEAST_ROWS and study.method.mechanisms.bell_shaped and not study.wishes.kinds:
-        z = standardised(values)
-        if (skewed := (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~two_valued).any():
-            found.append(
-                f"Strongly skewed, where the method expects bell-shaped noise: "
-                f"{_listed(study, skewed)}. Try adjust=auto, or the transform log or normal-scores."
-            )
     return found
 
 
-def _drift(study: Study) -> list[str]:
-    if Lags.kind in study.wishes.kinds or study.wishes.lags:
+def _two_valued(learner: Learner) -> Bools:
+    table = learner.dataset.measured
+    values = table.only_rows(learner.dataset.subsample()).values()
+    at_ends = (values == table.summary.lowest) | (values == table.summary.highest)
+    return np.asarray((at_ends | np.isnan(values)).all(axis=0))
+
+
+def _skew(learner: Learner) -> list[str]:
+    z = standardised(learner.dataset.measured.only_rows(learner.dataset.subsample()).values())
+    if not (skewed := (np.abs(np.mean(z * z * z, axis=0)) > 2.5) & ~_two_valued(learner)).any():
         return []
-    some = np.arange(0, len(study.table.names), len(study.table.names) // DRIFT_COLUMNS + 1)
-    if (
-        drift_of(study.table.in_order(some), np.arange(study.table.rows) - 1).following.mean()
-        < 0.25
-    ):
+    return [
+        f"Strongly skewed, where the method expects bell-shaped noise: {_listed(learner, skewed)}. "
+        "Try adjust=auto, or the transform log or normal-scores."
+    ]
+
+
+def _drift(learner: Learner) -> list[str]:
+    table, most = learner.adjusted.table, int(learner.dataset.subsample().sum())
+    some = np.arange(0, len(table.names), len(table.names) // DRIFT_COLUMNS + 1)
+    if drift_of(table.in_order(some), np.arange(table.rows) - 1, most).following.mean() < 0.25:
         return []
     return [
         "Many columns follow the row before. If the rows are a time series they are not "
@@ -80,22 +84,18 @@ def _drift(study: Study) -> list[str]:
     ]
 
 
-def _curvature(study: Study, edges: Bools) -> list[str]:
-    looked = Curves.kind in study.wishes.kinds and Curves.suits(study.method) and not study.is_mixed
-    if looked or study.wide or not study.method.mechanisms.linear:
+def _curvature(learner: Learner) -> list[str]:
+    if not (curved := curved_children(learner, min_partial_r2=0.05)):
         return []
-    curved = curved_children(study, edges, least_share=0.05)
-    if not curved.any() or curved.sum() < LEAST_CURVED * edges.any(axis=0).sum():
-        return []
+    names = _listed(learner, np.isin(learner.dataset.numeric, curved))
     return [
-        f"Clearly not linear in their parents: {_listed(study, curved)}. "
-        "Try hub-search with mechanism additive."
+        f"Clearly not linear in their parents: {names}. Try hub-search with mechanism additive."
     ]
 
 
-def _density(edges: Bools) -> list[str]:
-    size = edges.shape[0]
-    share = edges.sum() / (size * (size - 1) / 2)
+def _density(learner: Learner) -> list[str]:
+    size = len(learner.dataset.names)
+    share = len(learner.dag.tails) / max(size * (size - 1) / 2, 1)
     if size < 10 or share < 0.45:
         return []
     return [
@@ -104,6 +104,6 @@ def _density(edges: Bools) -> list[str]:
     ]
 
 
-def _listed(study: Study, chosen: Bools) -> str:
-    names = {study.table.names[j] for j in np.flatnonzero(chosen)}
-    return listing(name for name in study.table.input_names if name in names)
+def _listed(learner: Learner, chosen: Bools) -> str:
+    names = {learner.dataset.names[j] for j in np.flatnonzero(chosen)}
+    return listing(name for name in learner.dataset.table.input_names if name in names)

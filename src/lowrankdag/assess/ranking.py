@@ -7,7 +7,7 @@ from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.assess.responses import Experiments, responses
-from lowrankdag.findings.links import Link
+from lowrankdag.findings.tables import Candidate
 from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints
 from lowrankdag.stats.moments import Moments
@@ -27,7 +27,7 @@ def ranking(
     graph: Graph,
     experiments: Experiments | None = None,
     measured: Table | None = None,
-) -> list[Link]:
+) -> list[Candidate]:
     """The first three share an order of the columns. The graph may have other nodes too.
 
     ``measured`` has the rows before any remedy. What straightens the relations for the search can
@@ -91,11 +91,11 @@ def _edges(
     return edges, sparse.csr_array((sureness, cells), shape=shape)
 
 
-def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> list[Link]:
+def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> list[Candidate]:
     order = np.lexsort((scores.col, scores.row, -scores.data))[:MOST_LINKS]
     order = order[scores.data[order] > 1e-15]
     unit = 10 ** (4 - np.floor(np.log10(scores.data[order])))  # Five digits: the sums had seven.
     rounded = np.round(scores.data[order] * unit) / unit
     labels = np.array(names, object)
     ends = labels[scores.row[order]], labels[scores.col[order]]
-    return list(map(Link._make, zip(*ends, rounded.tolist(), strict=True)))
+    return list(map(Candidate._make, zip(*ends, rounded.tolist(), strict=True)))

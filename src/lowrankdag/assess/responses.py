@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
+from lowrankdag.findings.links import Link
+from lowrankdag.model.dataset import Dataset
 from lowrankdag.stats.moments import batches
 from lowrankdag.tables.table import Table
 
@@ -20,6 +22,20 @@ class Experiments:
     control: int | None = None
     known: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Condition → targets.
     found: Mapping[str, Sequence[str]] = field(default_factory=dict)  # The same, from the fit.
+
+
+def experiments_of(dataset: Dataset, links: Sequence[Link]) -> Experiments | None:
+    if not (roots := [dataset.nodes[k] for k in dataset.having("condition")]):
+        return None
+    codes, levels, _ = dataset.measured.labels[roots[0].column]
+    found = dict[str, list[str]]()
+    for link in (link for link in links if link.kind == "target"):
+        found.setdefault(link.source, []).append(link.target)
+    control = min(
+        {*np.unique(codes[codes >= 0]).tolist()} - {it.level - 1 for it in roots}, default=None
+    )
+    known = {node.name: node.targets for node in roots if node.targets}
+    return Experiments(dataset.measured, codes, levels, control, known, found)
 
 
 def responses(experiments: Experiments, names: Sequence[str]) -> tuple[Ints, Floats]:

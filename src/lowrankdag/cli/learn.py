@@ -127,7 +127,7 @@ def learn(
     from lowrankdag import learning
     from lowrankdag.exchange.gene_files import ranking_separator, write_ranking
     from lowrankdag.exchange.graphs_out import edge_table
-    from lowrankdag.findings.core import annex_of
+    from lowrankdag.findings.core import tables_of
 
     own = ("data", "output", "report", "ranking", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
@@ -147,7 +147,7 @@ def learn(
     for path in outputs:
         result.save(path, title=title)
     if ranking:
-        write_ranking(ranking, annex_of(result).ranking)
+        write_ranking(ranking, tables_of(result).ranking)
         outputs.append(ranking)
     if focus is not None:
         _print_drivers(result, focus)
@@ -180,10 +180,13 @@ def report(
 
 def _print_drivers(result: Any, name: str) -> None:
     from lowrankdag.exchange.tables_out import csv_text
-    from lowrankdag.findings.drivers import driver_fields, drivers_of
+    from lowrankdag.query.drivers import driver_fields, drivers_of
 
     fields = driver_fields(result)
-    rows = ([x if x == x else "" for x in row[: len(fields)]] for row in drivers_of(result, name))
+    rows = (
+        [x if (x := getattr(row, it)) == x else "" for it in fields]
+        for row in drivers_of(result, name)
+    )
     sys.stdout.write(csv_text([fields, *rows]))
 
 

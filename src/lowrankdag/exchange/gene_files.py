@@ -10,7 +10,7 @@ import numpy as np
 from lowrankdag.errors import InputError
 from lowrankdag.exchange.tables_out import csv_text
 from lowrankdag.files import PathLike, check_writable, extension, reading_text, write_whole
-from lowrankdag.findings.links import Link
+from lowrankdag.findings.tables import Candidate
 from lowrankdag.tables.reading.cells import read_name, tidy
 
 PYSCENIC_COLUMNS = ("TF", "target", "importance")
@@ -61,5 +61,5 @@ def ranking_separator(path: PathLike) -> str:
     return SEPARATORS[extension(path)]
 
 
-def write_ranking(path: PathLike, links: Sequence[Link]) -> None:
+def write_ranking(path: PathLike, links: Sequence[Candidate]) -> None:
     write_whole(path, csv_text([PYSCENIC_COLUMNS, *links], ranking_separator(path)))

@@ -8,16 +8,19 @@ from typing import Any, TypeAlias, TypeVar, get_args, get_type_hints
 import numpy as np
 
 from lowrankdag.errors import InputError
-from lowrankdag.findings.annex import Annex
+from lowrankdag.exchange.migrations import migrated
 from lowrankdag.findings.core import (
     Findings,
-    annex_of,
     cover_of,
     distrust_of,
     edge_fields,
     edges_of,
+    links_of,
+    tables_of,
 )
-from lowrankdag.findings.stability import Confidence, Pair, Stability
+from lowrankdag.findings.links import links_in
+from lowrankdag.findings.stability import Pair, Stability
+from lowrankdag.findings.tables import ResultTables
 from lowrankdag.graph.core import Graph
 from lowrankdag.limits import check_nesting
 
@@ -25,8 +28,8 @@ Document: TypeAlias = dict[str, Any]
 
 Kind = TypeVar("Kind", bound=Findings)
 
-FORMAT, VERSION = "lowrankdag", 2
-_TABLES = {name: get_args(rows)[0] for name, rows in get_type_hints(Annex).items()}
+FORMAT, VERSION = "lowrankdag", 3
+_TABLES = {name: get_args(rows)[0] for name, rows in get_type_hints(ResultTables).items()}
 _STORED = (
     "method",
     "options",
@@ -60,24 +63,34 @@ def to_text(found: Findings) -> str:
 
 def from_text(text: str, kind: type[Kind]) -> Kind:
     document = _parsed(text)
-    graph, stability, confidences = _graph(document), None, None
+    graph, stability = _graph(document), None
+    document = migrated(document, graph)
     if resampled := document["bootstrap"]:
         pairs = [Pair(**pair) for pair in resampled["pairs"]]
         stability = Stability(graph.names, resampled["ranks"], resampled["hubs"], pairs)
-        confidences = [
-            Confidence(*(edge[key] for key in Confidence._fields)) for edge in document["edges"]
-        ]
+    tables = ResultTables(
+        **{
+            name: [
+                row.from_plain(it) if hasattr(row, "from_plain") else row(**it)
+                for it in document[name]
+            ]
+            for name, row in _TABLES.items()
+        }
+    )
     stored = {key: document[key] for key in _STORED}
-    tables = {name: [row(**each) for each in document[name]] for name, row in _TABLES.items()}
-    return kind(
+    found = kind(
         graph,
         **stored,
         bootstrap=stability,
         _width=document["rank"],
-        _confidences=confidences,
-        _annex=Annex(**tables),
+        _tables=tables,
         _distrust=document["distrust"],
     )
+    if [(*it[:2], it.weight, it.directed) for it in links_in(graph)] != [
+        it[:4] for it in edges_of(found)
+    ]:
+        raise InputError("The saved result is damaged: its links and its edges do not agree.")
+    return found
 
 
 def graph_from_text(text: str) -> Graph:
@@ -105,7 +118,9 @@ def _document(found: Findings) -> Document:
         "names": found.names,
         "edges": [dict(zip(fields, edge, strict=False)) for edge in edges_of(found)],
         "distrust": distrust_of(found),
-        **{name: [row._asdict() for row in getattr(annex_of(found), name)] for name in _TABLES},
+        **{name: [row._asdict() for row in getattr(tables_of(found), name)] for name in _TABLES},
+        "links": [link._asdict() for link in links_of(found)],
+        "mechanisms": _plain(tables_of(found).mechanisms),
         "bootstrap": stability
         and {
             "ranks": stability.ranks,
@@ -113,6 +128,17 @@ def _document(found: Findings) -> Document:
             "pairs": [pair._asdict() for pair in stability._pairs],
         },
     }
+
+
+def _plain(value: Any) -> Any:
+    """With named tuples as objects, however deep they lie."""
+    if hasattr(value, "_asdict"):
+        return {key: _plain(item) for key, item in value._asdict().items()}
+    return (
+        list(map(_plain, value))
+        if isinstance(value, list) and value and isinstance(value[0], tuple)
+        else value
+    )
 
 
 def _parsed(text: str) -> Document:
@@ -123,19 +149,12 @@ def _parsed(text: str) -> Document:
         raise InputError(f"It is not a saved result, since it is not JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("It is JSON, but not a result that lowrankdag saved.")
-    if document.get("format_version") == 1:
-        document = _from_version_1(document)
-    if document.get("format_version") != VERSION:
+    if document.get("format_version") not in range(1, VERSION + 1):
         raise InputError(
             f"It has format version {document.get('format_version')!r}, and this lowrankdag "
             f"reads versions up to {VERSION}. Upgrade lowrankdag."
         )
     return document
-
-
-def _from_version_1(document: Document) -> Document:
-    """Such results were fitted to the table as it was, and have no table but their edges."""
-    return document | {name: [] for name in _TABLES} | {"distrust": None, "format_version": 2}
 
 
 def _graph(document: Document) -> Graph:

@@ -5,11 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lowrankdag.arrays import Floats
-from lowrankdag.findings.annex import Annex, frame_of
-from lowrankdag.findings.context import Adjustment, LaggedEdge, Target, hidden_name
-from lowrankdag.findings.evidence import Evidence, inferred
-from lowrankdag.findings.links import Link
-from lowrankdag.findings.stability import Confidence, Stability
+from lowrankdag.findings.links import RESAMPLED, Kind, Link, links_in
+from lowrankdag.findings.stability import Stability
+from lowrankdag.findings.tables import Adjustment, Candidate, ResultTables, frame_of
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.rank import Hub, find_hubs
 
@@ -46,8 +44,7 @@ class Findings:
     candidates: list[dict[str, Any]] = field(default_factory=list)
     bootstrap: Stability | None = None
     _width: int | None = None  # Of U and V.
-    _confidences: list[Confidence] | None = None  # For each edge.
-    _annex: Annex = field(default_factory=Annex)
+    _tables: ResultTables = field(default_factory=ResultTables)
     _distrust: str | None = None  # Why the graph cannot be trusted, if it cannot.
 
     @property
@@ -61,48 +58,53 @@ class Findings:
         return self.graph.weights
 
     @property
+    def links(self) -> "pd.DataFrame":
+        """One row for all that was found, edges and context alike.
+
+        source, target, kind, lag, weight, strength, basis, grade, drawn, and any confidences.
+        """
+        return frame_of(links_of(self), Link, link_fields(self))
+
+    @property
     def edges(self) -> "pd.DataFrame":
         """One row for each edge: source, target, weight, directed, and any confidences."""
-        import pandas as pd
-
-        frame = pd.DataFrame(edges_of(self), columns=Edge._fields)[edge_fields(self)]
-        return frame.astype(dict.fromkeys(frame.columns[2:], float) | {"directed": bool})
+        return frame_of(edges_of(self), Edge, edge_fields(self))
 
     @property
     def evidence(self) -> "pd.DataFrame":
         """One row for each edge: source, target, its unit-free strength, and its arrow's basis."""
-        return frame_of(evidence_of(self), Evidence)
+        return frame_of(links_of(self, "instant"), Link, ["source", "target", "strength", "basis"])
 
     @property
     def adjustments(self) -> "pd.DataFrame":
         """One row for each remedy that was applied: kind, columns, reason."""
-        return frame_of(self._annex.adjustments, Adjustment)
+        return frame_of(self._tables.adjustments, Adjustment)
 
     @property
     def hidden(self) -> "pd.DataFrame":
         """A row for each variable, and a column for each hidden cause with its direct effects."""
         import pandas as pd
 
-        effects = dict(self._annex.hidden)
-        count = max(map(len, effects.values()), default=0)
-        causes = [hidden_name(k) for k in range(count)]
-        rows = [effects.get(name, [0.0] * len(causes)) for name in self.names]
+        effects = {link[:2]: link.weight for link in links_of(self, "hidden")}
+        causes = list(dict.fromkeys(cause for cause, _ in effects))
+        rows = [[effects.get((cause, name), 0.0) for cause in causes] for name in self.names]
         return pd.DataFrame(rows, index=self.names, columns=causes, dtype=float)
 
     @property
     def lagged_edges(self) -> "pd.DataFrame":
         """The effects of earlier rows: source, target, lag, weight."""
-        return frame_of(self._annex.lagged_edges, LaggedEdge)
+        return frame_of(links_of(self, "lagged"), Link, ["source", "target", "lag", "weight"])
 
     @property
     def targets(self) -> "pd.DataFrame":
         """What each condition of an experiment acts on: condition, target, shift."""
-        return frame_of(self._annex.targets, Target)
+        frame = frame_of(links_of(self, "target"), Link, ["source", "target", "weight"])
+        return frame.set_axis(["condition", "target", "shift"], axis=1)
 
     @property
     def ranking(self) -> "pd.DataFrame":
         """Candidate links, far beyond the edges, the best first: source, target, score."""
-        return frame_of(self._annex.ranking, Link)
+        return frame_of(self._tables.ranking, Candidate)
 
     @property
     def rank(self) -> int:
@@ -128,12 +130,18 @@ def cover_of(found: Findings) -> tuple[Hub, ...]:
     return found._cover
 
 
-def annex_of(found: Findings) -> Annex:
-    return found._annex
+def tables_of(found: Findings) -> ResultTables:
+    return found._tables
 
 
-def evidence_of(found: Findings) -> list[Evidence]:
-    return found._annex.evidence or inferred(found.graph, found.assumption)
+def links_of(found: Findings, *kinds: Kind) -> list[Link]:
+    """Those of these kinds that are drawn; or all."""
+    links = found._tables.links or links_in(found.graph)
+    return [link for link in links if link.kind in kinds and link.drawn] if kinds else links
+
+
+def link_fields(found: Findings) -> list[str]:
+    return [*Link._fields[: Link._fields.index("drawn") + 1], *RESAMPLED * bool(found.bootstrap)]
 
 
 def distrust_of(found: Findings) -> str | None:
@@ -145,15 +153,5 @@ def edge_fields(found: Findings) -> list[str]:
 
 
 def edges_of(found: Findings) -> list[Edge]:
-    edges = plain_edges(found.graph)
-    if found._confidences is None:
-        return edges
-    pairs = zip(edges, found._confidences, strict=True)
-    return [edge._replace(**confidence._asdict()) for edge, confidence in pairs]
-
-
-def plain_edges(graph: Graph) -> list[Edge]:
-    names, count = graph.names, len(graph.tails)
-    weights = [None] * count if graph.edge_weights is None else graph.edge_weights.tolist()
-    facts = zip(graph.tails, graph.heads, weights, graph.directed.tolist(), strict=True)
-    return [Edge(names[i], names[j], weight, directed) for i, j, weight, directed in facts]
+    links = links_of(found, "instant")
+    return [Edge(it.source, it.target, it.weight, it.directed, *it[-4:]) for it in links]

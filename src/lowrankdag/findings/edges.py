@@ -1,12 +1,12 @@
-"""All that a result knows of each edge, as arrays in the order of its edges."""
+"""All that a result knows of some of its links, as arrays in their order."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
-from lowrankdag.findings.core import Findings, annex_of, edges_of, evidence_of
-from lowrankdag.findings.evidence import Basis
+from lowrankdag.findings.core import Findings, links_of, tables_of
+from lowrankdag.findings.links import Basis, Kind
 
 AGREED = 0.75  # The share of the resampled fits that join a pair which must draw its arrow.
 
@@ -20,26 +20,30 @@ class EdgeFacts(NamedTuple):
     disputed: Bools  # An arrow that resampling does not bear out.
 
 
-def edge_facts(found: Findings) -> EdgeFacts:
-    annex, edges, evidence = annex_of(found), edges_of(found), evidence_of(found)
-    lines = {(source, target): slope for source, target, slope in annex.curves}
-    if not annex.variables and _is_nonlinear(found):
-        lines = {edge[:2]: np.nan for edge in edges}
-    named = {variable.name for variable in annex.variables if variable.categorical}
-    categorical = np.array([not named.isdisjoint(edge[:2]) for edge in edges], bool)
-    slope = np.array([lines.get(edge[:2], edge.weight) for edge in edges], float)
+def edge_facts(found: Findings, *kinds: Kind) -> EdgeFacts:
+    """Of the graph's edges, followed by any links of these kinds."""
+    tables, links = tables_of(found), links_of(found, "instant", *kinds)
+    keys = [(link.source, link.target, link.lag) for link in links]
+    lines = {(it.source, it.target, it.lag): it.slope for it in tables.curves}
+    if not tables.variables and _is_nonlinear(found):
+        lines = dict.fromkeys(keys, np.nan)
+    named = {variable.name for variable in tables.variables if variable.categorical}
+    categorical = np.array([not named.isdisjoint(link[:2]) for link in links], bool)
+    slope = np.array(
+        [lines.get(key, it.weight) for key, it in zip(keys, links, strict=True)], float
+    )
     disputed = [
-        e.directed
-        and e.confidence is not None
-        and basis != "knowledge"
-        and (e.direction_confidence or 0) < max(AGREED * e.confidence, 0.5)
-        for e, (*_, basis) in zip(edges, evidence, strict=True)
+        it.basis not in ("none", "knowledge")
+        and it.kind == "instant"
+        and it.confidence is not None
+        and (it.direction_confidence or 0) < max(AGREED * it.confidence, 0.5)
+        for it in links
     ]
     return EdgeFacts(
-        np.array([each.strength for each in evidence], float),
-        [each.basis for each in evidence],
+        np.array([link.strength for link in links], float),
+        [link.basis for link in links],
         np.where(categorical, np.nan, slope),
-        np.array([edge[:2] in lines for edge in edges], bool),
+        np.array([key in lines for key in keys], bool),
         categorical,
         np.array(disputed, bool),
     )

@@ -1,11 +1,64 @@
-"""A row of the ranking."""
+"""The one list of all that was found. Edges, lagged edges, targets and loadings are views of it."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
+
+from lowrankdag.graph.core import Graph
+from lowrankdag.model.dataset import Role
+
+Kind: TypeAlias = Literal["instant", "lagged", "target", "group", "hidden"]
+Grade: TypeAlias = Literal["strong", "fair", "weak"]
+Change: TypeAlias = Literal["shift", "variance", "cut"]  # What a condition does to its target.
+Basis: TypeAlias = Literal[
+    "knowledge", "experiment", "time", "collider", "shape", "assumption", "none"
+]
+
+KINDS: dict[Role, Kind] = {  # By the role of the source, in the order of the list.
+    "variable": "instant",
+    "lag": "lagged",
+    "condition": "target",
+    "group": "group",
+    "hidden": "hidden",
+}
+GRADES: dict[Grade, float] = {"strong": 0.2, "fair": 0.05, "weak": 0.0}  # The least partial R².
 
 
 class Link(NamedTuple):
-    """A candidate effect of ``source`` on ``target``. Only the order of the scores has meaning."""
+    """None stands for what a result does not hold. The last four come from resampling."""
 
     source: str
     target: str
-    score: float
+    kind: Kind
+    lag: int
+    weight: float | None
+    strength: float | None
+    basis: Basis
+    grade: Grade | None = None
+    drawn: bool = True
+    change: Change | None = None
+    confidence: float | None = None
+    direction_confidence: float | None = None
+    weight_low: float | None = None
+    weight_high: float | None = None
+
+    @property
+    def directed(self) -> bool:
+        return self.basis != "none"
+
+
+RESAMPLED = Link._fields[-4:]
+
+
+def grade_of(partial_r2: float) -> Grade:
+    return next((grade for grade, least in GRADES.items() if partial_r2 >= least), "weak")
+
+
+def links_in(graph: Graph) -> list[Link]:
+    """Of a graph that was given, and not learned."""
+    names, count = graph.names, len(graph.tails)
+    weights = [None] * count if graph.edge_weights is None else graph.edge_weights.tolist()
+    return [
+        Link(names[i], names[j], "instant", 0, weight, None, "assumption" if directed else "none")
+        for i, j, weight, directed in zip(
+            graph.tails, graph.heads, weights, graph.directed, strict=True
+        )
+    ]

@@ -14,15 +14,6 @@ if TYPE_CHECKING:
 INTERVAL = (0.025, 0.975)  # The quantiles of resampled weights and effects that are given.
 
 
-class Confidence(NamedTuple):
-    """What the resampled fits say of one edge of the result."""
-
-    confidence: float
-    direction_confidence: float
-    weight_low: float
-    weight_high: float
-
-
 class Pair(NamedTuple):
     """Two variables that some resampled fit joined."""
 

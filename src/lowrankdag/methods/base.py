@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, ClassVar, Generic
 
 from lowrankdag.arrays import Bools, Floats
@@ -17,6 +18,7 @@ class Setting:
 
     rank: int | None = None
     nuclear: float = 0.0
+    context: tuple[int, ...] = ()  # Roots among the nodes, whose edges no rank counts.
 
 
 @dataclass(frozen=True)
@@ -78,12 +80,15 @@ class Method(ABC, Generic[Sample]):
         """Whether one fit is made of many, which a cluster could share."""
         return False
 
+    @property
+    def rank_cap(self) -> int | None:
+        """A rank that was given, which turning edges must not exceed."""
+        rank = getattr(self, "rank", None)
+        return int(rank) if isinstance(rank, Integral) else None
+
     def settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
         """What to choose among, the most restrictive first."""
         return [Setting()]
-
-    def weigh(self, sample: Sample, edges: Bools) -> Floats:
-        return self.mechanisms.weigh(sample, edges)
 
     def model(self, weights: Floats, sample: Sample) -> Model[Sample]:
         return self.mechanisms.model(weights, sample)

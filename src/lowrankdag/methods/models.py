@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from lowrankdag.arrays import Bools, Floats
-from lowrankdag.stats.em import moments_of
+from lowrankdag.arrays import Floats
 from lowrankdag.stats.moments import LinearModel, Moments
 from lowrankdag.stats.splines import AdditiveModel, Rows
-from lowrankdag.tables.table import Table
 
 Sample = TypeVar("Sample")  # The statistics that a method takes: Moments, Rows or Mixed.
 Scored = TypeVar("Scored", contravariant=True)
@@ -21,9 +19,12 @@ class Model(Protocol[Scored]):
         """The mean over rows."""
 
 
-class Mechanisms(Protocol[Sample]):
+class Mechanisms(Protocol[Scored]):
     @property
     def linear(self) -> bool: ...
+
+    @property
+    def equal_noise(self) -> bool: ...
 
     @property
     def bell_shaped(self) -> bool:
@@ -33,11 +34,7 @@ class Mechanisms(Protocol[Sample]):
     def needs_rows(self) -> bool:
         """Whether it takes the complete rows themselves, and not only a covariance."""
 
-    def summarise(self, table: Table, moments: Moments | None = None) -> Sample: ...
-
-    def weigh(self, sample: Sample, edges: Bools) -> Floats: ...
-
-    def model(self, weights: Floats, sample: Sample) -> Model[Sample]: ...
+    def model(self, weights: Floats, sample: Scored) -> Model[Scored]: ...
 
 
 @dataclass(frozen=True)
@@ -48,44 +45,25 @@ class Linear:
     linear = bell_shaped = True
     needs_rows = False
 
-    def summarise(self, table: Table, moments: Moments | None = None) -> Moments:
-        return moments or moments_of(table)
-
-    def weigh(self, sample: Moments, edges: Bools) -> Floats:
-        return sample.regress(edges)
-
     def model(self, weights: Floats, sample: Moments) -> Model[Moments]:
         return LinearModel.of(weights, sample, self.equal_noise)
 
 
-@dataclass(frozen=True)
-class _OnRows:
-    bell_shaped: bool = False
-    needs_rows = True
-
-    def summarise(self, table: Table, moments: Moments | None = None) -> Rows:
-        return Rows(table.values(), None if moments is None else moments.rows)
-
-
-class Additive(_OnRows):
+class Additive:
     """Smooth effects that add up."""
 
-    linear = False
-
-    def weigh(self, sample: Rows, edges: Bools) -> Floats:
-        return sample.strengths(edges)
+    linear = bell_shaped = equal_noise = False
+    needs_rows = True
 
     def model(self, weights: Floats, sample: Rows) -> Model[Rows]:
         return AdditiveModel(sample, weights != 0)
 
 
-class LinearOnRows(_OnRows):
+class LinearOnRows:
     """Linear effects, for a method that looks beyond the covariance."""
 
-    linear = True
-
-    def weigh(self, sample: Rows, edges: Bools) -> Floats:
-        return sample.moments.regress(edges)
+    linear = needs_rows = True
+    bell_shaped = equal_noise = False
 
     def model(self, weights: Floats, sample: Rows) -> Model[Rows]:
         return _ScoringRows(Linear().model(weights, sample.moments))

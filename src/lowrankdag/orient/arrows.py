@@ -3,25 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.findings.evidence import Basis
+from lowrankdag.findings.links import Basis
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import Pattern, arrows_of, both_ways, cpdag, with_reversed
 from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.base import Fit, Method
+from lowrankdag.methods.base import Method
 from lowrankdag.orient.families import look_at
 from lowrankdag.orient.reversal import edges_to_reverse, on_cycles
-from lowrankdag.orient.roots import Root
 from lowrankdag.orient.shape import Shapes, shapes
 from lowrankdag.stats.subsample import Subsample
 from lowrankdag.tables.table import Table
 
 WEAK = 1.645**2  # A collider is weak if a one-sided test at 5% would miss what it predicts.
+
+
+class Root(NamedTuple):
+    """A condition or an earlier value, with the variables that it acts on. No two are adjacent."""
+
+    children: Sequence[str]
+    basis: Literal["experiment", "time"]
 
 
 class OrientationData(NamedTuple):
@@ -31,31 +37,32 @@ class OrientationData(NamedTuple):
     fitted: Table  # After any remedies, less the effects of context.
     rows: float  # As many as the score counted.
     curved: bool = False  # Whether a remedy made the effects additive.
-    most_rank: int | None = None  # A cap that turning edges must not break.
+    max_rank: int | None = None  # A cap that turning edges must not break.
     distrusted: bool = False  # If no model fits, shape may open an arrow but not draw one.
 
 
 class Oriented(NamedTuple):
-    graph: Graph
+    graph: Graph  # If edges were reversed, its weights are stale.
     bases: dict[tuple[str, str], Basis]  # By source and target.
-    turned: bool  # Whether it is another DAG than the fit's, so that its weights are stale.
 
 
 def orient(
-    fit: Fit,
-    names: Sequence[str],
+    dag: Graph,
+    undirected: Bools | None,
     method: Method,
     constraints: Constraints,
     roots: Sequence[Root] = (),
     data: OrientationData | None = None,
 ) -> Oriented:
-    """Without a trial, the arrows are the method's own, and those that the roots add."""
-    dag = Graph.from_matrix(fit.weights, names)
+    """Without data, the arrows are the method's own, and those that the roots add.
+
+    ``undirected`` has the edges that the method itself left open, if it decides that.
+    """
     known = ~constraints.allows(dag.heads, dag.tails)
     ledger = _Ledger(dag, roots)
-    assumed = method.settles_directions and fit.undirected is None and not (data and data.curved)
-    if fit.undirected is not None:
-        dag = replace(dag, directed=~fit.undirected[dag.tails, dag.heads])
+    assumed = method.settles_directions and undirected is None
+    if undirected is not None:
+        dag = replace(dag, directed=~undirected[dag.tails, dag.heads])
     elif not assumed:
         dag = replace(dag, directed=ledger.compelled(known))
 
@@ -65,7 +72,7 @@ def orient(
     if data is None or not len(dag.tails) or (assumed and not method.mechanisms.linear):
         ledger.credit_roots("time", within=dag.directed)
         ledger.credit("assumption" if assumed else "collider", dag.directed, within=dag.directed)
-        return Oriented(dag, ledger.by_name(dag), False)
+        return Oriented(dag, ledger.by_name(dag))
     return _tried(dag, ledger, data, assumed)
 
 
@@ -121,14 +128,11 @@ def _tried(dag: Graph, ledger: "_Ledger", data: OrientationData, assumed: bool) 
         cyclic = on_cycles(dag, forward, backward)
         ledger.withdraw(cyclic)
         reversing = edges_to_reverse(dag, forward, backward & ~cyclic)
-        if (
-            data.most_rank is not None
-            and max_rank_of(with_reversed(dag, reversing)) > data.most_rank
-        ):
+        if data.max_rank is not None and max_rank_of(with_reversed(dag, reversing)) > data.max_rank:
             ledger.withdraw(backward)
             reversing = np.zeros_like(backward)
     graph = replace(with_reversed(dag, reversing), directed=~ledger.open)
-    return Oriented(graph, ledger.by_name(graph), bool(reversing.any()))
+    return Oriented(graph, ledger.by_name(graph))
 
 
 def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, partial_r2: Floats) -> Floats:

@@ -11,6 +11,6 @@ def explanation(
     causes = "hidden common causes" + " but those allowed for," * hidden
     text = f"Arrows assume {effects}, with no {causes} and no feedback"
     text += ", and the knowledge given." if with_knowledge else "."
-    if curved or not method.settles_directions:
+    if not method.settles_directions:
         text += " An edge whose direction the data leave open is undirected."
     return text

@@ -1,12 +1,12 @@
 """Hidden causes, earlier rows and experiments, in words."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.context import hidden_name
-from lowrankdag.findings.core import Findings, annex_of
+from lowrankdag.findings.core import Findings, links_of, tables_of
+from lowrankdag.findings.links import Kind, Link
 
 MOST_LISTED, MOST_LOADINGS = 5, 20
 
@@ -17,77 +17,88 @@ class Outsider(NamedTuple):
     kind: str
     name: str
     note: str
-    effects: list[tuple[str, str, float]]  # On whom, a remark, and how much.
+    effects: list[tuple[str, str, float | None]]  # On whom, a remark, and how much.
 
 
 def context_lines(found: Findings) -> list[str]:
     lines = []
-    if hidden := hidden_causes(found):
+    if hidden := _by_source(found, "hidden"):
         each = [
-            f"{cause} acts most on {', '.join(name for name, _ in effects[:3])}"
-            for cause, effects in hidden.items()
+            f"{cause} acts most on {', '.join(it.target for it in _strongest(links)[:3])}"
+            for cause, links in hidden.items()
         ]
         lines.append(f"{counted(len(hidden), 'hidden cause')}: {_some(each, '; ')}.")
-    if lagged := annex_of(found).lagged_edges:
-        own = sum(edge.source == edge.target for edge in lagged)
+    if lagged := links_of(found, "lagged"):
+        own = sum(link.source == link.target for link in lagged)
         lines.append(
             f"{counted(len(lagged), 'lagged edge')} from earlier rows"
             + (f", {own:,} of them from a variable to itself." if own else ".")
         )
-    if targets := targets_by_condition(found):
+    if targets := _by_source(found, "target"):
         each = [
-            f"{condition} acts on {_some([name for name, _ in shifts], ', ')}"
-            for condition, shifts in targets.items()
+            f"{condition} acts on {_some([it.target for it in links], ', ')}"
+            for condition, links in targets.items()
         ]
         lines.append(f"Targets of {counted(len(targets), 'condition')}: {_some(each, '; ', 10)}.")
+    if changes := Counter(link.change for link in links_of(found, "target") if link.change):
+        lines.append(
+            f"They have {counted(changes.total(), 'target')}: {changes['shift']:,} only shifted, "
+            f"{changes['variance']:,} with a changed spread, and {changes['cut']:,} cut off "
+            "from their parents."
+        )
     return lines
 
 
 def outsiders(found: Findings) -> list[Outsider]:
-    annex, spread = annex_of(found), spreads(found)
+    def effects(links: list[Link]) -> list[tuple[str, str, float | None]]:
+        sources = ("from itself" if it.source == it.target else f"from {it.source}" for it in links)
+        return [
+            (it.target, source * bool(it.lag), it.weight)
+            for it, source in zip(links, sources, strict=True)
+        ]
+
+    groups, lagged = _by_source(found, "group"), links_of(found, "lagged")
     listed = [
-        Outsider("Groups", ", ".join(each.columns), each.reason, [])
-        for each in annex.adjustments
+        Outsider(
+            "Groups",
+            ", ".join(each.columns),
+            each.reason,
+            effects(
+                _strongest([link for name in each.columns for link in groups.get(name, ())])[
+                    :MOST_LOADINGS
+                ]
+            ),
+        )
+        for each in tables_of(found).adjustments
         if each.kind == "groups"
     ]
     note = "Not measured, but inferred. The effects of one standard deviation of it, largest first:"
-    for cause, effects in hidden_causes(found).items():
-        largest = [(name, "", effect) for name, effect in effects[:MOST_LOADINGS]]
-        listed.append(Outsider("Hidden causes", cause, note, largest))
-    for lag in sorted({edge.lag for edge in annex.lagged_edges}):
-        edges = [edge for edge in annex.lagged_edges if edge.lag == lag]
-        edges.sort(key=lambda e: -abs(e.weight) * spread[e.source] / spread[e.target])
-        pulls = [(j, "from itself" if i == j else f"from {i}", weight) for i, j, _, weight in edges]
-        name = f"{counted(lag, 'row')} earlier"
-        listed.append(Outsider("Lags", name, "The effects of earlier values:", pulls))
+    for cause, links in _by_source(found, "hidden").items():
+        listed.append(
+            Outsider("Hidden causes", cause, note, effects(_strongest(links)[:MOST_LOADINGS]))
+        )
+    for lag in sorted({link.lag for link in lagged}):
+        own = effects(_strongest([link for link in lagged if link.lag == lag]))
+        listed.append(
+            Outsider(
+                "Lags", f"{counted(lag, 'row')} earlier", "The effects of earlier values:", own
+            )
+        )
     note = "What this condition acts on, and the shift from the control given the other causes:"
-    for condition, shifts in targets_by_condition(found).items():
-        targets = [(name, "", shift) for name, shift in shifts]
-        listed.append(Outsider("Conditions", condition, note, targets))
+    for condition, links in _by_source(found, "target").items():
+        listed.append(Outsider("Conditions", condition, note, effects(links)))
     return listed
 
 
-def hidden_causes(found: Findings) -> dict[str, list[tuple[str, float]]]:
-    """For each hidden cause, its effect on each variable, the largest for its spread first."""
-    causes, spread = defaultdict(list), spreads(found)
-    for variable, effects in annex_of(found).hidden:
-        for k, effect in enumerate(effects):
-            causes[hidden_name(k)].append((variable, effect))
-    return {
-        cause: sorted(pairs, key=lambda pair: -abs(pair[1]) / spread[pair[0]])
-        for cause, pairs in causes.items()
-    }
+def _by_source(found: Findings, kind: Kind) -> dict[str, list[Link]]:
+    links = defaultdict(list)
+    for link in links_of(found, kind):
+        links[link.source].append(link)
+    return dict(links)
 
 
-def spreads(found: Findings) -> dict[str, float]:
-    return defaultdict(lambda: 1.0, {each.name: each.spread for each in annex_of(found).variables})
-
-
-def targets_by_condition(found: Findings) -> dict[str, list[tuple[str, float]]]:
-    targets = defaultdict(list)
-    for condition, target, shift in annex_of(found).targets:
-        targets[condition].append((target, shift))
-    return dict(targets)
+def _strongest(links: list[Link]) -> list[Link]:
+    return sorted(links, key=lambda link: -(link.strength or 0))
 
 
 def _some(items: Sequence[str], separator: str, most: int = MOST_LISTED) -> str:

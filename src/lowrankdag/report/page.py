@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from lowrankdag.findings.core import Findings, annex_of, edges_of
+from lowrankdag.findings.core import Findings, edges_of, tables_of
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.graph.core import dag_heights
 from lowrankdag.report import style, view
@@ -22,7 +22,7 @@ DRIVERS_LISTED = 100
 
 
 def render(found: Findings, title: str | None = None) -> str:
-    drivers, annex = focused_drivers(found), annex_of(found)
+    drivers, tables = focused_drivers(found), tables_of(found)
     place = {name: j for j, name in enumerate(found.names)}
     data = _data(found, place)
     data["drivers"] = [place[driver.source] for driver in drivers]
@@ -31,16 +31,16 @@ def render(found: Findings, title: str | None = None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["figure"] = figure
     return environment.from_string(_asset("page.html")).render(
-        title=title or " of ".join(["Causal graph", *(origin.file for origin in annex.origins)]),
+        title=title or " of ".join(["Causal graph", *(origin.file for origin in tables.origins)]),
         found=found,
         names=found.names,
         place=place,
         summary=summary_lines(found, drivers),
-        unadjusted=not annex.adjustments and found.method != "simulation",
+        unadjusted=not tables.adjustments and found.method != "simulation",
         focus=view.focus_of(found),
         drivers=drivers[:DRIVERS_LISTED],
         driver_count=len(drivers),
-        intervals=bool(annex.resamples),
+        intervals=bool(tables.resamples),
         hubs=view.busiest(found.graph),
         curve=rank_curve(found),
         data=data,
@@ -62,7 +62,7 @@ def _asset(name: str) -> str:
 
 def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
     """What the scripts read. The edges come as columns, which keeps a large page small."""
-    graph, facts, annex, edges = found.graph, edge_facts(found), annex_of(found), edges_of(found)
+    graph, facts, tables, edges = found.graph, edge_facts(found), tables_of(found), edges_of(found)
     focus = view.focus_of(found)
     height = dag_heights(len(place), graph.tails, graph.heads)
     numbers = ["weight", "confidence", "direction_confidence", "weight_low", "weight_high"]
@@ -70,7 +70,7 @@ def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
     return {
         "names": graph.names,
         "height": height.tolist(),
-        "variables": [(each.mean, _short(each.spread), each.unit) for each in annex.variables],
+        "variables": [(each.mean, _short(each.std), each.unit) for each in tables.variables],
         "order": cover_first(found).tolist(),
         "opening": view.opening_nodes(found, facts.strength),
         "mostEdges": view.MOST_EDGES,
@@ -78,13 +78,13 @@ def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
         "hubs": [hub.node for hub in view.busiest(graph)],
         "colours": style.COLOURS,
         "strokes": {name: stroke._asdict() for name, stroke in style.STROKES.items()},
-        "adjusted": bool(annex.adjustments),
+        "adjusted": bool(tables.adjustments),
         "bases": style.BASES,
         "outsiders": [
             each._asdict() | {"effects": [(place[j], why, _short(x)) for j, why, x in each.effects]}
             for each in outsiders(found)
         ],
-        "profiles": {edge_at[each[:2]]: each[2:] for each in annex.profiles},
+        "profiles": {edge_at[each[:2]]: each[2:] for each in tables.profiles},
         "columns": {
             "source": graph.tails.tolist(),
             "target": graph.heads.tolist(),

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, annex_of, distrust_of, edges_of
-from lowrankdag.findings.drivers import Driver, drivers_of
+from lowrankdag.findings.core import Findings, distrust_of, edges_of, links_of, tables_of
 from lowrankdag.findings.edges import edge_facts
-from lowrankdag.findings.evidence import Basis
+from lowrankdag.findings.links import Basis
+from lowrankdag.query.drivers import Driver, drivers_of
 from lowrankdag.report.context import context_lines
 from lowrankdag.report.view import busiest, focus_of
 
@@ -40,7 +40,7 @@ def focused_drivers(found: Findings) -> list[Driver]:
 
 
 def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
-    adjusted = [adjustment.reason for adjustment in annex_of(found).adjustments]
+    adjusted = [adjustment.reason for adjustment in tables_of(found).adjustments]
     focus = focus_of(found)
     return [
         *(Line("warning", text) for text in _distrust(found)),
@@ -60,7 +60,7 @@ def caption(found: Findings, nodes: int, edges: int) -> list[str]:
     lines, size, total = _distrust(found), len(found.names), len(found.graph.tails)
     if nodes < size or edges < total:
         lines.append(f"Showing {nodes:,} of {size:,} variables and {edges:,} of {total:,} edges.")
-    groups = [each.columns for each in annex_of(found).adjustments if each.kind == "groups"]
+    groups = [each.columns for each in tables_of(found).adjustments if each.kind == "groups"]
     lines += [f"Within groups of {_joined(columns)}." for columns in groups]
     return [*lines, *context_lines(found), *["Wider edges are stronger."] * bool(edges)]
 
@@ -81,7 +81,7 @@ def _size(found: Findings) -> str:
         f"{found.method} found {counted(len(directed), 'edge')}"
         + (f" ({(~directed).sum():,} undirected)" if not directed.all() else "")
         + f" among {counted(len(found.names), 'variable')}, from {counted(found.rows, 'row')}"
-        + "".join(f" of {origin.file}" for origin in annex_of(found).origins)
+        + "".join(f" of {origin.file}" for origin in tables_of(found).origins)
         + (f"; it set aside {counted(aside, 'other column')}." if aside else ".")
     )
 
@@ -110,14 +110,18 @@ def _trust(found: Findings) -> list[str]:
 def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
     if not drivers:
         return f"Nothing in this graph drives {focus}."
-    units = {variable.name: variable.unit for variable in annex_of(found).variables}
+    units = {variable.name: variable.unit for variable in tables_of(found).variables}
+
+    in_all = "in the long run per" if links_of(found, "lagged") else "in total per"
 
     def named(driver: Driver) -> str:
-        remarks = ["direction in doubt"] * (not driver.settled)
+        endless = driver.kind == "linear" and math.isnan(driver.total)
+        remarks = [f"after {counted(driver.lag, 'row')}"] * bool(driver.lag)
+        remarks += ["does not settle" if endless else "direction in doubt"] * (not driver.settled)
         if driver.kind == "linear" and not math.isnan(driver.total_min):
             low, high = figure(driver.total_min), figure(driver.total_max)
             size = low if low == high else f"{low} to {high}"
-            words = [size, units.get(focus), "in total per", units.get(driver.source) or "unit"]
+            words = [size, units.get(focus), in_all, units.get(driver.source) or "unit"]
             remarks.insert(0, " ".join(filter(None, words)))
         return f"{driver.source} ({', '.join(remarks)})" if remarks else driver.source
 

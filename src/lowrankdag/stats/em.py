@@ -18,13 +18,13 @@ MOST_STEPS = 200
 BATCH_CELLS = 2**20
 
 
-def moments_of(table: Table, budget: Budget | None = None) -> Moments:
+def moments_of(table: Table, budget: Budget) -> Moments:
     if not table.has_gaps:
         return Moments.of(table.blocks())
-    return _expectation_maximisation(table, budget or Budget())
+    return _expectation_maximisation(table, budget)
 
 
-def moments_of_array(values: Floats, budget: Budget | None = None) -> Moments:
+def moments_of_array(values: Floats, budget: Budget) -> Moments:
     names = tuple(map(str, range(values.shape[1])))
     return moments_of(Table(names, len(values), lambda: iter([values]), names), budget)
 
@@ -92,7 +92,7 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
         precision = _inverse(covariance + floor + ridge * RIDGE_SHARE)
         # Correlations settle long before the small variances that decide edges do.
         change = np.abs(np.log(residual * precision.diagonal())).max()
-        if step > 1 and (change < 0.05 / np.sqrt(rows) or budget.expired):
+        if (step > 1 and change < 0.05 / np.sqrt(rows)) or (step and budget.expired):
             break
         budget.report("Estimating from incomplete rows", step / MOST_STEPS)
         residual = 1 / precision.diagonal()

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lowrankdag.arrays import Bools, Floats
+from lowrankdag.running.budget import Budget
 
 MOST_STEPS = 25
 LEAST_GAIN = 0.5  # In twice the log-likelihood.
@@ -21,7 +22,7 @@ class FactorModel:
             parents = np.nonzero(edges[:, children].T)[1].reshape(-1, size)
             self._families.append((children[:, None], parents))
 
-    def fit(self, effects: Floats, rows: float) -> tuple[Floats, float]:
+    def fit(self, effects: Floats, rows: float, budget: Budget) -> tuple[Floats, float]:
         """Expectation–maximisation from these effects, and twice the negative log-likelihood."""
         identity, deviance = np.eye(len(effects)), np.inf
         for _ in range(MOST_STEPS):
@@ -37,7 +38,7 @@ class FactorModel:
             misfit = ((left + own) / noise).sum() - np.trace(information @ scores)
             volume = np.log(noise).sum() + np.linalg.slogdet(information)[1]
             before, deviance = deviance, rows * float(misfit + volume)
-            if not len(effects) or before - deviance < LEAST_GAIN:
+            if not len(effects) or before - deviance < LEAST_GAIN or budget.expired:
                 break
             effects = np.linalg.solve(np.linalg.cholesky(scores + uncertainty), cross.T)
         return effects, deviance
@@ -45,17 +46,21 @@ class FactorModel:
     def residual_axis(self, effects: Floats) -> tuple[float, Floats]:
         """The top eigenvalue of the residuals' correlations, and a factor along its axis."""
         given, last = self.correlation - effects.T @ effects, len(self.correlation) - 1
-        residual, left = self._regress(given)
-        whitening = residual / np.sqrt(np.maximum(left, 1e-13))
+        whitening = self.whitening(effects)
         cross = given @ whitening
         (value,), axis = eigh(whitening.T @ cross, subset_by_index=(last, last))
         return float(value), cross @ axis[:, 0] * np.sqrt(max(value - 1, 0.01)) / value
 
     def strongest_first(self, effects: Floats) -> Floats:
         """Any rotation of the factors fits alike; in this one, the last explains the least."""
+        rotation, _, axes = np.linalg.svd(effects @ self.whitening(effects), full_matrices=False)
+        signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
+        return (rotation * signs).T @ effects
+
+    def whitening(self, effects: Floats) -> Floats:
+        """From the variables to their noises, in the standard deviations of those."""
         residual, left = self._regress(self.correlation - effects.T @ effects)
-        loadings = effects @ residual / np.sqrt(np.maximum(left, 1e-13))
-        return np.linalg.svd(loadings, full_matrices=False)[0].T @ effects
+        return residual / np.sqrt(np.maximum(left, 1e-13))
 
     def edge_strengths(self) -> Floats:
         """For each edge, the variance that it explains over the variance that is left."""

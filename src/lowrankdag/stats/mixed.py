@@ -1,14 +1,12 @@
 """The rows of a table whose variables are numbers and categories."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.covariates import Covariates
 from lowrankdag.stats.polychoric import Polychoric
 from lowrankdag.tables.table import Labels, Table
 
@@ -46,29 +44,10 @@ def ranks_of(labels: Labels) -> Ints:
 class Mixed:
     values: Floats  # [variable, row] for the numeric variables, which come first; NaN for a gap.
     nominal: list[Labels]
-    efficiency: float = (
-        1.0  # The share of a row that each counts as: less with gaps, or a dearer edge.
-    )
+    efficiency: float = 1.0  # The share of an independent row that each counts as.
     polychoric: Polychoric | None = None
-
-    @classmethod
-    def of(
-        cls, table: Table, moments: Moments | None = None, coarse: Mapping[str, Floats] = {}
-    ) -> Self:
-        """``coarse`` has the Hermite coefficients of the columns that are level scores."""
-        efficiency = moments.rows / table.rows if moments and table.names else 1.0
-        table = table.thinned(most_rows(table))
-        nominal = [table.labels[name] for name in nominal_names(table)]
-        values = np.ascontiguousarray(table.values().T)
-        observed = [*(~np.isnan(values)).mean(axis=1), *((it.codes >= 0).mean() for it in nominal)]
-        # As with numbers alone, a gap costs more than one cell.
-        efficiency = max(min(efficiency, float(np.mean(observed)) ** 4), 3 / table.rows)
-        return cls(values, nominal, efficiency, Polychoric.among(table.names, coarse))
-
-    @classmethod
-    def among(cls, table: Table, nominal: Sequence[str]) -> Self:
-        """All the table's rows as they are, with these labels."""
-        return cls(np.ascontiguousarray(table.values().T), [table.labels[name] for name in nominal])
+    covariates: Covariates | None = None  # Of every continuous child.
+    curved: bool = False  # Whether a continuous parent's effect on such a child may bend.
 
     @property
     def rows(self) -> int:

@@ -1,7 +1,7 @@
 """Means and covariances: all that the linear methods need to know of the rows."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -45,6 +45,9 @@ class Moments:
         observed = None if self.observed is None else self.observed[columns]
         covariance = self.covariance[np.ix_(columns, columns)]
         return Moments(self.rows, self.mean[columns], covariance, observed)
+
+    def with_n_effective(self, rows: float) -> "Moments":
+        return self if rows == self.rows else replace(self, rows=rows)
 
     @property
     def too_few_rows(self) -> bool:

@@ -5,7 +5,7 @@ covariance Σ aₖ bₖ ρᵏ, where a and b are their Hermite coefficients (Meh
 that for ρ gives polychoric and polyserial correlations from a covariance alone.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -44,10 +44,9 @@ class Polychoric:
     coefficients: Floats
 
     @classmethod
-    def among(cls, names: Sequence[str], coefficients: Mapping[str, Floats]) -> Self | None:
-        columns = [j for j, name in enumerate(names) if name in coefficients]
-        rows = [coefficients[names[j]] for j in columns]
-        return cls(np.array(columns), np.array(rows)) if columns else None
+    def of(cls, coefficients: Mapping[int, Floats | None]) -> Self | None:
+        rows = {j: each for j, each in coefficients.items() if each is not None}
+        return cls(np.array(list(rows)), np.array(list(rows.values()))) if rows else None
 
     def behind(self, moments: Moments) -> Moments:
         """The latent moments, with as many rows as would tell as much if they could be seen."""

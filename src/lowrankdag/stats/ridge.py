@@ -23,7 +23,7 @@ SAMPLE_CELLS = 2**24
 
 def ridge_shares(table: Table, sources: Ints) -> Iterator[tuple[Ints, Floats]]:
     """Some targets at a time, and each source's share of a target's squared coefficients."""
-    table = table.thinned(MOST_ROWS if len(sources) <= LARGEST_INVERSE else LARGEST_INVERSE)
+    table = table.subsample(MOST_ROWS if len(sources) <= LARGEST_INVERSE else LARGEST_INVERSE)
     penalty = max(PENALTY * len(sources) / table.rows, LEAST_PENALTY)
     solve = _by_sources if len(sources) <= table.rows else _by_rows
     solver, right = solve(table, sources, penalty)
@@ -66,7 +66,7 @@ def _by_rows(table: Table, sources: Ints, penalty: float) -> tuple[Floats, Float
 
 def _clipped(table: Table) -> Iterator[Floats]:
     """The rows, roughly standardised, with wild cells pulled in and gaps at the centre."""
-    sample = table.thinned(SAMPLE_CELLS // len(table.names)).values()
+    sample = table.subsample(SAMPLE_CELLS // len(table.names)).values()
     seen = ~np.isnan(sample)
     count = np.maximum(seen.sum(axis=0), 1)
     sample = np.where(seen, sample, np.nansum(sample, axis=0) / count)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.stats.covariates import Covariates
 from lowrankdag.stats.moments import Moments
 
 MOST_FUNCTIONS = 12
@@ -18,7 +19,7 @@ RIDGE = 1e-9
 BLOCK_ROWS = 5000
 
 
-class _Basis:
+class Basis:
     """Orthonormal functions of one standardised column: the line, then ever rougher splines."""
 
     def __init__(self, z: Floats, size: int) -> None:
@@ -58,7 +59,7 @@ class _Basis:
         return BSpline(self._knots, np.eye(len(self._knots) - 4), 3)(z)
 
 
-class Terms(NamedTuple):
+class AdditiveFit(NamedTuple):
     """One variable's fit, on the standardised scale."""
 
     columns: Ints  # Of the basis; column c belongs to variable c // Rows.size.
@@ -72,7 +73,8 @@ class Rows:
 
     def __init__(self, values: Floats, n_effective: float | None = None) -> None:
         """``worth`` is the number of rows that they count as, if that is fewer than there are."""
-        self.values, self.moments = values, Moments.of([values])
+        self.values = self.levels = values
+        self.moments = Moments.of([values])
         if n_effective is not None:
             self.moments = replace(self.moments, rows=n_effective)
         self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
@@ -80,19 +82,25 @@ class Rows:
     def standardise(self, values: Floats) -> Floats:
         return (values - self.moments.mean) / self.moments.std
 
-    def expand(self, values: Floats) -> Floats:
-        z = self.standardise(values)
-        return np.hstack([basis(column) for basis, column in zip(self._bases, z.T, strict=True)])
+    def expand(self, other: "Rows", rows: slice | Bools = slice(None)) -> Floats:
+        """This sample's basis functions, at some rows of that one."""
+        z = self.standardise(other.values[rows])
+        return np.hstack([basis(column) for basis, column in zip(self.bases, z.T, strict=True)])
+
+    def curve(self, fit: AdditiveFit, parent: int, at: Floats) -> Floats:
+        """A parent's term at these values of it, in the child's standard deviations."""
+        own = fit.coefficients[fit.columns // self.size == parent]
+        return self._basis_at(parent, at)[:, : len(own)] @ own
 
     @cached_property
     def functions(self) -> Ints:
-        return np.array([basis.functions for basis in self._bases])
+        return np.array([basis.functions for basis in self.bases])
 
     @cached_property
     def gram(self) -> Floats:
         """Of all the basis functions. Column j · size is variable j itself."""
         starts = range(0, len(self.values), BLOCK_ROWS)
-        blocks = (self.expand(self.values[start : start + BLOCK_ROWS]) for start in starts)
+        blocks = (self.expand(self, slice(start, start + BLOCK_ROWS)) for start in starts)
         gram = np.asarray(sum(block.T @ block for block in blocks)) / len(self.values)
         np.fill_diagonal(gram, 1 + RIDGE)
         return gram
@@ -102,15 +110,15 @@ class Rows:
         share = len(self.values) // (3 * max(len(parents), 1))
         return np.minimum(self.functions[list(parents)], np.clip(share, 1, most))
 
-    def fit(self, child: int, parents: Sequence[int] | Ints, sizes: Ints) -> Terms:
+    def fit(self, child: int, parents: Sequence[int] | Ints, sizes: Ints) -> AdditiveFit:
         spans = [i * self.size + np.arange(size) for i, size in zip(parents, sizes, strict=True)]
         columns = np.concatenate([np.zeros(0, np.int64), *spans])
         gram, cross = self.gram[np.ix_(columns, columns)], self.gram[columns, child * self.size]
         both = np.linalg.solve(gram, np.column_stack([cross, np.eye(len(columns))]))
         unexplained = max(1 - float(cross @ both[:, 0]), RIDGE)
-        return Terms(columns, both[:, 0], both[:, 1:], unexplained)
+        return AdditiveFit(columns, both[:, 0], both[:, 1:], unexplained)
 
-    def fit_smoothly(self, child: int, parents: Sequence[int] | Ints) -> Terms:
+    def fit_smoothly(self, child: int, parents: Sequence[int] | Ints) -> AdditiveFit:
         """The fit in which each parent keeps only the functions that earn their penalty."""
         sizes = self.affordable(parents, self.size)
         full = self.fit(child, parents, sizes)
@@ -120,29 +128,30 @@ class Rows:
             sizes[k] = 1 + np.argmax(np.cumsum(gains - FUNCTION_PENALTY))
         return self.fit(child, parents, sizes)
 
-    def strengths(self, edges: Bools) -> Floats:
+    def typical_slopes(self, fit: AdditiveFit, child: int) -> Floats:
         """Each term's standard deviation over its parent's, signed as its trend is.
 
         For a straight line this is the slope, in the data's units.
         """
-        weights, std = np.zeros(edges.shape), self.moments.std
+        parents, lines = np.unique(fit.columns // self.size, return_index=True)
+        size = np.sqrt(np.add.reduceat(fit.coefficients**2, lines))
+        std = self.moments.std
+        return np.copysign(size, fit.coefficients[lines]) * std[child] / std[parents]
+
+    def strengths(self, edges: Bools) -> Floats:
+        weights = np.zeros(edges.shape)
         for child in np.flatnonzero(edges.any(axis=0)).tolist():
-            terms = self.fit_smoothly(child, np.flatnonzero(edges[:, child]))
-            parents, lines = np.unique(terms.columns // self.size, return_index=True)
-            size = np.sqrt(np.add.reduceat(terms.coefficients**2, lines))
-            signed = np.copysign(size, terms.coefficients[lines])
-            weights[parents, child] = signed * std[child] / std[parents]
+            fit = self.fit_smoothly(child, np.flatnonzero(edges[:, child]))
+            weights[edges[:, child], child] = self.typical_slopes(fit, child)
         return weights
 
-    def residuals(self, edges: Bools, values: Floats) -> Floats:
-        """What the parents leave of these rows, on the standardised scale."""
-        expanded, fits = self.expand(values), np.empty((len(values), len(edges)))
-        for child, parents in enumerate(edges.T):
-            terms = self.fit_smoothly(child, np.flatnonzero(parents))
-            fits[:, child] = expanded[:, terms.columns] @ terms.coefficients
-        return expanded[:, :: self.size] - fits
+    def residuals(self, edges: Bools, expanded: Floats) -> tuple[Floats, Floats]:
+        """What the parents leave of those rows, and its variance here; both standardised."""
+        fits = [self.fit_smoothly(j, np.flatnonzero(parents)) for j, parents in enumerate(edges.T)]
+        fitted = np.column_stack([expanded[:, fit.columns] @ fit.coefficients for fit in fits])
+        return expanded[:, :: self.size] - fitted, np.array([fit.unexplained for fit in fits])
 
-    def nested_gains(self, terms: Terms, parent: int) -> Floats:
+    def nested_gains(self, terms: AdditiveFit, parent: int) -> Floats:
         """The variance that each of a parent's functions explains, beyond its smoother ones."""
         own = np.flatnonzero(terms.columns // self.size == parent)
         information = np.linalg.inv(terms.inverse[np.ix_(own, own)])
@@ -150,8 +159,64 @@ class Rows:
         return (terms.coefficients[own] @ np.linalg.cholesky(information)) ** 2
 
     @cached_property
-    def _bases(self) -> list[_Basis]:
-        return [_Basis(column, self.size) for column in self.standardise(self.values).T]
+    def bases(self) -> list[Basis]:
+        return [Basis(column, self.size) for column in self.standardise(self.values).T]
+
+    def _basis_at(self, j: int, values: Floats) -> Floats:
+        return self.bases[j]((values - self.moments.mean[j]) / self.moments.std[j])
+
+
+class PartialRows(Rows):
+    """The same, given covariates. Curves are of the values themselves, not of their residuals.
+
+    If x = f(p) + e and e keeps a share ρ of its last value, then x − ρx′ = f(p) − ρf(p′) + fresh
+    noise (Cochrane and Orcutt). So with ``earlier`` values, each function becomes such a step.
+    """
+
+    def __init__(
+        self,
+        levels: Floats,
+        covariates: Covariates,
+        n_effective: float | None = None,
+        earlier: Floats | None = None,
+        persistence: float = 0.0,
+    ) -> None:
+        steps = levels if earlier is None else levels - persistence * earlier
+        super().__init__(covariates.residuals(steps), n_effective)
+        self.levels, self._levels, self._covariates = levels, Rows(levels), covariates
+        self._earlier, self._persistence = earlier, persistence
+
+    @cached_property
+    def bases(self) -> list[Basis]:
+        return self._levels.bases
+
+    def expand(self, other: Rows, rows: slice | Bools = slice(None)) -> Floats:
+        assert isinstance(other, PartialRows)
+        partial = self._own if other is self else self._partial(other)
+        return np.hstack(list(partial[:, rows] @ self._whitening))
+
+    def _basis_at(self, j: int, values: Floats) -> Floats:
+        return self._levels._basis_at(j, values) @ self._whitening[j]
+
+    def _partial(self, other: "PartialRows") -> Floats:
+        """For each variable, a matrix of rows by basis functions."""
+        blocks = []
+        for j, column in enumerate(other.levels.T):
+            block = self._levels._basis_at(j, column)
+            if other._earlier is not None:
+                block -= self._persistence * self._levels._basis_at(j, other._earlier[:, j])
+            blocks.append(block)
+        left = other._covariates.residuals(np.hstack(blocks))
+        return left.reshape(len(left), -1, self.size).swapaxes(0, 1)
+
+    @cached_property
+    def _own(self) -> Floats:
+        return self._partial(self)
+
+    @cached_property
+    def _whitening(self) -> Floats:
+        gram = self._own.mT @ self._own / len(self.values)
+        return np.linalg.inv(np.linalg.cholesky(gram + 1e-4 * RIDGE * np.eye(self.size))).mT
 
 
 @dataclass(frozen=True)
@@ -163,13 +228,6 @@ class AdditiveModel:
 
     def log_likelihood(self, held_out: Rows) -> float:
         """The mean over rows."""
-        rows, total = self.training, 0.0
-        expanded = rows.expand(held_out.values)
-        for child, std in enumerate(rows.moments.std):
-            terms = rows.fit_smoothly(child, np.flatnonzero(self.edges[:, child]))
-            errors = (
-                expanded[:, child * rows.size] - expanded[:, terms.columns] @ terms.coefficients
-            )
-            variance = terms.unexplained
-            total -= np.log(2 * np.pi * variance * std**2) + np.mean(errors**2) / variance
-        return float(total / 2)
+        errors, variances = self.training.residuals(self.edges, self.training.expand(held_out))
+        volume = np.log(2 * np.pi * variances * self.training.moments.std**2)
+        return -float((volume + np.mean(errors**2, axis=0) / variances).sum()) / 2

@@ -8,25 +8,26 @@ ROUNDING = 1e-12
 
 
 def stepwise(
-    correlation: Floats, rows: float, child: int, given: list[int], candidates: Ints, penalty: float
-) -> tuple[float, list[int]]:
-    """The lowest penalised deviance found, and its predictors, the given ones first."""
-    chosen = list(given)
+    correlation: Floats, rows: float, child: int, given: Ints, candidates: Ints, penalties: Floats
+) -> tuple[float, Ints]:
+    """The lowest penalised deviance found, and which candidates join the given predictors."""
+    chosen: list[int] = []
     for _ in range(len(candidates) * 2 + 1):
-        places = np.array(chosen, np.int64)
-        block = correlation[np.ix_(places, places)] + ROUNDING * np.eye(len(chosen))
+        places = np.r_[given, candidates[chosen]]
+        block = correlation[np.ix_(places, places)] + ROUNDING * np.eye(len(places))
         inverse, overlap = np.linalg.inv(block), correlation[np.ix_(candidates, places)]
-        slopes = inverse @ correlation[chosen, child]
-        left = max(1 - float(slopes @ correlation[chosen, child]), ROUNDING)
-        cost = rows * np.log(left) + penalty * (len(chosen) - len(given))
-        losses = rows * np.log1p(slopes**2 / inverse.diagonal() / left)[len(given) :]
-        if len(losses) and losses.min() < penalty:
-            del chosen[len(given) + losses.argmin()]
+        slopes = inverse @ correlation[places, child]
+        left = max(1 - float(slopes @ correlation[places, child]), ROUNDING)
+        cost = rows * np.log(left) + penalties[chosen].sum()
+        losses = rows * np.log1p(slopes**2 / np.abs(inverse.diagonal()) / left)[len(given) :]
+        if chosen and (losses < penalties[chosen]).any():
+            del chosen[(losses - penalties[chosen]).argmin()]
             continue
         fresh = 1 - (overlap @ inverse * overlap).sum(axis=1)
         explained = (correlation[candidates, child] - overlap @ slopes) ** 2
-        shares = explained / np.where(fresh > 100 * ROUNDING, fresh, np.inf) / left
-        if shares.max(initial=0) <= -np.expm1(-penalty / rows) or len(chosen) >= rows / 2:
+        partial_r2 = explained / np.where(fresh > 100 * ROUNDING, fresh, np.inf) / left
+        gains = -rows * np.log1p(-np.minimum(partial_r2, 1 - ROUNDING)) - penalties
+        if gains.max(initial=0) <= 0 or len(places) >= rows / 2:
             break
-        chosen.append(int(candidates[shares.argmax()]))
-    return float(cost), chosen
+        chosen.append(int(gains.argmax()))
+    return float(cost), np.array(chosen, np.int64)

@@ -24,7 +24,7 @@ class Subsample:
         }
         self.numeric = np.array([name in place for name in names], bool)
         rows = int(np.clip(MOST_CELLS // max(len(names), 1), FEWEST_ROWS, most))
-        self.table = table.thinned(rows)
+        self.table = table.subsample(rows)
         self.values = np.zeros((len(names), self.table.rows))
         if columns := [place[name] for name in names if name in place]:
             self.values[self.numeric] = self.table.values().T[columns]

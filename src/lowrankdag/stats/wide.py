@@ -1,12 +1,10 @@
-"""The moments of a wide table, and a model of its rows, without a second array of their size."""
+"""The moments of a wide table, without a second array of their size."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.running.budget import Budget
@@ -62,38 +60,8 @@ class WideMoments(Moments):
         correlation = self.correlation[np.ix_(columns[columns < len(self.correlation)], columns)]
         return WideMoments(self.rows, self.mean[columns], self.std[columns], correlation)
 
-    def counting(self, rows: float) -> "WideMoments":
+    def with_n_effective(self, rows: float) -> "WideMoments":
         return WideMoments(rows, self.mean, self.std, self.correlation)
-
-
-@dataclass(frozen=True)
-class SparseModel:
-    """A linear Gaussian model on a DAG, which scores rows without their covariance."""
-
-    weights: sparse.csr_array
-    intercepts: Floats
-    noise_variances: Floats
-
-    @classmethod
-    def of(cls, weights: sparse.csr_array, training: Table) -> Self:
-        intercepts = _mean_residuals(weights, training, np.zeros(weights.shape[0]), power=1)
-        variances = _mean_residuals(weights, training, intercepts, power=2)
-        return cls(weights, intercepts, np.maximum(variances, np.finfo(float).tiny))
-
-    def log_likelihood(self, held_out: Table) -> float:
-        """The mean over rows; a family is scored on the rows that have all of it."""
-        errors = _mean_residuals(self.weights, held_out, self.intercepts, power=2)
-        terms = np.log(2 * np.pi * self.noise_variances) + errors / self.noise_variances
-        return -float(terms.sum()) / 2
-
-
-def _mean_residuals(weights: sparse.csr_array, table: Table, centre: Floats, power: int) -> Floats:
-    total, count = np.zeros((2, len(centre)))
-    for block in table.blocks():
-        terms = (block - block @ weights - centre) ** power
-        total += np.nansum(terms, axis=0)
-        count += (~np.isnan(terms)).sum(axis=0)
-    return total / np.maximum(count, 1)
 
 
 def wide_moments(table: Table, sources: int, budget: Budget) -> WideMoments:

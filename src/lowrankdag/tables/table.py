@@ -10,6 +10,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, listing, suggestion
+from lowrankdag.tables.sampling import Design, subsample_rows
 from lowrankdag.tables.stores import MatrixRows, RowStore
 
 SAMPLE_CELLS = 2_000_000
@@ -118,9 +119,16 @@ class Table:
         """As ``mapped``, for a function that must know which rows it is given."""
         return replace(self, blocks=lambda: starmap(function, self.placed_blocks()))
 
+    def appending(self, names: Sequence[str], columns: Callable[[slice], Floats]) -> Self:
+        """With more numeric columns, which the function gives for any stretch of rows."""
+        if not names:
+            return self
+        wider = self.mapped_by_row(lambda rows, block: np.hstack([block, columns(rows)]))
+        return replace(wider, names=(*self.names, *names))
+
     def stored(self) -> Self:
         """The same table, with costly mappings done once."""
-        if self.sparse:
+        if self.sparse or isinstance(self.blocks, RowStore):
             return self
         store = RowStore()
         for block in self.blocks():
@@ -174,19 +182,21 @@ class Table:
     def columns(self, names: Sequence[str]) -> Floats:
         return self.only_columns(names).values()
 
-    def thinned(self, most: int) -> Self:
-        """At most so many rows, with their labels, spread evenly over the whole table."""
-        if self.rows <= most:
-            return self
-        chosen = np.zeros(self.rows, bool)
-        chosen[(2 * np.arange(most) + 1) * self.rows // (2 * most)] = True
-        return self.only_rows(chosen)
+    def subsample(self, most: int, design: Design | None = None) -> Self:
+        """About so many rows at the most, with their labels and in their order."""
+        return (
+            self if self.rows <= most else self.only_rows(subsample_rows(self.rows, most, design))
+        )
 
     def sample(self, most: int) -> Floats:
-        """Evenly spread rows for a check: fewer than ``most`` if the table is very wide."""
-        return self.thinned(min(most, max(SAMPLE_CELLS // max(len(self.names), 1), 100))).values()
+        """Rows for a check: fewer than ``most`` if the table is very wide."""
+        most = min(most, max(SAMPLE_CELLS // max(len(self.names), 1), 100))
+        return self.subsample(most).values()
 
     def only_rows(self, chosen: Bools) -> Self:
+        if chosen.all():
+            return self
+
         def blocks() -> Iterator[Floats]:
             return (block[chosen[rows]] for rows, block in self.placed_blocks())
 

@@ -30,14 +30,12 @@ def _logarithms(table: Table) -> Table:
 def _normal_scores(table: Table) -> Table:
     """Replace each value by the normal quantile of its mid-rank.
 
-    In a long or a large sparse table, ranks are counted among evenly spaced rows, so that it is
-    not held in memory.
+    In a long or a large sparse table, ranks are counted in a subsample, so that it is not held in
+    memory.
     """
-    cells = table.rows * len(table.names)
-    stride = 1 + cells // 2_000_000 if table.rows > 20_000 else 1
-    if table.sparse:
-        stride = max(stride, 1 + cells // 20_000_000)
-    reference = table.only_rows(np.arange(table.rows) % stride == 0).values()
+    width = max(len(table.names), 1)
+    most = max(2_000_000 // width, 20_000)
+    reference = table.subsample(min(most, 20_000_000 // width) if table.sparse else most).values()
     ordered = [np.sort(column[~np.isnan(column)]) for column in reference.T]
 
     def scores(block: Floats) -> Floats:

@@ -15,7 +15,7 @@ from lowrankdag.graph.core import parents_in
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.families import Score
 from lowrankdag.methods.hub_search.objective import Candidate, Objective
-from lowrankdag.stats.splines import FUNCTION_PENALTY, RIDGE, Rows, Terms
+from lowrankdag.stats.splines import FUNCTION_PENALTY, RIDGE, AdditiveFit, Rows
 
 
 class AdditiveObjective(Objective):
@@ -57,7 +57,7 @@ class AdditiveObjective(Objective):
         halfway = np.matmul(shapes[:, None, :], self._rows.gram.reshape(size, width, -1))
         return (halfway.reshape(size, size, width) * shapes).sum(axis=2), bends
 
-    def _best_additions(self, child: int, terms: Terms) -> tuple[Floats, Floats]:
+    def _best_additions(self, child: int, terms: AdditiveFit) -> tuple[Floats, Floats]:
         """For each variable, the coefficients that it would get as one more parent."""
         gram, size, width = self._rows.gram, self.size, self._rows.size
         overlap = gram[:, terms.columns]

@@ -104,15 +104,15 @@ class HubSearch(Method[Sample]):
     ) -> Fit:
         uniform_prior = setting.rank is None
         outcome = self._search(sample, constraints, uniform_prior, budget)
-        if setting.rank is not None and max_rank(outcome.edges) > setting.rank:
+        counted = np.ones((len(outcome.edges), 1), bool)
+        counted[list(setting.context)] = False
+        if setting.rank is not None and max_rank(outcome.edges & counted) > setting.rank:
             # The root keeps a few very strong edges from outweighing a hub with many.
-            covered = _best_cover(
-                np.sqrt(outcome.lr_statistics), constraints.required, setting.rank
-            )
-            within = replace(constraints, allowed=constraints.allowed & covered)
+            evidence = np.sqrt(outcome.lr_statistics) * counted
+            covered = _best_cover(evidence, constraints.required & counted, setting.rank)
+            within = replace(constraints, allowed=constraints.allowed & (covered | ~counted))
             outcome = self._search(sample, within, uniform_prior, budget, outcome.edges)
-        weights = self.weigh(sample, outcome.edges)
-        return Fit(weights, outcome.settled, finished=not budget.expired)
+        return Fit(_weights(sample, outcome), outcome.settled, finished=not budget.expired)
 
     def _search(
         self,
@@ -136,14 +136,9 @@ class HubSearch(Method[Sample]):
             return search(AdditiveObjective(sample, within, uniform_prior), *how)
         return search(Objective(sample, within, self.noise == "equal", uniform_prior), *how)
 
-    def weigh(self, sample: Sample, edges: Bools) -> Floats:
-        if isinstance(sample, Mixed):
-            return mixed_model(sample, edges).weights()
-        return super().weigh(sample, edges)
-
     def model(self, weights: Floats, sample: Sample) -> Model[Any]:
         if isinstance(sample, Mixed):
-            return mixed_model(sample, weights != 0)
+            return mixed_model(sample, weights != 0, Budget())
         return super().model(weights, sample)
 
     def doubts(self, sample: Sample, fit: Fit) -> list[str]:
@@ -152,10 +147,18 @@ class HubSearch(Method[Sample]):
         return []
 
 
-def mixed_model(sample: Mixed, edges: Bools) -> "MixedModel":
+def mixed_model(sample: Mixed, edges: Bools, budget: Budget) -> "MixedModel":
     from lowrankdag.methods.hub_search.mixed.model import MixedModel
 
-    return MixedModel(sample, edges)
+    return MixedModel(sample, edges, budget)
+
+
+def _weights(sample: Sample, outcome: "Outcome") -> Floats:
+    if isinstance(sample, Mixed):  # The partial correlations that would be as much evidence.
+        partial_r2 = -np.expm1(-outcome.lr_statistics / sample.efficiency / sample.rows)
+        return np.where(outcome.edges, np.sqrt(np.maximum(partial_r2, 1e-12)), 0.0)
+    edges = outcome.edges
+    return sample.strengths(edges) if isinstance(sample, Rows) else sample.regress(edges)
 
 
 def _best_cover(lr_statistics: Floats, required: Bools, size: int) -> Bools:

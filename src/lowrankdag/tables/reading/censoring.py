@@ -29,7 +29,7 @@ def with_bounds_filled(table: Table, censored: Sequence[Censored]) -> Table:
     if not censored:
         return table
     carried = table.changed(labels={each.name: each.cells for each in censored})
-    sample = carried.thinned(FITTED_ROWS)
+    sample = carried.subsample(FITTED_ROWS)
     values = sample.columns([each.name for each in censored])
     place = {name: j for j, name in enumerate(table.names)}
     stand_ins, notes, unmeasured, unstated = {}, [], {}, set()

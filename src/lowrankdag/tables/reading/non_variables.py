@@ -64,5 +64,5 @@ def _times_the_rows(table: Table, name: str) -> bool:
 
 
 def _is_sorted(table: Table, name: str, strictly: bool = False) -> bool:
-    steps = np.diff(table.thinned(table.rows if strictly else 100_000).columns([name])[:, 0])
+    steps = np.diff(table.subsample(table.rows if strictly else 100_000).columns([name])[:, 0])
     return bool(((steps >= 0).all() or (steps <= 0).all()) and (steps.all() or not strictly))

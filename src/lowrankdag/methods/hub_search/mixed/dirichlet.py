@@ -107,7 +107,8 @@ class Table:
         self._child, self._lookup = child, Lookup(seen, parents)
         counts = np.tile(prior, (self._lookup.size + 1, 1))
         np.add.at(counts, (self._lookup(seen), seen.codes[child]), 1)
-        self._logs = np.log(counts / counts.sum(axis=1, keepdims=True))
+        self.cells = seen.codes[list(parents)][:, self._lookup.examples].T
+        self.probabilities = counts / counts.sum(axis=1, keepdims=True)
 
     def log_density(self, cells: Cells) -> Floats:
-        return self._logs[self._lookup(cells), cells.codes[self._child]]
+        return np.log(self.probabilities[self._lookup(cells), cells.codes[self._child]])

@@ -1,22 +1,20 @@
 """The score of a child and its parents, in whichever form fits best, computed once."""
 
 from functools import lru_cache
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
 from lowrankdag.arrays import Floats
-from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
-from lowrankdag.methods.hub_search.mixed.dirichlet import Tables, blended
+from lowrankdag.methods.hub_search.mixed.columns import Columns
+from lowrankdag.methods.hub_search.mixed.dirichlet import Table, Tables, blended
 from lowrankdag.methods.hub_search.mixed.logit import Logit, is_affordable
 from lowrankdag.methods.hub_search.mixed.regression import Regression, linear_gains
 
 CACHE_BYTES = 2**28
 
 
-class Local(Protocol):
-    def log_density(self, cells: Cells) -> Floats:
-        """Of the child in each row, given its parents."""
+Local: TypeAlias = Regression | Logit | Table
 
 
 class Families:
@@ -65,7 +63,7 @@ class Families:
             if adds.any() and is_affordable(columns, child, parents):
                 slopes = columns.dof[child] * columns.dof
                 hoped = self._logit(child, parents).deviance + 0.7 * slopes * self._weight_penalty
-                hoped -= 1.3 * linear_gains(columns, child, parents)
+                hoped -= 1.3 * linear_gains(columns, child, columns.terms(parents))
                 deviances = np.where(adds, np.minimum(deviances, hoped), deviances)
             deviances -= self._weight_penalty * (len(parents) + 1)
             gains = self.deviance(child, parents) - deviances

@@ -36,14 +36,15 @@ class Imputation:
 
     def columns(self) -> Columns:
         cells = self._cells.copy() if self._missing else self._cells
-        return Columns(cells, self.coding, self._sample.polychoric)
+        return Columns(cells, self.coding, self._sample.polychoric, self._sample.covariates)
 
     def redraw(self, edges: Bools, budget: Budget, sweeps: int = SWEEPS) -> None:
         """Gibbs sweeps over the gaps, with the families fitted anew before each."""
         for _ in range(sweeps * self.has_gaps):
             if budget.expired:
                 return
-            columns = Columns(self._cells.copy(), self.coding)
+            columns = Columns(self._cells.copy(), self.coding, None, self._sample.covariates)
+            self._cells = columns.cells.copy()
             families, fitted = Families(columns), dict[int, Local]()
             for j, rows in self._missing.items():
                 touched = [j, *np.flatnonzero(edges[j]).tolist()]

@@ -8,6 +8,7 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.methods.hub_search.mixed import kernels
 from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns
 from lowrankdag.methods.hub_search.mixed.dirichlet import blended, multinomial_penalty
+from lowrankdag.tables.sampling import subsample_rows
 
 SLOPE_VARIANCE = 4.0  # Of the prior, for one level or one standard deviation of a parent.
 # Beyond these three a fit is slow, and only tables are tried.
@@ -43,14 +44,21 @@ class Logit:
             example[combination] = np.arange(columns.rows)
             cells, repeats = cells.of_rows(example[repeats > 0]), repeats[repeats > 0]
         rows = *self._design(cells), np.ascontiguousarray(cells.codes[child]), repeats
-        if (stride := len(repeats) // ROUGH_ROWS) > 1:
-            rough = [np.ascontiguousarray(each[::stride]) for each in rows]
-            self._maximise((*rough[:-1], rough[-1] * stride), SETTLED * stride)
-        deviance, occam, parameters = self._maximise(rows, SETTLED * max(stride, 1) ** 2)
+        if (times := len(repeats) // ROUGH_ROWS) > 1:
+            some = subsample_rows(len(repeats), len(repeats) // times)
+            self._maximise(
+                (*(each[some] for each in rows[:-1]), repeats[some] * times), SETTLED * times
+            )
+        deviance, occam, parameters = self._maximise(rows, SETTLED * max(times, 1) ** 2)
         occam -= np.log(counts).sum() - np.log(counts.sum())  # The intercepts are the shares.
         self.deviance = (
             deviance + blended(occam, parameters) + multinomial_penalty(columns.counts[child])
         )
+
+    @property
+    def log_odds(self) -> list[Floats]:
+        """Against level 0: the intercepts, then a block for each parent."""
+        return np.split(np.pad(self._slopes, ((0, 0), (1, 0))), self._first[:-1])
 
     def log_density(self, cells: Cells) -> Floats:
         terms, heights = self._design(cells)

@@ -31,8 +31,11 @@ class MixedObjective(Objective):
     def __init__(
         self, columns: Columns, efficiency: float, within: Constraints, uniform_prior: bool
     ) -> None:
-        stand_in = Moments(efficiency * columns.rows, np.zeros(columns.size), columns.association)
-        super().__init__(stand_in, within, equal_noise=False, uniform_prior=uniform_prior)
+        # Only the prior reads these moments, for how alike two variables are.
+        association = Moments(
+            efficiency * columns.rows, np.zeros(columns.size), columns.association
+        )
+        super().__init__(association, within, equal_noise=False, uniform_prior=uniform_prior)
         self.families, self._efficiency = Families(columns), efficiency
 
     def walker(self, score: Score, rng: np.random.Generator, budget: Budget) -> Any:
@@ -62,8 +65,10 @@ def search_mixed(
 
     with compile_notice("hub search for categories"):
         mixed, families = prepared()
-        if start is None and (~sample.discrete).sum() >= LINEAR_START_FROM:
-            start = _linear_start(families.columns, mixed.objective, effort, seed, budget)
+        # A root that is no continuous variable's possible parent has no part in that start.
+        among = np.asarray(within.allowed[:, ~sample.discrete].any(1) | within.allowed.any(0))
+        if start is None and (among & ~sample.discrete).sum() >= LINEAR_START_FROM:
+            start = _linear_start(families.columns, among, mixed.objective, effort, seed, budget)
         first = mixed.run(start)
         for _ in range(REDRAWS * imputation.has_gaps):
             imputation.redraw(first.edges, budget)
@@ -97,12 +102,15 @@ def _guess_depths(columns: Columns) -> Floats:
 
 
 def _linear_start(
-    columns: Columns, objective: Objective, effort: float, seed: int, budget: Budget
+    columns: Columns, among: Bools, objective: Objective, effort: float, seed: int, budget: Budget
 ) -> Bools:
     """What the linear kernels, which are far faster, find given the discrete variables."""
-    continuous, discrete = np.flatnonzero(~columns.discrete), np.flatnonzero(columns.discrete)
-    given, own, gram = tuple(discrete.tolist()), columns.first_term[continuous], columns.latent_gram
-    across = gram[np.ix_(columns.terms(given), own)]
+    continuous, discrete = (
+        np.flatnonzero(among & it) for it in (~columns.discrete, columns.discrete)
+    )
+    given, own = columns.terms(tuple(discrete.tolist())), columns.first_term[continuous]
+    gram = columns.partial_gram
+    across = gram[np.ix_(given, own)]
     left = gram[np.ix_(own, own)] - across.T @ solved(columns, gram, given, across)
     rows = max(objective.rows - columns.dof[discrete].sum(), 3)
     moments = Moments(rows, np.zeros(len(own)), left + 1e-9 * np.eye(len(own)))

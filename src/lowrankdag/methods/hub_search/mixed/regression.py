@@ -12,10 +12,12 @@ from scipy.linalg import lapack
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.methods.hub_search.mixed import kernels
-from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns, Lookup
+from lowrankdag.methods.hub_search.mixed.columns import BENDS, Cells, Columns, Lookup
+from lowrankdag.stats.splines import FUNCTION_PENALTY
 
 LEAST_LEFT = 1e-11  # Of the child's variance; less is rounding error.
 FORM_PENALTY = 4.0  # Asked of own variances, and of own slopes, beyond what their number asks.
+BEND_PENALTY = BENDS * FUNCTION_PENALTY
 SPARE_ROWS = 5  # A group needs so many more rows than slopes; smaller ones are pooled.
 
 
@@ -27,9 +29,8 @@ def block_penalty(gain: Floats | float, dof: Ints | int) -> Floats:
     return (dof - 1) * (1 + np.log(np.maximum(gain / dof, 1)))
 
 
-def solved(columns: Columns, gram: Floats, parents: tuple[int, ...], right: Floats) -> Floats:
-    """``right``, which is indexed by the parents' terms, over their covariance."""
-    terms = columns.terms(parents)
+def solved(columns: Columns, gram: Floats, terms: Ints, right: Floats) -> Floats:
+    """``right``, which is indexed by these terms, over their covariance."""
     if not len(terms):
         return right
     block, ridge = gram[terms[:, None], terms], 1e-13
@@ -57,12 +58,14 @@ class Regression:
         self._columns, self._child, self._parents = columns, child, parents
         self._numeric = [j for j in parents if not columns.discrete[j]]
         self._discrete = tuple(j for j in parents if columns.discrete[j])
-        gram, terms, own = columns.latent_gram, columns.terms(parents), columns.first_term[child]
-        self._slopes = slopes = solved(columns, gram, parents, gram[terms, own])
-        left = gram[own, own] - 2 * slopes @ gram[terms, own]
-        self.left = max(left + slopes @ gram[terms[:, None], terms] @ slopes, LEAST_LEFT)
+        self._bent = [j for j in parents if j in columns.bends]
+        slopes = self._solve()
+        if self._bent:
+            self._bent = self._clearly_bent(slopes)
+            slopes = self._solve()
 
-        self.deviance, self.effects, start = columns.rows * np.log(self.left), {}, 0
+        self.deviance = columns.rows * np.log(self.left) + BEND_PENALTY * len(self._bent)
+        self.effects, start = {}, 0
         for j in parents:
             end = start + columns.first_term[j + 1] - columns.first_term[j]
             self.effects[j], start = slopes[start:end], end
@@ -74,10 +77,28 @@ class Regression:
             saving = self._groups().saving
             self.deviance, self._grouped = self.deviance - saving, saving > 0
 
+    def _solve(self) -> Floats:
+        columns, gram = self._columns, self._columns.partial_gram
+        own, bends = columns.first_term[self._child], (columns.bends[j] for j in self._bent)
+        self._terms = terms = np.concatenate([columns.terms(self._parents), *bends])
+        self._slopes = slopes = solved(columns, gram, terms, gram[terms, own])
+        left = gram[own, own] - 2 * slopes @ gram[terms, own]
+        self.left = max(left + slopes @ gram[terms[:, None], terms] @ slopes, LEAST_LEFT)
+        return slopes
+
+    def _clearly_bent(self, slopes: Floats) -> list[int]:
+        """By a Wald test of each parent's bends."""
+        columns, count = self._columns, len(self._terms)
+        inverse = solved(columns, columns.partial_gram, self._terms, np.eye(count))
+        blocks = np.arange(count - BENDS * len(self._bent), count).reshape(-1, BENDS)
+        gains = (slopes[at] @ np.linalg.solve(inverse[np.ix_(at, at)], slopes[at]) for at in blocks)
+        least = BEND_PENALTY * self.left / columns.rows
+        return [j for j, gain in zip(self._bent, gains, strict=True) if gain > least]
+
     def gains(self) -> Floats:
         """About how much less the deviance would be with each variable as one more parent."""
         columns = self._columns
-        gains = linear_gains(columns, self._child, self._parents)
+        gains = linear_gains(columns, self._child, self._terms)
         if columns.may_vary[self._child]:
             # A discrete parent may change only the spread.
             errors, variances = self._errors(columns.cells, self._fitted_groups())
@@ -127,6 +148,14 @@ class Regression:
         for j in self._discrete:
             effects, roots = self.effects[j], self._columns.roots[j]
             total += (effects / roots - effects @ roots)[cells.codes[j]]
+        first = self._columns.first_term
+        if self._bent:
+            bends = self._terms >= first[-1]
+            total += self._slopes[bends] @ cells.bends[self._terms[bends] - first[-1]]
+        if len(cells.explained):
+            total += (
+                cells.explained[first[self._child]] - self._slopes @ cells.explained[self._terms]
+            )
         return total
 
     def _errors(self, cells: Cells, groups: _Groups | None) -> tuple[Floats, Floats | float]:
@@ -188,14 +217,14 @@ class Regression:
         return max([best, *savings], key=lambda each: each.saving)
 
 
-def linear_gains(columns: Columns, child: int, parents: tuple[int, ...]) -> Floats:
+def linear_gains(columns: Columns, child: int, terms: Ints) -> Floats:
     """Twice the log-likelihood that each variable would add to a linear fit of the child's terms.
 
     That is exact between continuous variables, and a guide otherwise.
     """
-    gram, terms, own = columns.latent_gram, columns.terms(parents), columns.terms((child,))
-    across = gram[terms]
-    slopes = solved(columns, gram, parents, across)
+    gram = columns.latent_gram if columns.discrete[child] else columns.partial_gram
+    own, across = columns.terms((child,)), gram[terms]
+    slopes = solved(columns, gram, terms, across)
     covariance = gram[own] - across[:, own].T @ slopes
     left = gram.diagonal() - np.einsum("ij,ij->j", across, slopes)
     left = columns.by_variable(left) / columns.dof
@@ -205,4 +234,8 @@ def linear_gains(columns: Columns, child: int, parents: tuple[int, ...]) -> Floa
     gains = -columns.rows * columns.dof[child] * np.log1p(-np.minimum(share, 1 - LEAST_LEFT))
     if columns.discrete[child]:
         return gains
+    if columns.bends:
+        bends = covariance[0, columns.first_term[-1] :].reshape(-1, BENDS)
+        bent = columns.rows * (bends**2).sum(axis=1) / max(left[child], LEAST_LEFT)
+        gains[list(columns.bends)] += np.maximum(1.5 * bent - BEND_PENALTY, 0)
     return np.where(columns.dof > 1, 1.2 * gains - block_penalty(gains, columns.dof), gains)

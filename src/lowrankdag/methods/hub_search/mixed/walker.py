@@ -91,7 +91,7 @@ class Chooser:
     def _hopes(self, family: Family) -> list[tuple[float, int]]:
         """The further parents that may be worth their penalty, with the cost hoped for."""
         child, size = family.child, len(family.parents)
-        if size == len(self._score.size_cost):
+        if size == len(self._score.size_cost) or self._score.edge_cost[child].min() == np.inf:
             return []
         change = self._score.edge_cost[child] + self._score.size_cost[size]
         change -= self._efficiency * self._families.gains(child, family.parents)

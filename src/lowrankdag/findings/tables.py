@@ -1,0 +1,100 @@
+"""The tables that a result holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
+
+from lowrankdag.findings.links import Link
+from lowrankdag.model.mechanisms import Mechanism
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Adjustment(NamedTuple):
+    """A remedy that was applied. The reason ends with the option that undoes it."""
+
+    kind: str
+    columns: list[str]
+    reason: str
+
+
+class Variable(NamedTuple):
+    """On the scale of its transform. Categories have mean 0 and standard deviation 1."""
+
+    name: str
+    mean: float
+    std: float
+    noise: float  # The standard deviation that its parents leave.
+    unit: str
+    categorical: bool
+
+
+class Curve(NamedTuple):
+    """A link whose weight is no slope, with the slope of the straight line that fits it best."""
+
+    source: str
+    target: str
+    slope: float
+    lag: int = 0
+
+
+class Profile(NamedTuple):
+    """Partial residuals: the target in bins of the source, less the effects of its other parents.
+
+    Numbers are in standard deviations from the variable's mean. For a categorical target,
+    ``means`` are the shares of rows that have ``level``.
+    """
+
+    source: str
+    target: str
+    bins: list[float] | list[str]  # The mean of each, or its label.
+    counts: list[int]
+    means: list[float]
+    stds: list[float]
+    level: str | None
+
+
+class Origin(NamedTuple):
+    """The file that the table was read from, without its folder."""
+
+    file: str
+
+
+class Resample(NamedTuple):
+    """The weights that a half of the rows gives to the instant and lagged links, in their order."""
+
+    weights: list[float]
+
+
+class Candidate(NamedTuple):
+    """A row of the ranking. Only the order of the scores has meaning."""
+
+    source: str
+    target: str
+    score: float
+
+
+@dataclass(frozen=True)
+class ResultTables:
+    """Each field is a list of named tuples of plain values, and is saved under its own name."""
+
+    links: list[Link] = field(default_factory=list)  # The graph's edges in their order come first.
+    mechanisms: list[Mechanism] = field(default_factory=list)
+    adjustments: list[Adjustment] = field(default_factory=list)
+    variables: list[Variable] = field(default_factory=list)  # In the order of the names.
+    curves: list[Curve] = field(default_factory=list)
+    profiles: list[Profile] = field(default_factory=list)
+    resamples: list[Resample] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
+    ranking: list[Candidate] = field(default_factory=list)
+
+
+def frame_of(rows: Sequence[Any], kind: Any, fields: Sequence[str] = ()) -> "pd.DataFrame":
+    """These fields of named tuples, or all. Numeric ones keep their type even with no rows."""
+    import pandas as pd
+
+    types = {int: int, bool: bool, float: float, float | None: float}
+    numeric = {name: types[of] for name, of in get_type_hints(kind).items() if of in types}
+    frame = pd.DataFrame(list(rows), columns=kind._fields).astype(numeric)
+    return frame[list(fields or kind._fields)]

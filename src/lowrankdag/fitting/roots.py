@@ -1,0 +1,175 @@
+"""Which roots act on each variable given its parents, and what that says of the directions.
+
+A discrete variable has those that the search gave it. A continuous one has every hidden cause, the
+earlier values that a stepwise regression selects, and the conditions that a test finds.
+"""
+
+from functools import cache, cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.fitting.targets import Response, TargetTest
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.cpdag import arrows_of, cpdag
+from lowrankdag.graph.rank import max_rank_of
+from lowrankdag.orient.arrows import Root
+from lowrankdag.orient.context import cheapest
+from lowrankdag.stats.covariates import Covariates
+from lowrankdag.stats.splines import Basis
+from lowrankdag.stats.stepwise import stepwise
+
+Family: TypeAlias = tuple[int, ...]  # The places of a variable's parents among the nodes.
+
+MAX_CELLS = 10**8  # Of the rows that are held in memory.
+DECISIVE = 4.0  # In deviance, between an edge's two directions.
+TESTED_BENDS = 6
+
+
+class Selection(NamedTuple):
+    roots: Family
+    cost: float
+
+
+def families_of(dag: Graph, size: int) -> list[Family]:
+    families: list[list[int]] = [[] for _ in range(size)]
+    for tail, head in sorted(arrows_of(dag)):
+        families[head].append(tail)
+    return list(map(tuple, families))
+
+
+class Roots:
+    def __init__(self, learner: Learner) -> None:
+        self.learner, self._dataset = learner, learner.dataset
+        self._size, self._conditions = len(self._dataset.names), self._dataset.having("condition")
+        self._lags, self._hidden = self._dataset.having("lag"), self._dataset.having("hidden")
+        self.select, self.response = cache(self._select), cache(self._response)
+
+    def families(self, dag: Graph) -> list[Family]:
+        """Each variable's parents in this graph, and then its roots."""
+        families = enumerate(families_of(dag, self._size))
+        return [(*parents, *self.select(child, parents).roots) for child, parents in families]
+
+    def directed(self) -> tuple[Graph, list[Root]]:
+        """The equivalent DAG that leaves the roots least to explain, and those that direct it."""
+        learner, dag, nodes = self.learner, self.learner.dag, self._dataset.nodes
+        if not (self._conditions or self._lags):
+            return dag, []
+        margins: Floats = np.zeros(len(dag.tails))
+        fitted = families_of(dag, self._size)
+        if not learner.method.settles_directions and learner.fit.undirected is None:
+            settled = cpdag(dag, ~learner.rules.allows(dag.heads, dag.tails)).directed
+            # An edge may be the wrong way round if one root seems to act on both its ends.
+            acting = [{*self.select(j, it).roots} - {*self._hidden} for j, it in enumerate(fitted)]
+            doubtful = [bool(self._lags or acting[i] & acting[j]) for i, j in arrows_of(dag)]
+
+            def cost(child: int, parents: Family) -> float:
+                unknown = learner.discrete[child] or learner.budget.expired
+                return np.nan if unknown else self.select(child, parents).cost
+
+            other, margins = cheapest(dag, settled, np.array(doubtful, bool), cost)
+            if learner.rank_cap is None or max_rank_of(other) <= learner.rank_cap:
+                dag = other
+            else:
+                margins[:] = 0
+        children: dict[int, list[int]] = {k: [] for k in (*self._conditions, *self._lags)}
+        for child, family in enumerate(self.families(dag)):
+            for k in children.keys() & family:
+                children[k].append(child)
+        # Which earlier values a number gets is too uncertain to direct edges by; the margin is not.
+        roots = [
+            Root([dag.names[j]], "time")
+            for j in np.unique(dag.heads[margins > DECISIVE])
+            if self._lags
+        ]
+        return dag, roots + [
+            Root([dag.names[j] for j in own], "time" if nodes[k].role == "lag" else "experiment")
+            for k, own in children.items()
+            if own and (nodes[k].role != "lag" or learner.discrete[own].any())
+        ]
+
+    @cached_property
+    def chosen(self) -> Bools:
+        """The rows that are held in memory."""
+        return self._dataset.subsample(MAX_CELLS // len(self._dataset.nodes))
+
+    @cached_property
+    def values(self) -> Floats:
+        """[term, row]."""
+        return np.ascontiguousarray(self.learner.terms.raw.only_rows(self.chosen).values().T)
+
+    @cached_property
+    def groups(self) -> list[Ints]:
+        return [codes[self.chosen] for codes in self._dataset.codes("group")]
+
+    @cached_property
+    def conditions(self) -> Ints:
+        """Each row's code; all zero if there is no experiment."""
+        return next(iter(self._dataset.codes("condition")), np.zeros_like(self.chosen, int))[
+            self.chosen
+        ]
+
+    def _select(self, child: int, parents: Family) -> Selection:
+        if not self._dataset.roots:
+            return Selection((), 0.0)
+        if self.learner.discrete[child]:
+            return Selection(tuple(k for k in self._searched[child] if k >= self._size), 0.0)
+        lags, cost = self._earlier(child, parents) if self._lags else ((), 0.0)
+        roots = (*lags, *self._hidden)
+        if not self._conditions:
+            return Selection(roots, cost)
+        response, nodes = self.response(child, (*parents, *roots)), self._dataset.nodes
+        targets = (k for k in self._conditions if response.touched[nodes[k].level])
+        return Selection((*roots, *targets), cost + response.cost)
+
+    @cached_property
+    def _searched(self) -> list[Family]:
+        return families_of(self.learner.joint_dag, self._size)
+
+    def _earlier(self, child: int, parents: Family) -> tuple[Family, float]:
+        learner, terms, names = self.learner, self.learner.terms, self._dataset.names
+        allowed = learner.root_constraints.allowed[np.array(self._lags) - self._size, child]
+        lags = np.array(self._lags)[allowed]
+        owners = np.repeat(lags, [len(terms.places[k]) for k in lags])
+        rows = learner.adjusted.moments.rows
+        # Extended BIC, but for the past of the family itself, which is not one guess among many.
+        near = {names[j] for j in (child, *parents)}
+        far = [self._dataset.nodes[k].name not in near for k in owners]
+        penalties = np.log(rows) + 2 * np.log(
+            np.where(far, max(len(owners), 1), 2 * (1 + len(parents)))
+        )
+        given = terms.of((*parents, *self._hidden))
+        cost, picked = stepwise(
+            terms.moments.correlation, rows, child, given, terms.of(lags), penalties
+        )
+        return tuple(np.unique(owners[picked]).tolist()), cost
+
+    def _response(self, child: int, parents: Family) -> Response:
+        """``parents`` has no conditions."""
+        learner, order = self.learner, self._by_condition
+        family = self.values[learner.terms.of((*parents, child))]
+        if self.groups:
+            family = Covariates(self.groups).residuals(family.T).T
+        rows = order[~np.isnan(family.sum(axis=0))[order]]
+        family = family.take(rows, axis=1)
+        if learner.is_curved and len(rows):
+            varying = (it for it in family[:-1] if it.std())
+            bends = [
+                Basis(z := (it - it.mean()) / it.std(), TESTED_BENDS)(z).T[1:] for it in varying
+            ]
+            family = np.vstack([*bends, family])
+        levels = [self._dataset.nodes[k].level for k in self._conditions]
+        possible, given = np.zeros((2, max(*levels, self.conditions.max()) + 1), bool)
+        possible[levels] = True
+        given[levels] = learner.root_constraints.required[
+            np.array(self._conditions) - self._size, child
+        ]
+        efficiency = learner.adjusted.moments.rows / self._dataset.rows
+        tests = len(levels) * self._size
+        return TargetTest(family, self.conditions[rows], possible, given, tests, efficiency).run()
+
+    @cached_property
+    def _by_condition(self) -> Ints:
+        return np.argsort(self.conditions, kind="stable")

@@ -1,0 +1,1 @@
+"""The remedies for measured tables. Each is a step from one dataset to the next."""

@@ -1,0 +1,1 @@
+"""Steps that detect context, and add it to the graph as roots."""

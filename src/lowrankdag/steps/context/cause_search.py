@@ -1,0 +1,172 @@
+"""The search for a graph together with its hidden causes.
+
+A new cause starts from what the strong edges leave unexplained. Expectation–maximisation and quick
+searches on the covariance given the causes then take turns, as the penalty of an edge comes down.
+"""
+
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.knowledge import Constraints
+from lowrankdag.running.budget import Budget
+from lowrankdag.stats.factor_model import FactorModel
+from lowrankdag.stats.moments import Moments
+
+STRONG = 8.0  # Edges that pay so many times their penalty are not patches for a hidden cause.
+REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
+NEAR = 0.4  # Of the penalty of one cause's loadings.
+MOST_ROUNDS, MANY_COLUMNS = 4, 150
+
+
+class State(NamedTuple):
+    edges: Bools
+    effects: Floats  # On the standardised variables.
+    cost: float
+
+
+class CauseSearch:
+    def __init__(
+        self, moments: Moments, constraints: Constraints, seed: int, budget: Budget
+    ) -> None:
+        self.moments, self.constraints, self.budget = moments, constraints, budget
+        self.rng = np.random.default_rng(seed)
+        self.correlation, self.rows = moments.correlation, moments.rows
+        self.size = len(moments.mean)
+
+    def without_causes(self) -> State:
+        nothing = np.zeros((0, self.size))
+        return self._judged(self._edges(nothing, 1.0, None), nothing)
+
+    def is_worth_trying(self, plain: State) -> bool:
+        """A cause pays for its loadings with weak edges that it saves, or with what they leave."""
+        model = FactorModel(self.correlation, plain.edges)
+        weak = self.rows * model.edge_strengths() < STRONG * 2 * np.log(self.rows)
+        chance = (1 + np.sqrt(self.size / self.rows)) ** 2  # The edge of Marchenko and Pastur.
+        return bool(
+            weak.sum() > self.size / 2 or model.residual_axis(plain.effects)[0] > 1.1 * chance
+        )
+
+    def best(self, plain: State, fewest: int, most: int) -> State:
+        best = latest = plain
+        # Edges can hide one cause while another is missing, so a near miss is followed up.
+        near_miss = NEAR * self.size * np.log(self.rows)
+        while len(latest.effects) < most:
+            self.budget.report("Looking for hidden causes", 1 - 2 / (2 + len(latest.effects)))
+            latest = self._with_another_cause(latest)
+            if len(latest.effects) <= fewest or latest.cost < best.cost:
+                best = latest
+            elif latest.cost > best.cost + near_miss or self.budget.expired:
+                break
+        if best is plain:
+            return plain
+        best = self._improved(best, max(fewest, 1), most)
+        if fewest or self.size > MANY_COLUMNS:
+            return best
+        return min(self._searched_in_full(), best, key=lambda state: state.cost)
+
+    def _searched_in_full(self) -> State:
+        """A cause must beat the best graph that has none, and not just a quick one."""
+        from lowrankdag.methods.hub_search.objective import Objective
+        from lowrankdag.methods.hub_search.search import search
+
+        objective = Objective(
+            self.moments, self.constraints, equal_noise=False, uniform_prior=False
+        )
+        edges = search(objective, 1.0, int(self.rng.integers(2**32)), self.budget).edges
+        return self._judged(edges, np.zeros((0, self.size)))
+
+    def _improved(self, best: State, fewest: int, most: int) -> State:
+        """Causes and hubs are easily taken for each other, so shake the two apart."""
+        shakes = (
+            self._with_a_hub_barred,
+            self._thinned,
+            self._without_hubs,
+            self._reheated,
+            self._with_a_cause_replaced,
+        )
+        # Each move, with the change that it makes to the number of causes.
+        moves = [(self._with_one_fewer, -1), *((shake, 0) for shake in shakes)]
+        moves.append((self._with_a_fresh_cause, 1))
+        for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
+            before = best
+            for move, change in moves:
+                if fewest <= len(best.effects) + change <= most and not self.budget.expired:
+                    other = move(best)
+                    best = other if other.cost < best.cost - REAL_GAIN else best
+            if best.cost > before.cost - WORTH_ANOTHER_ROUND:
+                break
+        return best
+
+    def _with_a_fresh_cause(self, state: State) -> State:
+        """From the table's own largest axis that the causes leave, with no edges to hide it."""
+        empty = np.zeros_like(state.edges)
+        _, effects = FactorModel(self.correlation, empty).residual_axis(state.effects)
+        return self._settled(empty, np.vstack([state.effects, effects]))
+
+    def _with_another_cause(self, state: State) -> State:
+        """From the largest axis of what the causes and the strong edges leave."""
+        strong = self._edges(state.effects, STRONG, state.edges)
+        _, effects = FactorModel(self.correlation, strong).residual_axis(state.effects)
+        return self._settled(strong, np.vstack([state.effects, effects]), warm=True)
+
+    def _with_a_hub_barred(self, state: State) -> State:
+        """If a large hub only stands in for a cause, the cause can now take its place."""
+        hub = np.argmax(state.edges.sum(axis=1) * self.rng.uniform(0.6, 1, self.size))
+        allowed, required = self.constraints.allowed.copy(), self.constraints.required
+        allowed[hub] = required[hub]
+        barred = copy(self)
+        barred.constraints = Constraints(allowed, required)
+        edges, effects, _ = barred._settled(state.edges & allowed, state.effects, warm=True)
+        return self._settled(edges, effects)
+
+    def _thinned(self, state: State) -> State:
+        kept = self.rng.random(state.edges.shape) < 0.5
+        return self._settled(state.edges & kept, state.effects)
+
+    def _without_hubs(self, state: State) -> State:
+        degree = state.edges.sum(axis=0) + state.edges.sum(axis=1)
+        kept = np.ones(self.size, bool)
+        kept[np.argsort(-(degree + 1) * self.rng.exponential(size=self.size))[:2]] = False
+        return self._settled(state.edges & kept & kept[:, None], state.effects)
+
+    def _reheated(self, state: State) -> State:
+        return self._settled(self._edges(state.effects, 2.5 * STRONG, None), state.effects)
+
+    def _with_a_cause_replaced(self, state: State) -> State:
+        return self._with_one_fewer(self._with_another_cause(state))
+
+    def _with_one_fewer(self, state: State) -> State:
+        effects = FactorModel(self.correlation, state.edges).strongest_first(state.effects)
+        return self._settled(state.edges, effects[:-1])
+
+    def _settled(self, edges: Bools, effects: Floats, warm: bool = False) -> State:
+        for penalty in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):
+            effects, _ = FactorModel(self.correlation, edges).fit(effects, self.rows, self.budget)
+            edges = self._edges(effects, penalty, edges if warm else None)
+        return self._judged(edges, effects)
+
+    def _edges(self, effects: Floats, penalty: float, start: Bools | None) -> Bools:
+        from lowrankdag.methods.hub_search.sketch import sketch
+
+        given = self.correlation - effects.T @ effects
+        rows = max(self.rows / penalty, min(self.rows, 20))
+        moments = replace(self.moments, rows=rows, covariance=given)
+        return sketch(moments, self.constraints, self.budget, start).edges
+
+    def _judged(self, edges: Bools, effects: Floats) -> State:
+        from lowrankdag.methods.hub_search.objective import Objective
+
+        effects, deviance = FactorModel(self.correlation, edges).fit(
+            effects, self.rows, self.budget
+        )
+        objective = Objective(
+            self.moments, self.constraints, equal_noise=False, uniform_prior=False
+        )
+        causes = len(effects)
+        loadings = causes * self.size - causes * (causes - 1) / 2
+        graph = objective.judge(edges, np.ones(self.size)).cost
+        return State(edges, effects, deviance + graph + objective.bic * loadings)

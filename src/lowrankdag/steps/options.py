@@ -1,0 +1,82 @@
+"""What the user asked to have adjusted."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from lowrankdag.errors import InputError, check_integer, suggestion
+
+MOST_LAGS = 50
+
+
+@dataclass(frozen=True)
+class AdjustOptions:
+    """``kinds`` are applied if the table gives evidence for them; the rest are applied as given."""
+
+    kinds: frozenset[str] = frozenset()
+    hidden: int | None = None
+    lags: int | None = None
+    groups: tuple[str, ...] | None = None
+    condition: str | None = None
+    targets: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    focus: str | None = None  # It must stay a variable.
+
+    @classmethod
+    def of(cls, adjust: Any, known: Sequence[str], hidden: Any, lags: Any, group: Any) -> Self:
+        kinds = set(_kinds(adjust, known))
+        given = {"hidden": hidden, "lags": lags, "groups": group}
+        for kind, value in given.items():
+            if isinstance(value, str) and value == "auto" and kind != "groups":
+                kinds.add(kind)
+                given[kind] = None
+            elif value is not None:
+                kinds.discard(kind)
+        for kind in ("hidden", "lags"):
+            if given[kind] is not None:
+                check_integer(kind, given[kind], 0)
+        if (given["lags"] or 0) > MOST_LAGS:
+            raise InputError(f"lags can be at most {MOST_LAGS}, not {lags}.")
+        return cls(frozenset(kinds), given["hidden"], given["lags"], _group_names(group))
+
+    def insists_on(self, kind: str) -> bool:
+        given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups}
+        return self.condition is not None if kind == "conditions" else bool(given.get(kind))
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns that are needed as labels, whatever they hold."""
+        return (*(self.groups or ()), *(() if self.condition is None else (self.condition,)))
+
+
+def _group_names(group: Any) -> tuple[str, ...] | None:
+    if group is None:
+        return None
+    if isinstance(group, str):
+        return (group,)
+    if isinstance(group, int) and not group:
+        return ()
+    if not isinstance(group, list | tuple) or not all(isinstance(name, str) for name in group):
+        raise InputError(f"group must be a column's name, a list of names, or 0, not {group!r}.")
+    return tuple(dict.fromkeys(group))
+
+
+def named_kinds(adjust: Any) -> list[str]:
+    if not isinstance(adjust, Collection) or not all(isinstance(word, str) for word in adjust):
+        raise InputError(f"adjust must be auto, none or a list of remedies, not {adjust!r}.")
+    return [word.strip() for word in (adjust.split(",") if isinstance(adjust, str) else adjust)]
+
+
+def _kinds(adjust: Any, known: Sequence[str]) -> list[str]:
+    words = named_kinds(adjust)
+    if words in (["auto"], ["none"]):
+        return list(known) * (words == ["auto"])
+    for word in words:
+        if word.removeprefix("no-") not in known:
+            raise InputError(
+                f"adjust must be auto, none, or some of {', '.join(known)}, all with or all "
+                f"without no- in front; not {word!r}.{suggestion(word, known)}"
+            )
+    refused = [word.removeprefix("no-") for word in words if word.startswith("no-")]
+    if 0 < len(refused) < len(words):
+        raise InputError("adjust lists either the remedies to try or those to leave out, not both.")
+    return [kind for kind in known if kind not in refused] if refused else words

@@ -1,0 +1,1 @@
+"""Steps that change the cells of a table, or their scale."""

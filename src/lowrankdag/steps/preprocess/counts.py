@@ -1,0 +1,86 @@
+"""Counts: the noise of counting hides a cause's true level, and its effects then seem to be linked.
+
+Poisson noise has a variance that the counts themselves give, so it can be taken out.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+from lowrankdag.arrays import Floats
+from lowrankdag.errors import counted
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.methods.base import Method
+from lowrankdag.model.dataset import Dataset, applying
+from lowrankdag.stats.em import filled, precision_of
+from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
+from lowrankdag.tables.table import Table
+
+MAX_REMOVED = 0.75  # Of the variance in any direction, to keep the covariance far from singular.
+NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.
+MIN_SHARE, MIN_COLUMNS = 0.1, 5
+
+
+class Counts(Step):
+    kind = "counts"
+
+    @staticmethod
+    def suits(method: Method) -> bool:
+        return not method.mechanisms.needs_rows
+
+    def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
+        size = len(dataset.numeric)
+        nodes = enumerate(dataset.nodes[:size])
+        transforms = {j: it.transform for j, it in nodes if it.transform and it.hermite is None}
+        if not transforms:
+            return NotNeeded()
+        counts = dataset.measured.only_rows(dataset.subsample()).values()
+        others = (counts < 0) | (np.abs(counts - np.rint(counts)) > 0)
+        is_count = np.isin(np.arange(size), list(transforms)) & (others.mean(axis=0) < 0.05)
+        # A few columns of whole numbers are more often rounded measurements.
+        if is_count.sum() < max(size / 2, MIN_COLUMNS):
+            return NotNeeded()
+        if pilot.innovations.moments.rows < 3 * size:
+            return Unsupported("Fewer than three rows a column are too few")
+        # A Poisson count y varies by √y, and so its rescaled value by half of this range.
+        counts, rescaled = np.where(others, np.nan, counts), applying(transforms)
+        above, below = (rescaled(np.maximum(counts + way * np.sqrt(counts), 0)) for way in (1, -1))
+        squares = ((above - below) / 2) ** 2
+        noise = np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
+        precision = precision_of(pilot.innovations.observed)
+        share = noise * precision.diagonal()
+        if np.quantile(share[is_count], 0.9) > NOT_POISSON or share[is_count].max() < MIN_SHARE:
+            return NotNeeded()
+        noise = np.where(is_count, noise / np.maximum(share, 1), 0)
+        root = np.sqrt(noise)
+        noise *= min(1, MAX_REMOVED / np.linalg.eigvalsh(precision * root * root[:, None])[-1])
+        # The noise is gone from the covariance, but not from its sampling error.
+        efficiency = dataset.efficiency * np.mean(1 - noise * precision.diagonal()) ** 2
+        names = [dataset.names[j] for j in np.flatnonzero(noise)]
+        reason = (
+            f"Read {counted(len(names), 'column')} of whole numbers as counts, and took Poisson "
+            "noise out of their variances, since it would link the effects of a common cause. "
+            "Undo with adjust=no-counts."
+        )
+        dataset = replace(dataset, table=_deconvolved(pilot, noise), efficiency=float(efficiency))
+        return Applied(dataset, names, reason)
+
+
+def _deconvolved(pilot: Learner, noise: Floats) -> Table:
+    """The rows, shrunk so that their covariance given the context has that much less variance."""
+    moments, table = pilot.innovations.observed, pilot.dataset.table
+    whole = moments.correlation + 1e-10 * np.eye(len(noise))
+    shares, axes = eigh(np.diag(noise / moments.std**2), whole)
+    shrinking = axes * (1 - np.sqrt(1 - np.clip(shares, 0, 1))) @ axes.T @ whole
+    shrinking = np.pad(
+        shrinking * moments.std / moments.std[:, None], ((0, 0), (0, len(table.names) - len(noise)))
+    )
+    precision, innovations = precision_of(moments), pilot.innovations.table
+
+    def blocks() -> Iterator[Floats]:
+        for block, own in zip(table.blocks(), innovations.blocks(), strict=True):
+            yield block - filled(own - moments.mean, precision) @ shrinking
+
+    return replace(table, blocks=blocks).stored()

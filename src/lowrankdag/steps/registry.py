@@ -1,0 +1,78 @@
+"""The steps, in the order in which each prepares the dataset for the next."""
+
+from typing import NamedTuple
+
+from lowrankdag.findings.tables import Adjustment
+from lowrankdag.fitting.learner import Learner
+from lowrankdag.steps import curves, penalty
+from lowrankdag.steps.base import MIN_ROWS, Applied, Outcome, Step, Unsupported
+from lowrankdag.steps.context import conditions, groups, hidden, lags
+from lowrankdag.steps.options import AdjustOptions
+from lowrankdag.steps.preprocess import counts, levels, margins, outliers
+
+STEPS: tuple[type[Step], ...] = (
+    conditions.Conditions,
+    groups.Groups,
+    margins.Margins,
+    levels.Levels,
+    outliers.Outliers,
+    lags.Lags,
+    counts.Counts,
+    hidden.Hidden,
+    curves.Curves,
+    penalty.Penalty,
+)
+ARROWS = "arrows"  # Not a step: testing each arrow against the rows, after the fit.
+KINDS = (*(step.kind for step in STEPS if step is not conditions.Conditions), ARROWS)
+OUT_OF_TIME = Unsupported("There was no time left")
+
+
+class Adjusted(NamedTuple):
+    learner: Learner
+    adjustments: list[Adjustment]
+    notices: list[str]  # Of all that was unsupported.
+    examined: set[str]  # The kinds that were applied, or found not to be needed.
+    distrust: str | None
+
+
+def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
+    place = {name: j for j, name in enumerate(learner.dataset.table.input_names)}
+    adjustments, unsupported, examined, distrust = [], dict[Unsupported, list[str]](), set(), None
+    for step in STEPS:
+        if step.kind not in options.kinds and not options.insists_on(step.kind):
+            continue
+        outcome = _outcome(step(options), learner)
+        if isinstance(outcome, Unsupported):
+            unsupported.setdefault(outcome, []).append(step.kind)
+            continue
+        examined.add(step.kind)
+        if isinstance(outcome, Applied):
+            columns = sorted(outcome.columns, key=place.__getitem__)
+            adjustments.append(Adjustment(step.kind, columns, outcome.reason))
+            learner, distrust = learner.on(outcome.dataset), outcome.distrust or distrust
+    notices = [
+        f"{it.reason} for the remed{'ies' if kinds[1:] else 'y'} {', '.join(kinds)}. {it.advice}"
+        for it, kinds in unsupported.items()
+    ]
+    return Adjusted(learner, adjustments, list(map(str.strip, notices)), examined, distrust)
+
+
+def _outcome(step: Step, learner: Learner) -> Outcome:
+    dataset = learner.dataset
+    if step.options.insists_on(step.kind):
+        return step.run(dataset, learner)
+    obstacles = {
+        Unsupported(f"With these options, {learner.method.name} has no use"): not step.suits(
+            learner.method
+        ),
+        Unsupported("A covariance matrix is not enough"): step.needs_rows
+        and not dataset.table.real_rows,
+        Unsupported("The table is too wide"): step.needs_covariance and dataset.sources,
+        Unsupported(f"Fewer than {MIN_ROWS} rows are too few"): dataset.rows < MIN_ROWS,
+        OUT_OF_TIME: learner.budget.expired,
+    }
+    outcome = next((it for it, holds in obstacles.items() if holds), None) or step.run(
+        dataset, learner
+    )
+    # If time ran out on the way, the pilot graph is better than none.
+    return OUT_OF_TIME if isinstance(outcome, Applied) and learner.budget.expired else outcome
