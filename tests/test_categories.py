@@ -256,8 +256,7 @@ def test_the_estimator_scores_categories_as_probabilities(tmp_path):
     ("options", "message"),
     [
         ({"method": "notears", "categorical": ["clinic"]}, "hub-search can"),
-        ({"lags": 1}, "numeric columns"),
-        ({"condition": "clinic"}, "numeric columns"),
+        ({"hidden": 1}, "numeric columns"),
     ],
 )
 def test_what_cannot_take_categories_says_so(options, message):

@@ -146,7 +146,13 @@ def test_a_saved_result_opens_whole(result, tmp_path):
 def test_format_version_2_opens_whole(tmp_path):
     sample = Path(__file__).with_name("saved") / "version-2.json"
     lrd.load(sample).save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(sample.read_bytes())
+    result, old = lrd.load(tmp_path / "again.json"), json.loads(sample.read_bytes())
+    for view in ("edges", "evidence", "adjustments", "lagged_edges", "targets", "ranking"):
+        assert getattr(result, view).to_dict("records") == old.pop(view)
+    text = (tmp_path / "again.json").read_text("utf-8").replace('"std', '"spread')
+    new = json.loads(text) | {"format_version": 2, "hidden": []}
+    assert {key: new[key] for key in old} == old
+    assert result.drivers("b").source.tolist() == ["c", "a"]
 
 
 def test_format_version_1_still_opens():
@@ -161,9 +167,10 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 4}, "Upgrade"),
         ({"names": ["a"]}, "damaged"),
         ({"rows": None}, "damaged"),
+        ({"edges": []}, "damaged"),
     ],
 )
 def test_a_later_or_damaged_result_is_refused(result, tmp_path, change, message):

@@ -55,7 +55,7 @@ def test_misfit_is_1_for_the_true_graph_and_high_under_a_hidden_cause():
 
     def misfit(values):
         moments = Moments.of([values])
-        return moments.deviance(*ends, moments.slopes(*ends))
+        return moments.residual_inflation(*ends, moments.slopes(*ends))
 
     assert misfit(data.to_numpy()) < 1.2
     assert misfit(data.to_numpy() + np.random.default_rng(0).normal(size=(500, 1))) > 5

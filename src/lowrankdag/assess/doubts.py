@@ -4,7 +4,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools
 from lowrankdag.errors import counted, listing
-from lowrankdag.fitting.diagnostics import ResidualDependence, curved_children
+from lowrankdag.fitting.diagnostics import ResidualDependence, curvature
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.stats.descriptive import standardised
 from lowrankdag.steps.base import MIN_ROWS
@@ -85,9 +85,9 @@ def _drift(learner: Learner) -> list[str]:
 
 
 def _curvature(learner: Learner) -> list[str]:
-    if not (curved := curved_children(learner, min_partial_r2=0.05)):
+    if not (found := curvature(learner, min_partial_r2=0.05)):
         return []
-    names = _listed(learner, np.isin(learner.dataset.numeric, curved))
+    names = _listed(learner, np.isin(learner.dataset.numeric, found.children))
     return [
         f"Clearly not linear in their parents: {names}. Try hub-search with mechanism additive."
     ]

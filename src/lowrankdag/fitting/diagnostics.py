@@ -1,6 +1,7 @@
 """What a fit leaves: residuals that still depend on each other, or that follow a curve."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -55,8 +56,8 @@ class ResidualDependence:
     rows: int
 
     @classmethod
-    def of(cls, learner: Learner, dag: Graph) -> "ResidualDependence":
-        dataset, left = learner.dataset, residuals(learner, dag)
+    def of(cls, learner: Learner, dag: Graph, left: Floats | None = None) -> "ResidualDependence":
+        dataset, left = learner.dataset, residuals(learner, dag) if left is None else left
         tested = np.arange(0, len(left.T), -(-len(left.T) // MAX_TESTED))
         left = left[:, tested]
         # A condition may change a variable's variance, and that is no misfit.
@@ -115,48 +116,60 @@ def _pairs(dag: Graph, size: int, tested: Ints) -> tuple[Bools, Bools]:
     return apart, joined | joined.T
 
 
-def curved_children(learner: Learner, min_partial_r2: float) -> list[str]:
-    """Those whose residuals follow the square or the cube of a parent, if enough of them do."""
+class Curvature(NamedTuple):
+    children: list[str]  # Those whose residuals follow the square or the cube of a parent.
+    persistence: float  # Of the noise: the dataset's, or 0 if the bends are clearer without it.
+    before: Floats  # The residuals,
+    after: Floats  # and what the parents' squares and cubes leave of them.
+
+
+def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
+    """If enough of the variables bend."""
     dataset, dag, size = learner.dataset, cpdag(learner.dag), len(learner.dataset.numeric)
     numeric = (dag.tails < size) & (dag.heads < size)
     tails, heads = dag.tails[numeric], dag.heads[numeric]
-    if not len(tails) or learner.discrete[heads].all():
-        return []
-    left, chosen = standardised(residuals(learner, learner.joint_dag)), dataset.subsample()
-    z = standardised(learner.adjusted.table.only_rows(chosen).values())
-    explained = np.zeros(len(tails))
-    for bends in _bends_in_context(learner, chosen, z):
-        shares = np.sum(
-            [(standardised(it).T @ left / len(z))[tails, heads] ** 2 for it in bends], 0
-        )
-        # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
-        for k in np.flatnonzero(~dag.directed[numeric]):
-            tail, head = z[:, tails[k]], z[:, heads[k]]
-            backwards = standardised(tail - head * np.mean(head * tail))
-            both = standardised(bends[:, :, heads[k]].T).T @ backwards / len(z)
-            shares[k] = min(shares[k], both @ both)
-        explained = np.maximum(explained, shares)
-    curved = np.unique(
-        heads[explained > max(chi2_critical(2, len(tails)) / len(z), min_partial_r2)]
-    )
-    enough = len(curved) >= MIN_CURVED * len(np.unique(heads))
-    return [dataset.names[j] for j in curved] if enough else []
+    if learner.discrete[heads].all():
+        return None
+    before, chosen = residuals(learner, learner.joint_dag), dataset.subsample()
+    left, z = standardised(before), standardised(learner.adjusted.table.only_rows(chosen).values())
+    kinds = _bends_by_persistence(learner, chosen, z)
+    shares = {
+        rho: ((it.mT @ left / len(z))[:, tails, heads] ** 2).sum(axis=0)
+        for rho, it in kinds.items()
+    }
+    persistence = max(shares, key=lambda rho: shares[rho].sum())
+    bends, explained = kinds[persistence], shares[persistence]
+    least = max(chi2_critical(2, len(tails)) / len(z), min_partial_r2)
+    # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
+    for k in np.flatnonzero(~dag.directed[numeric] & (explained > least)):
+        tail, head = z[:, tails[k]], z[:, heads[k]]
+        both = bends[:, :, heads[k]] @ standardised(tail - head * np.mean(head * tail)) / len(z)
+        explained[k] = min(explained[k], both @ both)
+    curved = np.unique(heads[explained > least])
+    if len(curved) < MIN_CURVED * len(np.unique(heads)):
+        return None
+    for child in curved:
+        terms = np.hstack(list(bends[:, :, tails[heads == child]]))
+        left[:, child] -= terms @ np.linalg.lstsq(terms, left[:, child])[0]
+    return Curvature([dataset.names[j] for j in curved], persistence, before, left + 0 * before)
 
 
-def _bends_in_context(learner: Learner, chosen: Bools, z: Floats) -> list[Floats]:
+def _bends_by_persistence(learner: Learner, chosen: Bools, z: Floats) -> dict[float, Floats]:
     """A condition or a hidden cause moves a parent along its curve, so these are of the values
     themselves; and in a series, of their steps too."""
     dataset = learner.dataset
     if not dataset.having("condition", "lag", "hidden"):
-        return [_bends(z)]
+        return {0.0: _bends(z)}
     columns, groups = dataset.columns(chosen), Covariates(dataset.codes("group")).of_rows(chosen)
 
     def at(role: Role, lag: int) -> Floats:
         values = [columns.get(Key(name, role, lag), np.zeros(len(z))) for name in dataset.numeric]
         return _bends(standardised(groups.residuals(np.array(values).T)))
 
-    now = at("variable", 0)
-    return [now, now - dataset.persistence * at("lag", 1)] if dataset.persistence else [now]
+    kinds = {0.0: at("variable", 0)}
+    if rho := dataset.persistence:
+        kinds[rho] = np.array(list(map(standardised, kinds[0.0] - rho * at("lag", 1))))
+    return kinds
 
 
 def _bends(z: Floats) -> Floats:
@@ -165,4 +178,4 @@ def _bends(z: Floats) -> Floats:
     squares = standardised(bounded**2 - z * np.mean(bounded**2 * z, axis=0))
     cubes = bounded * bounded * bounded
     cubes -= z * np.mean(cubes * z, axis=0) + squares * np.mean(cubes * squares, axis=0)
-    return np.array([squares, cubes])
+    return np.array([squares, standardised(cubes)])

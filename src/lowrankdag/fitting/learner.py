@@ -218,11 +218,12 @@ class Learner:
     def notices(self) -> list[str]:
         """The fit's own, and the context that the categories had to do without."""
         dataset = self.dataset
-        left = [k for k in dataset.roots if self.discrete.any() and k not in self.searched]
-        names = dict.fromkeys(
-            dataset.nodes[k].name if dataset.nodes[k].role == "lag" else dataset.nodes[k].column
-            for k in left
+        left = (
+            dataset.nodes[k]
+            for k in dataset.roots
+            if self.discrete.any() and k not in self.searched
         )
+        names = dict.fromkeys(it.column if it.role == "condition" else it.name for it in left)
         notice = (
             f"Too many levels or earlier values to act on the categories: {listing(names)}. Only "
             "numeric columns allow for them, so be wary of edges between categories."

@@ -141,10 +141,11 @@ class Model:
         kept = np.asarray(~np.isnan(values).any(axis=1) & (True if usable is None else usable))
         if kept.sum() < len(terms) + SPARE_ROWS:
             return None
-        if not self._terms.factors:
-            return Rows(values[kept])
-        factors = Covariates(self._terms.factors).of_rows(self._roots.chosen)
-        return PartialRows(values[kept], factors.of_rows(kept))
+        factors = Covariates(self._terms.factors).of_rows(self._roots.chosen).of_rows(kept)
+        rows = PartialRows(values[kept], factors) if factors.factors else Rows(values[kept])
+        if kept.all() and self._learner.is_curved:
+            rows.bases = list(map(self._roots.basis, terms.tolist()))
+        return rows
 
     @cached_property
     def _columns(self) -> Columns:

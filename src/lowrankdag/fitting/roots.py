@@ -18,7 +18,8 @@ from lowrankdag.graph.rank import max_rank_of
 from lowrankdag.orient.arrows import Root
 from lowrankdag.orient.context import cheapest
 from lowrankdag.stats.covariates import Covariates
-from lowrankdag.stats.splines import Basis
+from lowrankdag.stats.descriptive import standardised
+from lowrankdag.stats.splines import Basis, Rows
 from lowrankdag.stats.stepwise import stepwise
 
 Family: TypeAlias = tuple[int, ...]  # The places of a variable's parents among the nodes.
@@ -46,6 +47,7 @@ class Roots:
         self._size, self._conditions = len(self._dataset.names), self._dataset.having("condition")
         self._lags, self._hidden = self._dataset.having("lag"), self._dataset.having("hidden")
         self.select, self.response = cache(self._select), cache(self._response)
+        self.basis, self._bends = cache(self._basis), cache(self._bends_of)
 
     def families(self, dag: Graph) -> list[Family]:
         """Each variable's parents in this graph, and then its roots."""
@@ -149,17 +151,13 @@ class Roots:
     def _response(self, child: int, parents: Family) -> Response:
         """``parents`` has no conditions."""
         learner, order = self.learner, self._by_condition
-        family = self.values[learner.terms.of((*parents, child))]
+        terms = learner.terms.of((*parents, child)).tolist()
+        bends = map(self._bends, terms[:-1] * learner.is_curved)
+        family = np.vstack([*bends, self.values[terms]])
         if self.groups:
             family = Covariates(self.groups).residuals(family.T).T
         rows = order[~np.isnan(family.sum(axis=0))[order]]
         family = family.take(rows, axis=1)
-        if learner.is_curved and len(rows):
-            varying = (it for it in family[:-1] if it.std())
-            bends = [
-                Basis(z := (it - it.mean()) / it.std(), TESTED_BENDS)(z).T[1:] for it in varying
-            ]
-            family = np.vstack([*bends, family])
         levels = [self._dataset.nodes[k].level for k in self._conditions]
         possible, given = np.zeros((2, max(*levels, self.conditions.max()) + 1), bool)
         possible[levels] = True
@@ -169,6 +167,14 @@ class Roots:
         efficiency = learner.adjusted.moments.rows / self._dataset.rows
         tests = len(levels) * self._size
         return TargetTest(family, self.conditions[rows], possible, given, tests, efficiency).run()
+
+    def _basis(self, term: int) -> Basis:
+        seen = self.values[term][~np.isnan(self.values[term])]
+        return Rows(seen[:, None] if len(seen) else np.zeros((1, 1))).bases[0]
+
+    def _bends_of(self, term: int) -> Floats:
+        basis = self.basis(term)
+        return basis(standardised(self.values[term])).T[1 : min(basis.functions, TESTED_BENDS)]
 
     @cached_property
     def _by_condition(self) -> Ints:

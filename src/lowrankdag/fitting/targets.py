@@ -43,34 +43,38 @@ class TargetTest:
 
         The conditions that are not ``possible`` are the control; those ``given`` are known to act.
         """
-        self._family, self._codes, self._possible, self._given = family, codes, possible, given
+        self._codes, self._possible, self._given = codes, possible, given
         self._efficiency, self._penalties = efficiency, chdtri([1, 2], FALSE_TARGETS / tests)
         self._sizes = np.bincount(codes, minlength=len(given))
         self._means = np.array([self._sums(row) for row in family]) / np.maximum(self._sizes, 1)
+        self._within = family - np.repeat(self._means, self._sizes, axis=1)
+        self._gram, self._squares = self._within @ self._within.T, self._sums(self._within[-1] ** 2)
         self._single = len(codes) < 2 * np.count_nonzero(self._sizes)
 
     def run(self) -> Response:
         """At first the control is the baseline, or else the median; then all that are like it."""
         none = np.zeros_like(self._given)
-        first = self._judge(~self._possible, none if self._single else ~none, none)
-        return self._judge(~first.touched, first.touched, first.rescaled)
+        first = self._judge(~self._possible, none if self._single else ~none, none, False)
+        return self._judge(~first.touched, first.touched, first.rescaled, True)
 
-    def _judge(self, baseline: Bools, shifted: Bools, rescaled: Bools) -> Response:
-        family, codes, sizes, means = self._family, self._codes, self._sizes, self._means
-        pooled = means @ (sizes * ~shifted) / max(sizes @ ~shifted, 1)
-        usable = family - np.where(shifted, means, pooled[:, None])[:, codes]
-        usable = usable[:, ~rescaled[codes]] if rescaled.any() else usable
-        gram = usable @ usable.T
+    def _judge(self, baseline: Bools, shifted: Bools, rescaled: Bools, final: bool) -> Response:
+        """Slopes are from within conditions not ``rescaled``, and between those not ``shifted``."""
+        codes, sizes, means, within = self._codes, self._sizes, self._means, self._within
+        between = means - (means @ (sizes * ~shifted) / (int(sizes @ ~shifted) or 1))[:, None]
+        usable = within[:, ~rescaled[codes]] if rescaled.any() else None
+        gram = (self._gram if usable is None else usable @ usable.T) + between * (
+            sizes * ~shifted
+        ) @ between.T
         scale = np.sqrt(np.maximum(gram.diagonal()[:-1], 1e-300))
         inverse = np.linalg.pinv(gram[:-1, :-1] / scale / scale[:, None], 1e-14, hermitian=True)
         inverse /= scale * scale[:, None]
         contrast = np.r_[-inverse @ gram[:-1, -1], 1]
-        errors, levels = contrast @ family, contrast @ means
-        residuals, dof = errors - levels[codes], np.where(sizes >= MIN_ROWS, sizes - 1, 0)
-        left, own = (
-            self._sums(x**2) / np.maximum(dof, 1)
-            for x in (residuals, family[-1] - means[-1, codes])
+        residuals, levels = contrast @ within, contrast @ means
+        errors, dof = (
+            residuals + np.repeat(levels, sizes),
+            np.where(sizes >= MIN_ROWS, sizes - 1, 0),
         )
+        left, own = np.array([self._sums(residuals**2), self._squares]) / np.maximum(dof, 1)
 
         usual: Ints = sizes * baseline
         if usual.sum() >= 4 * MIN_ROWS and dof[baseline].any():
@@ -79,9 +83,7 @@ class TargetTest:
         else:
             usual, level = sizes, float(np.median(errors)) if len(errors) else 0.0
             noise = float(1.4826 * np.median(np.abs(errors - level))) ** 2 if len(errors) else 0.0
-        noise = float(
-            max(noise, TINY * own.max(), TINY**2 * np.max(family[-1] ** 2, initial=0), 1e-250)
-        )
+        noise = float(max(noise, TINY * own.max(), TINY**2 * np.max(means[-1] ** 2), 1e-250))
         efficiency = self._efficiency * self._serial_efficiency(residuals)
         count = int(usual.sum()) or 1
         moved = means[:-1] - means[:-1] @ usual[:, None] / count
@@ -100,7 +102,7 @@ class TargetTest:
         costs[1:, self._given] -= one
         costs[0, self._given] = costs[1:, ~self._possible] = np.inf
         choice = costs.argmin(axis=0)
-        if choice.any() and not _is_normal(errors[choice[codes] == 0]):
+        if final and choice.any() and not _is_normal(errors[choice[codes] == 0]):
             values, counts = _histograms(errors, codes, len(sizes))
             rest = counts[choice == 0].sum(axis=0)
             for k in np.flatnonzero((choice > 0) & ~self._given):

@@ -13,6 +13,7 @@ from lowrankdag.arrays import Floats
 from lowrankdag.tables.transforms import normal_scores
 
 KNOTS = ndtr(np.linspace(-3.2, 3.2, 65))  # The quantiles at which normal scores are kept.
+STRAY_ZEROS = 5e-4  # Fewer are no part of the distribution, and have no logarithm.
 MIDDLE = 0.4  # In normal scores each way; the derivative of ranks needs some width.
 
 
@@ -22,7 +23,7 @@ class Log(NamedTuple):
 
     @classmethod
     def of(cls, ordered: Floats) -> "Log":
-        shift = ordered[ordered > 0][0] / 2 if (ordered == 0).any() else 0.0
+        shift = ordered[ordered > 0][0] / 2 if np.mean(ordered == 0) > STRAY_ZEROS else 0.0
         return cls(float(ordered[len(ordered) // 2]), float(shift))
 
     def __call__(self, values: Floats) -> Floats:

@@ -47,9 +47,11 @@ def level_means(
         for k, codes in enumerate(factors):
             totals = counts = np.zeros_like(means[k])
             for rows, block in blocks():
-                left = block - _fitted(means, factors, rows)
-                totals = totals + sums_by(codes[rows], len(totals), np.nan_to_num(left))
-                counts = counts + sums_by(codes[rows], len(totals), 1.0 - np.isnan(left))
+                left = block - _fitted(means, factors, rows) if len(factors) > 1 else block
+                seen = ~np.isnan(left)
+                left, seen = (left, seen[:, :1]) if seen.all() else (np.where(seen, left, 0), seen)
+                totals = totals + sums_by(codes[rows], len(totals), left)
+                counts = counts + sums_by(codes[rows], len(totals), 1.0 * seen)
             means[k] = means[k] + totals / np.maximum(counts, 1)
         if all(
             np.abs(a - b).max(initial=0) <= 1e-9 * np.abs(a).max(initial=0)
@@ -97,6 +99,8 @@ class Covariates:
         return centred if self.columns is None else centred - self._axes @ (self._axes.T @ centred)
 
     def _centred(self, values: Floats) -> Floats:
+        if not self.factors and not np.isnan(total := values.sum(axis=0)).any():
+            return values - total / max(len(values), 1)
         factors = self.factors or [np.zeros(len(values), np.int64)]
         return values - _fitted(level_means(lambda: [(slice(None), values)], factors), factors)
 

@@ -28,8 +28,10 @@ class Basis:
         self._mixing = np.zeros((0, 0))
         if distinct < 3 or size < 2:
             return
+        from scipy.interpolate import BSpline
+
         breaks = np.unique(np.quantile(z, np.linspace(0, 1, max(size - 1, 2))))
-        self._knots = np.pad(breaks, 3, "edge")
+        self._splines = BSpline(np.pad(breaks, 3, "edge"), np.eye(len(breaks) + 2), 3)
         splines = self._splines(z)
         self._mean, self._slope = splines.mean(axis=0), z @ splines / len(z)
         bends = splines - self._mean - np.outer(z, self._slope)
@@ -53,11 +55,6 @@ class Basis:
             values[:, 1 : self.functions] = bends @ self._mixing
         return values
 
-    def _splines(self, z: Floats) -> Floats:
-        from scipy.interpolate import BSpline
-
-        return BSpline(self._knots, np.eye(len(self._knots) - 4), 3)(z)
-
 
 class AdditiveFit(NamedTuple):
     """One variable's fit, on the standardised scale."""
@@ -74,7 +71,7 @@ class Rows:
     def __init__(self, values: Floats, n_effective: float | None = None) -> None:
         """``worth`` is the number of rows that they count as, if that is fewer than there are."""
         self.values = self.levels = values
-        self.moments = Moments.of([values])
+        self.moments = self._unit = Moments.of([values])
         if n_effective is not None:
             self.moments = replace(self.moments, rows=n_effective)
         self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
@@ -160,10 +157,11 @@ class Rows:
 
     @cached_property
     def bases(self) -> list[Basis]:
-        return [Basis(column, self.size) for column in self.standardise(self.values).T]
+        z = (self.levels - self._unit.mean) / self._unit.std
+        return [Basis(column, self.size) for column in z.T]
 
     def _basis_at(self, j: int, values: Floats) -> Floats:
-        return self.bases[j]((values - self.moments.mean[j]) / self.moments.std[j])
+        return self.bases[j]((values - self._unit.mean[j]) / self._unit.std[j])
 
 
 class PartialRows(Rows):
@@ -183,12 +181,8 @@ class PartialRows(Rows):
     ) -> None:
         steps = levels if earlier is None else levels - persistence * earlier
         super().__init__(covariates.residuals(steps), n_effective)
-        self.levels, self._levels, self._covariates = levels, Rows(levels), covariates
+        self.levels, self._unit, self._covariates = levels, Moments.of([levels]), covariates
         self._earlier, self._persistence = earlier, persistence
-
-    @cached_property
-    def bases(self) -> list[Basis]:
-        return self._levels.bases
 
     def expand(self, other: Rows, rows: slice | Bools = slice(None)) -> Floats:
         assert isinstance(other, PartialRows)
@@ -196,15 +190,15 @@ class PartialRows(Rows):
         return np.hstack(list(partial[:, rows] @ self._whitening))
 
     def _basis_at(self, j: int, values: Floats) -> Floats:
-        return self._levels._basis_at(j, values) @ self._whitening[j]
+        return super()._basis_at(j, values) @ self._whitening[j]
 
     def _partial(self, other: "PartialRows") -> Floats:
         """For each variable, a matrix of rows by basis functions."""
         blocks = []
         for j, column in enumerate(other.levels.T):
-            block = self._levels._basis_at(j, column)
+            block = super()._basis_at(j, column)
             if other._earlier is not None:
-                block -= self._persistence * self._levels._basis_at(j, other._earlier[:, j])
+                block -= self._persistence * super()._basis_at(j, other._earlier[:, j])
             blocks.append(block)
         left = other._covariates.residuals(np.hstack(blocks))
         return left.reshape(len(left), -1, self.size).swapaxes(0, 1)

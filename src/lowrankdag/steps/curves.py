@@ -2,20 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from lowrankdag.errors import counted, listing
-from lowrankdag.fitting.diagnostics import ResidualDependence, curved_children
+from lowrankdag.fitting.diagnostics import ResidualDependence, curvature
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.fitting.roots import families_of
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.model.dataset import Dataset
-from lowrankdag.stats.splines import PartialRows
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 
 MIN_PARTIAL_R2 = 0.01  # That a bend must have.
 MAX_INFLATION = 2.0  # If the residuals stay more dependent than this, curves were not the trouble.
+# The share of a larger dependence that may be left by cubics, and then by splines.
+AFTER_CUBICS, AFTER_SPLINES = 0.7, 0.25
 
 
 class Curves(Step):
@@ -27,18 +25,20 @@ class Curves(Step):
         return open_to_curves and not method.settles_directions
 
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
-        if not (curved := curved_children(pilot, MIN_PARTIAL_R2)):
+        if not (found := curvature(pilot, MIN_PARTIAL_R2)):
             return NotNeeded()
+        curved, dag = found.children, pilot.joint_dag
         which = f"{counted(len(curved), 'variable')} clearly bend ({listing(sorted(curved), 4)})"
         advice = f"The effects on {which}, and are not linear as fitted."
         if len(dataset.numeric) > HubSearch(mechanism="additive").most_columns:
             return Unsupported("There are too many columns", advice)
-        additive = pilot.on(replace(dataset, curved=True))
-        if dataset.persistence and isinstance(additive.sample, PartialRows):
-            # It may be the variables that persist, and not their noise.
-            other = pilot.on(replace(dataset, curved=True, persistence=0.0))
-            additive = min(additive, other, key=lambda each: _deviance(each, pilot))
-        if ResidualDependence.of(additive, pilot.joint_dag).inflation > MAX_INFLATION:
+        additive = pilot.on(replace(dataset, curved=True, persistence=found.persistence))
+        # Cubics are cheap, and show whether splines are worth trying.
+        before, after = (ResidualDependence.of(pilot, dag, it).inflation for it in found[2:])
+        if after > max(MAX_INFLATION, AFTER_CUBICS * before) or (
+            ResidualDependence.of(additive, dag).inflation
+            > max(MAX_INFLATION, AFTER_SPLINES * before)
+        ):
             return Unsupported("Too much else is wrong", advice)
         reason = (
             f"Fitted smooth curves in place of straight lines, since the effects on {which}. A "
@@ -46,8 +46,3 @@ class Curves(Step):
             "Undo with mechanism=linear."
         )
         return Applied(additive.dataset, curved, reason)
-
-
-def _deviance(additive: Learner, pilot: Learner) -> float:
-    families = enumerate(families_of(pilot.dag, len(pilot.dataset.names)))
-    return sum(np.log(additive.sample.fit_smoothly(*each).unexplained) for each in families)

@@ -83,10 +83,11 @@ class CauseSearch:
         """Causes and hubs are easily taken for each other, so shake the two apart."""
         shakes = (
             self._with_a_hub_barred,
-            self._thinned,
+            self._with_half_the_edges,
             self._without_hubs,
             self._reheated,
             self._with_a_cause_replaced,
+            self._tilted_from_a_hub,
         )
         # Each move, with the change that it makes to the number of causes.
         moves = [(self._with_one_fewer, -1), *((shake, 0) for shake in shakes)]
@@ -123,7 +124,20 @@ class CauseSearch:
         edges, effects, _ = barred._settled(state.edges & allowed, state.effects, warm=True)
         return self._settled(edges, effects)
 
-    def _thinned(self, state: State) -> State:
+    def _tilted_from_a_hub(self, state: State) -> State:
+        """A cause that all but is a hub of half the table: turn it away from the hub, each way."""
+        hub = int(state.edges.sum(axis=1).argmax())
+        if 2 * state.edges[hub].sum() < self.size:
+            return state
+        # In this rotation, only the first cause goes with the hub.
+        first, *others = np.linalg.svd(state.effects[:, [hub]])[0].T @ state.effects
+        along = self.correlation[hub]
+        across = (first - first[hub] * along) / np.sqrt(max(1 - first[hub] ** 2, 1e-3))
+        starts = (0.9 * np.vstack([0.8 * across + way * along, *others]) for way in (-0.6, 0.6))
+        found = (self._settled(self._edges(it, STRONG, None), it, warm=True) for it in starts)
+        return min(found, key=lambda each: each.cost)
+
+    def _with_half_the_edges(self, state: State) -> State:
         kept = self.rng.random(state.edges.shape) < 0.5
         return self._settled(state.edges & kept, state.effects)
 

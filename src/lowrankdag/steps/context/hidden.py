@@ -1,5 +1,7 @@
 """Hidden common causes, X = XW + FΛ + E. Each becomes a dense root, whose column is imputed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lowrankdag.arrays import Floats
@@ -77,10 +79,23 @@ def _imputed(pilot: Learner, model: FactorModel, effects: Floats) -> Floats:
     kept = [1 if node.hermite is None else node.hermite[0] for node in dataset.nodes[:size]]
     precision, cross = precision_of(moments), effects * kept * moments.std
     variances, axes = np.linalg.eigh(np.eye(len(effects)) - cross @ precision @ cross.T)
-    blocks = (filled(block - moments.mean, precision) for block in innovations.table.blocks())
-    means = np.vstack([block @ precision @ cross.T for block in blocks])
-    noise = np.random.default_rng([pilot.method.seed, 5]).normal(size=means.shape)
-    causes = means + noise @ (axes * np.sqrt(np.maximum(variances, 0)) @ axes.T)
+    noise = np.random.default_rng([pilot.method.seed, 5]).normal(size=(dataset.rows, len(effects)))
+
+    def deviations() -> Iterator[tuple[slice, Floats]]:
+        for rows, block in innovations.table.placed_blocks():
+            yield rows, filled(block - moments.mean, precision)
+
+    def times(slopes: Floats) -> Floats:
+        return np.vstack([block @ slopes for _, block in deviations()])
+
+    if dataset.rows > 2 * size:  # Then the noise can be made unrelated to the variables exactly.
+        noise -= times(
+            precision @ sum(block.T @ noise[rows] for rows, block in deviations()) / len(noise)
+        )
+        noise = np.linalg.qr(noise - noise.mean(axis=0))[0] * np.sqrt(len(noise))
+    causes = times(precision @ cross.T) + noise @ (
+        axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+    )
     if len(dataset.names) == size and not dataset.having("condition"):
         return causes
 

@@ -90,20 +90,27 @@ def _with_lags(pilot: Learner, previous: Ints, lags: int, lagged: Bools) -> Data
     if kept.sum() < 4:
         raise InputError(f"lags={lags} leaves only {counted(int(kept.sum()), 'row')} to fit.")
     variables = np.flatnonzero(lagged)
-    dense = kept.sum() >= ROWS_FOR_EACH_SLOPE * lags * len(pilot.terms.of(variables))
+    dense = int(kept.sum()) >= ROWS_FOR_EACH_SLOPE * lags * len(pilot.terms.of(variables))
     joint = with_earlier(dataset.table, previous, range(1, lags + 1), kept)
     roots, places, labels = [], list(range(size)), dict(joint.labels)
     for lag in range(1, lags + 1):
-        for j in variables.tolist():
-            node = dataset.nodes[j]
-            key = Key(node.name, "lag", lag)
-            roots.append(replace(node, key=key, column=column_for(key), dense=bool(dense)))
+        earlier = steps_back(previous, np.flatnonzero(kept), lag)
+        # Where a series runs through groups, an earlier value holds its own group's shift.
+        for k in (*variables.tolist(), *dataset.having("group")):
+            node = dataset.nodes[k]
+            key = Key(node.name, "group" if node.role == "group" else "lag", lag)
             if node.nominal:
                 codes, levels, _ = dataset.table.labels[node.column]
-                earlier = codes[steps_back(previous, np.flatnonzero(kept), lag)]
-                labels[column_for(key)] = Labels(earlier, levels, "identifier")
+                if node.role == "group" and np.array_equal(codes[earlier], codes[kept]):
+                    continue
+                labels[column_for(key)] = Labels(codes[earlier], levels, "identifier")
             else:
-                places.append(lag * size + j)
+                places.append(lag * size + k)
+            roots.append(
+                replace(
+                    node, key=key, column=column_for(key), dense=node.dense or dense, drawn=False
+                )
+            )
     names = (*dataset.numeric, *(node.column for node in roots if not node.nominal))
     table = replace(joint.in_order(np.array(places, np.int64)), names=names, labels=labels).stored()
 

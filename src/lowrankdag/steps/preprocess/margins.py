@@ -72,7 +72,6 @@ class Margins(Step):
             for words, logged in (("logarithms", True), ("normal scores", False))
             if (names := sorted(dataset.names[j] for j in best if best[j] == logged))
         )
-        # A logarithm makes room for zeros only if the subsample had some.
         lowest = dataset.table.summary.lowest
         undefined = lowest[np.isnan(applying(transforms)(lowest[None])[0])]
         lost = " and ".join(
