@@ -8,6 +8,7 @@ from numba import njit
 from numba.core import event
 
 from lowrankdag.errors import log
+from lowrankdag.running.kernel_cache import KernelCache
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -21,11 +22,12 @@ _uncached: set[Callable[..., Any]] = set()
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls. It is compiled at first use, and cached if there is a place."""
+    dispatcher = njit(**_OPTIONS)(function)
     try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # Numba found no folder to write in.
+        dispatcher._cache = KernelCache(function)  # As cache=True sets Numba's own.
+    except (RuntimeError, OSError):  # There is no folder to write in, or no source to read.
         _uncached.add(function)
-        return njit(**_OPTIONS)(function)
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
