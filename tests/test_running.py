@@ -58,6 +58,30 @@ def test_with_nowhere_to_write_a_kernel_runs_uncached_and_says_so(tmp_path):
     assert not run()
 
 
+def test_a_change_in_another_file_or_a_damaged_cache_leads_to_compiling(tmp_path):
+    (package := tmp_path / "sums").mkdir()
+    (package / "factor.py").write_text("FACTOR = 2")
+    (package / "middle.py").write_text("from sums.factor import FACTOR")
+    source = KERNEL.replace("2 * x", "FACTOR * x")
+    (package / "kernel.py").write_text("from sums.middle import FACTOR" + source)
+
+    def run():
+        command = [sys.executable, "-B", "-c", "import sums.kernel"]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        return int(done.stdout), b"Compiling" in done.stderr
+
+    assert run() == (42, True)
+    (package / "factor.py").write_text("FACTOR = 3")
+    assert run() == (63, True)
+    (index,), (code,) = (tmp_path.rglob(pattern) for pattern in ("*.nbi", "*.nbc"))
+    index.write_bytes(index.read_bytes()[:40])
+    assert run() == (63, True)
+    code.write_bytes(code.read_bytes().replace(b"\x7fELF", b"\0ELF").replace(b"double", b"triple"))
+    assert run() == (63, True)
+    assert run() == (63, False)
+
+
 def test_a_function_apart_gives_its_result_or_its_error_or_is_stopped():
     assert until(time.time() + 60, partial(os.write, 1, b"noise")) == 5
     with pytest.raises(ZeroDivisionError):
@@ -74,11 +98,12 @@ def started(*command):
             process.kill()
 
 
-def test_a_scheduler_needs_no_lowrankdag_and_one_with_no_workers_keeps_the_time_limit():
+def test_a_scheduler_needs_no_lowrankdag_and_one_with_no_workers_keeps_the_time_limit(caplog):
     data, _ = low_rank_problem(8, 2, 2, 100)
     with started("-c", BARE_SCHEDULER) as scheduler:
         address = scheduler.stdout.readline().strip()
         assert not lrd.learn(data, "notears", scheduler=address, time_limit=0.5).finished
+        assert f"{address} has no workers" in caplog.text
         local = "--host", "127.0.0.1", "--no-nanny", "--dashboard-address", "127.0.0.1:0"
         with started("-m", "distributed.cli.dask_worker", address, "--nthreads", "1", *local):
             result = lrd.learn(data, "notears", rank=[1, 2], scheduler=address, time_limit=120)

@@ -1,7 +1,6 @@
 """Tasks on a Dask cluster that the user has started."""
 
 import importlib.metadata
-import math
 import operator
 import pickle
 import platform
@@ -10,12 +9,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from lowrankdag.errors import InputError, require
+from lowrankdag.errors import InputError, log, require
 
 S = TypeVar("S")
 T = TypeVar("T")
 
 GRACE = 2.0  # Seconds for a task that has met the deadline to hand in what it has.
+PATIENCE = 5.0  # Seconds between looks at whether there are workers.
 
 
 def on_cluster(
@@ -28,7 +28,7 @@ def on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach the scheduler at {address}: {error}") from None
     with client:
-        _check_workers(client)
+        staffed = _check_workers(client, address)
 
         def remote(value: Any) -> Any:
             # Sent as bytes, it is opened by a worker, and the scheduler needs no lowrankdag. As a
@@ -39,11 +39,17 @@ def on_cluster(
         data = remote(shared)
         futures = [client.submit(operator.call, remote(task), data, pure=False) for task in tasks]
         for future in futures:
-            left = max(deadline + GRACE - time.time(), 0.1)
+            while not future.done():
+                left = deadline + GRACE - time.time()
+                try:
+                    future.exception(max(min(left, PATIENCE), 0.1))
+                except TimeoutError:
+                    if left <= PATIENCE:
+                        return
+                    if bool(client.nthreads()) != staffed:
+                        staffed = _check_workers(client, address)
             try:
-                yield future.result(None if left == math.inf else left)
-            except TimeoutError:
-                return
+                yield future.result()
             except (ImportError, AttributeError, pickle.UnpicklingError) as error:
                 raise InputError(
                     f"A worker could not run a fit ({error}). Install the same lowrankdag there, "
@@ -51,10 +57,14 @@ def on_cluster(
                 ) from None
 
 
-def _check_workers(client: Any) -> None:
+def _check_workers(client: Any, address: str) -> bool:
+    """Whether there are any. One with other versions than ours is an error."""
+    workers = client.get_versions(packages=["lowrankdag"])["workers"]
+    if not workers:
+        log.warning("The scheduler at %s has no workers. Waiting for one to join.", address)
     python = ".".join(platform.python_version_tuple()[:2])
     ours = {"python": python, **{name: _version(name) for name in ("lowrankdag", "distributed")}}
-    for worker, found in client.get_versions(packages=["lowrankdag"])["workers"].items():
+    for worker, found in workers.items():
         theirs = dict(found["packages"])
         theirs["python"] = ".".join(theirs["python"].split(".")[:2])
         for name, version in ours.items():
@@ -64,6 +74,7 @@ def _check_workers(client: Any) -> None:
                     f"The worker at {worker} has {has}, but this is {name} {version}. "
                     "Install the same version on both."
                 )
+    return bool(workers)
 
 
 def _version(package: str) -> str | None:
