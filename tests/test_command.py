@@ -157,3 +157,39 @@ def test_codes_for_gaps_and_counts_are_flags(tmp_path):
     notices = run("learn", path, "--missing", "-2,refused", "--counts", "n").stderr
     assert "stand for 600" in notices
     assert "Missing: 19 cells" in notices
+
+
+def test_an_input_is_not_overwritten_under_another_name(call, tmp_path):
+    os.link("data.csv", "same.csv")  # As Data.csv is data.csv where case does not matter.
+    before = (tmp_path / "data.csv").read_bytes()
+    for flag in ("-o", "--ranking"):
+        assert "would be overwritten" in call(f"learn data.csv --method pc {flag} same.csv")[2]
+    with (tmp_path / "data.csv").open() as file:
+        assert "would be overwritten" in run("learn", "-", "-o", "data.csv", stdin=file).stderr
+    assert (tmp_path / "data.csv").read_bytes() == before
+    call("simulate --nodes 4 --degree 1 -o sim")
+    before = (tmp_path / "sim/data.csv").read_bytes()
+    assert "would be overwritten" in call("simulate --graph sim/truth.json --seed 1 -o sim")[2]
+    assert (tmp_path / "sim/data.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("line", ["learn", "learn data.csv", "learn data.csv -o", "rank"])
+def test_an_error_shows_control_characters_as_escapes(call, line):
+    code, _, err = call(line, "x\x1b]0;title\a\u202e")
+    assert code == 2
+    assert r"x\x1b]0;title\x07\u202e" in err
+
+
+def test_a_terminal_gets_escapes_and_a_pipe_the_names(call, monkeypatch):
+    draw(COLLIDER).rename(columns={"a": "a\x1b[2J"}).to_csv("data.csv", index=False)
+    assert "a\x1b[2J,c" in call("learn data.csv --method pc")[1]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert r"a\x1b[2J,c" in call("learn data.csv --method pc")[1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_arguments_that_are_not_utf8(call, tmp_path):
+    (tmp_path / "data.csv").rename(name := os.fsdecode(b"\xe4pfel.csv"))
+    assert call(f"learn {name} --method pc -o g.json -o g.html --title {name}")[0] == 0
+    assert "pfel.csv" in (tmp_path / "g.html").read_text("utf-8")
+    assert lrd.load("g.json").names == list("abc")

@@ -1,4 +1,5 @@
 from itertools import combinations
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -69,3 +70,11 @@ def test_a_large_graph_with_no_edges_has_a_picture():
     nothing = lrd.Graph.from_matrix(np.zeros((70, 70)))
     figure = lrd.simulate_data(nothing, 10)[1].plot()
     assert "Showing 0 of 70 variables" in figure.axes[0].get_legend().get_title().get_text()
+
+
+def test_an_svg_is_xml_whatever_the_names_and_the_title(tmp_path):
+    graph = lrd.Graph.from_edges([("bell\a", "half\udc80")])
+    result = lrd.Result(graph, "drawn", {}, "", True, True, 0)
+    result.save(path := tmp_path / "g.svg", title="red\x1b[31m")
+    assert ElementTree.parse(path).getroot().tag.endswith("svg")
+    assert all(text in path.read_text() for text in (r"bell\x07", r"half\udc80", r"red\x1b"))

@@ -5,12 +5,16 @@ import importlib
 import logging
 import math
 import numbers
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
 log = logging.getLogger("lowrankdag")
+
+# Controls but for tab and newline, overrides of the direction of writing, and what is not Unicode.
+_UNPRINTABLE = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 
 
 class InputError(ValueError):
@@ -51,6 +55,11 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     quoted = [repr(name) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
+
+
+def printable(text: str) -> str:
+    """With escapes for the characters that would steer a terminal, or that XML cannot hold."""
+    return re.sub(_UNPRINTABLE, lambda match: ascii(match[0])[1:-1], text)
 
 
 def counted(number: int, noun: str) -> str:

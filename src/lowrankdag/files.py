@@ -3,7 +3,6 @@
 import bz2
 import codecs
 import gzip
-import io
 import lzma
 import os
 import re
@@ -13,7 +12,7 @@ import tempfile
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -32,13 +31,16 @@ BYTE_ORDER_MARKS = {
 }
 CODE_PAGES = ["cp932", "cp949", "cp950", "gbk", "koi8_r", *(f"cp{k}" for k in range(1250, 1258))]
 CHUNK = 2**21
+UNPACKED_IN_MEMORY = 2**24
+PACKED = ("", ".gz", ".bz2", ".xz")
 UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
 }
 
 _progress: ContextVar[Callable[[str, float], None] | None] = ContextVar("progress", default=None)
+_inputs: ContextVar[list[os.stat_result] | None] = ContextVar("inputs", default=None)
 
 
 @contextmanager
@@ -56,29 +58,50 @@ def report(done: float) -> None:
         progress("Reading", done)
 
 
-class _Unpacked(io.RawIOBase):
-    """A compressed stream's content, as long as it stays within the limit."""
+@contextmanager
+def sparing_inputs() -> Iterator[None]:
+    """No file that is read in this block can be written in it, under whatever name."""
+    token = _inputs.set([])
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
 
-    def __init__(self, packed: IO[bytes], content: IO[bytes]) -> None:
-        self._content, self._packed_size = content, os.fstat(packed.fileno()).st_size
 
-    def readable(self) -> bool:
-        return True
+def is_same_file(one: PathLike, other: PathLike) -> bool:
+    """Links, and file systems that ignore case, give one file several names."""
+    try:
+        return Path(one).samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
 
-    def seekable(self) -> bool:
-        return True
 
-    def seek(self, offset: int, whence: int = 0) -> int:
-        if whence == os.SEEK_END:
-            while self.read(CHUNK):
-                pass
-        return self._content.seek(offset, whence)
+class _Unpacked(tempfile.SpooledTemporaryFile[bytes]):
+    """A compressed stream's content. It is unpacked once, since each seek back would start anew."""
 
-    def readinto(self, buffer: Any) -> int:
-        data = self._content.read(min(len(buffer), CHUNK))
-        limits.check_expansion(self._packed_size, self._content.tell())
-        buffer[: len(data)] = data
-        return len(data)
+    packed_size: int
+
+    def fill(self, packed: IO[bytes], unpack: Callable[[IO[bytes]], Any]) -> None:
+        self.packed_size = stored_size(packed)
+        with unpack(packed) as content:
+            while chunk := content.read(CHUNK):
+                limits.check_expansion(self.packed_size, self.tell() + len(chunk))
+                self.write(chunk)
+                if self.packed_size > CHUNK and (progress := _progress.get()):
+                    progress("Unpacking", packed.tell() / self.packed_size)
+        self.seek(0)
+
+
+def stored_size(stream: IO[bytes]) -> int:
+    """The bytes that the file behind a stream from ``open_bytes`` takes up."""
+    if isinstance(stream, _Unpacked):
+        return stream.packed_size
+    return os.fstat(stream.fileno()).st_size
+
+
+def file_name(path: PathLike) -> str:
+    """The last part of the path, with an escape for each byte that is not UTF-8."""
+    return os.fsencode(Path(path).name).decode(errors="backslashreplace")
 
 
 def extension(path: PathLike) -> str:
@@ -94,14 +117,18 @@ def open_bytes(path: PathLike) -> Iterator[IO[bytes]]:
             stream: IO[bytes] = (
                 sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
             )
+            if (inputs := _inputs.get()) is not None:
+                with suppress(OSError):  # Standard input need not be a file.
+                    inputs.append(os.fstat(stream.fileno()))
             if path == "-" or not stream.seekable():
                 piped, stream = stream, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(piped, stream)
                 stream.seek(0)
             for signature, unpack in UNPACKERS.items():
-                if re.match(signature, peek(stream, 8)):
-                    content = stack.enter_context(unpack(stream))
-                    stream = io.BufferedReader(_Unpacked(stream, content))
+                if re.match(signature, peek(stream, 10)):
+                    content = stack.enter_context(_Unpacked(UNPACKED_IN_MEMORY))
+                    content.fill(stream, unpack)
+                    stream = content
                     break
             yield stream
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
@@ -160,11 +187,15 @@ def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
         # A last \r may be the first half of a line end.
         end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
-        if end:
+        # Only the line that began in earlier chunks can be longer than a chunk.
+        if len(rest) + len(chunk) > limits.LINE_BYTES:
+            length = len(rest) + len(re.split(rb"[\r\n]", chunk, maxsplit=1)[0])
+            if length > limits.LINE_BYTES and not rest.endswith(b"\r"):
+                raise limits.past("A line", limits.LINE_BYTES, "bytes")
+        if end or rest.endswith(b"\r"):
             yield rest + chunk[:end]
-        rest = chunk[end:] if end else rest + chunk
-        if len(rest) > limits.LINE_BYTES:
-            raise limits.past("A line", limits.LINE_BYTES, "bytes")
+            rest = b""
+        rest += chunk[end:]
     if rest:
         yield rest
 
@@ -195,9 +226,9 @@ def reading_as(kind: str) -> Iterator[None]:
     """Blame the file for any error: each library has its own ways to fail on a damaged one."""
     try:
         yield
-    except InputError:
+    except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic in a compiled reader is not an Exception.
         raise InputError(f"Cannot read the file as {kind}: {error}") from None
 
 
@@ -206,6 +237,8 @@ def check_writable(path: PathLike) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder.")
+    if target.exists() and any(os.path.samestat(target.stat(), it) for it in _inputs.get() or ()):
+        raise InputError(f"{path} is an input, and would be overwritten.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: there is no folder {target.parent}.")
     if not os.access(target.parent, os.W_OK):
@@ -233,7 +266,8 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_whole(path: PathLike, content: str | bytes) -> None:
-    data = content.encode() if isinstance(content, str) else content
+    # A file's name or an argument that is not UTF-8 comes with lone surrogates.
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with replacing(path) as stream:
         stream.write(gzip.compress(data, mtime=0) if str(path).lower().endswith(".gz") else data)
 

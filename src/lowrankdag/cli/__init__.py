@@ -23,15 +23,18 @@ def main() -> None:
 
 def _run() -> None:
     from lowrankdag.cli.app import app
+    from lowrankdag.cli.console import say
     from lowrankdag.errors import InputError
+    from lowrankdag.files import sparing_inputs
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        app(prog_name="lowrankdag")
+        with sparing_inputs():
+            app(prog_name="lowrankdag")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}")
         sys.exit(MISTAKE)
     except MemoryError:
         print("Error: out of memory. Try fewer columns or fewer jobs.", file=sys.stderr)

@@ -1,13 +1,12 @@
-"""What goes to standard error: notices and progress."""
+"""What goes to the terminal: tables, notices and progress."""
 
 import logging
-import re
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lowrankdag.errors import log
+from lowrankdag.errors import log, printable
 from lowrankdag.running.budget import Progress
 
 SECONDS_BETWEEN_LINES = 2.0
@@ -17,9 +16,9 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def printable(text: str) -> str:
-    """A name must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+def print_table(text: str) -> None:
+    """A pipe or a file gets the names exactly as they are."""
+    sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
 
 
 class _Notices(logging.Handler):

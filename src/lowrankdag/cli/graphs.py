@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from lowrankdag.cli.console import printable, say, showing_notices
-from lowrankdag.errors import InputError, counted
+from lowrankdag.cli.console import print_table, say, showing_notices
+from lowrankdag.errors import InputError, counted, printable
+from lowrankdag.files import check_writable
 
 GRAPH = "A saved result, an edge list, an adjacency CSV, GraphML, GML, Tetrad text or BIF."
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -111,6 +112,7 @@ def simulate(
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {output}: {error.strerror}.") from None
+    check_writable(output / "truth.json")  # Before its table is replaced.
     if untidy:
         write_untidy(output / "data.csv", data, seed)
     else:
@@ -124,4 +126,5 @@ def simulate(
 
 
 def _show(value: Any, lines: list[str], as_json: bool) -> None:
-    print(json.dumps(asdict(value), ensure_ascii=False) if as_json else printable("\n".join(lines)))
+    text = json.dumps(asdict(value), ensure_ascii=False) if as_json else printable("\n".join(lines))
+    print_table(text + "\n")

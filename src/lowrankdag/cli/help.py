@@ -6,6 +6,8 @@ from typing import Any
 from typer import Option
 from typer.core import TyperCommand
 
+from lowrankdag.errors import printable
+
 
 def group(heading: str) -> Callable[..., Any]:
     """A maker of options that are listed under this heading."""
@@ -20,6 +22,14 @@ def group(heading: str) -> Callable[..., Any]:
 
 class GroupedCommand(TyperCommand):
     """Typer shows headings only in its boxed style, which is slow to load and cuts long lines."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:  # The parser quotes a stray argument as it came.
+            if message := vars(error).get("message"):
+                vars(error)["message"] = printable(message)
+            raise
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -1,16 +1,16 @@
 """The commands that make a result, and its report."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from lowrankdag.cli.console import say, showing_notices, showing_progress
+from lowrankdag.cli.console import print_table, say, showing_notices, showing_progress
 from lowrankdag.cli.help import group
 from lowrankdag.cli.values import PARSERS
 from lowrankdag.errors import InputError
+from lowrankdag.files import is_same_file
 
 EVERYDAY = group("Everyday")
 KNOWN = group("What you know; experiments and genes")
@@ -19,7 +19,7 @@ READING = group("Reading the table (guessed unless given)")
 RUNNING = group("Running")
 METHODS = group("Methods")
 
-DATA = "CSV or other text, a workbook, Parquet, npy, h5ad or 10x's files; - for stdin."
+DATA = "CSV or other text, a workbook, Parquet, Feather, npy, h5ad or 10x's files; - for stdin."
 FORMATS = (
     "Where to save; may be repeated. The extension picks the format: .json (the whole result), "
     ".csv, .adj.csv, .graphml, .gml, .dot, .dagitty, .tetrad, .png, .svg, .pdf, .html. Without it, "
@@ -72,7 +72,8 @@ def learn(
         list[str] | None, READING("More columns that are categories; none sets text aside.", "A,B")
     ] = None,
     missing: Annotated[
-        list[str] | None, READING("More codes for a gap; none guesses no code.", "-999,X")
+        list[str] | None,
+        READING("More codes for a gap; with none, none is guessed.", "-999,X"),
     ] = None,
     transpose: Annotated[bool, READING("The variables are in rows.", "", "--transpose")] = False,
     counts: Annotated[
@@ -147,12 +148,13 @@ def learn(
     for path in outputs:
         result.save(path, title=title)
     if ranking:
+        _refuse_overwriting([ranking], outputs)  # Only now do they exist to be compared.
         write_ranking(ranking, annex_of(result).ranking)
         outputs.append(ranking)
     if focus is not None:
         _print_drivers(result, focus)
     elif not output and not ranking:
-        sys.stdout.write(edge_table(result))
+        print_table(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
     if outputs and not quiet:
@@ -184,7 +186,7 @@ def _print_drivers(result: Any, name: str) -> None:
 
     fields = driver_fields(result)
     rows = ([x if x == x else "" for x in row[: len(fields)]] for row in drivers_of(result, name))
-    sys.stdout.write(csv_text([fields, *rows]))
+    print_table(csv_text([fields, *rows]))
 
 
 def _page(path: Path) -> Path:
@@ -204,5 +206,5 @@ def _check_outputs(outputs: list[Path], title: str | None, sources: list[Any]) -
 
 def _refuse_overwriting(outputs: list[Path], sources: list[Any]) -> None:
     for path in outputs:
-        if any(source and Path(source).resolve() == path.resolve() for source in sources):
+        if any(source and is_same_file(source, path) for source in sources):
             raise InputError(f"{path} is an input or another output, and would be overwritten.")

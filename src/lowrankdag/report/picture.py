@@ -14,7 +14,7 @@ from matplotlib.patches import FancyBboxPatch, Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from lowrankdag.errors import listing, log
+from lowrankdag.errors import listing, log, printable
 from lowrankdag.findings.core import Findings
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.report import style, view
@@ -28,7 +28,7 @@ POINTS = 0.72  # In a pixel.
 
 def picture(found: Findings, kind: str, title: str | None) -> bytes:
     content, figure = io.BytesIO(), draw(found)
-    if title:
+    if title := printable(title or ""):
         figure.axes[0].set_title(
             title, pad=14, parse_math=False, usetex=False, fontfamily=_fonts(title)
         )
@@ -44,7 +44,7 @@ def draw(found: Findings, axes: Any = None) -> Any:
     edges = view.edges_among(graph, nodes, facts.strength).tolist()
     labels = [_label(graph.names[j]) for j in nodes]
     said = caption(found, len(nodes), len(edges))
-    notes = [line for sentence in said for line in textwrap.wrap(sentence, 120)]
+    notes = [line for sentence in said for line in textwrap.wrap(printable(sentence), 120)]
     fonts = _fonts("".join(labels + notes))
     ends = [(nodes.index(graph.tails[k]), nodes.index(graph.heads[k])) for k in edges]
     layout = lay_out(_text_widths(labels, fonts), ends, WIDTH)
@@ -133,7 +133,7 @@ def _keys(signs: set[str], strokes: set[str], with_hubs: bool, scale: float) -> 
 
 
 def _label(name: str) -> str:
-    name = " ".join(name.splitlines())
+    name = printable(" ".join(name.splitlines()))
     return name if len(name) <= LONGEST_NAME else f"{name[:30]}…{name[31 - LONGEST_NAME :]}"
 
 
