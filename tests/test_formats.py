@@ -4,12 +4,14 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pydot
 import pytest
 from causallearn.utils.TXT2GeneralGraph import txt2generalgraph
 from support import AWKWARD_NAMES, COLLIDER, draw, marked
 
 import lowrankdag as lrd
+from lowrankdag.exchange.tables_out import write_data
 from lowrankdag.files import replacing
 
 EDGES = COLLIDER | {"cd": -2, "de": 1, "ef": 1, "xy": 1}
@@ -189,3 +191,22 @@ def test_pictures(result, tmp_path):
         tag for tag in ("<b>", "<script") if tag in (tmp_path / "graph.svg").read_text("utf-8")
     ]
     assert sorted(text.get_text() for text in result.plot().axes[0].texts) == sorted(AWKWARD_NAMES)
+
+
+@pytest.mark.parametrize("ending", [".csv", ".tsv", ".adj.csv"])
+def test_no_cell_is_a_formula_under_another_separator(tmp_path, ending):
+    names = ["x;=1+1", "y,@SUM(1)", 'z;"+1', "w\t-1", "v;'=1", "u\n=1"]
+    graph = lrd.Graph.from_edges([("hub", name) for name in names])
+    lrd.Result(graph, "drawn", {}, "", True, True, 0).save(path := tmp_path / f"g{ending}")
+    for separator in ",;\t":
+        with path.open(newline="") as file:
+            cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(tuple("=+-@"))]
+    assert set(lrd.read_graph(path).names) == {"hub", *names}
+
+
+def test_simulated_levels_stay_text(tmp_path):
+    data = pd.DataFrame({"sign": pd.Categorical(["=A1", "+", "b;@c"] * 5), "x": range(-7, 8)})
+    write_data(path := tmp_path / "data.csv", data)
+    assert path.read_text().split()[1:4] == ["'=A1,-7", "'+,-6", "b;'@c,-5"]
+    assert set(lrd.read_table(path).labels["sign"].levels) == set(data.sign)

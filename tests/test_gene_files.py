@@ -155,3 +155,86 @@ def test_b_subtilis(public_data):
     table = lrd.read_table(path, transpose=True)
     assert table.names == tuple(expected)
     assert np.allclose(table.values(), expected, rtol=1e-14)
+
+
+def lines_in(path, lines):
+    path.write_text("".join("\t".join(map(str, line)) + "\n" for line in lines))
+    return path
+
+
+def test_geo_keeps_every_channel_and_every_repeat_of_a_characteristic(tmp_path):
+    said = [("ch1", "pq"), ("ch2", "rs"), ("ch1", "tu")]
+    lines = [
+        [f"!Sample_characteristics_{ch}", *[f"agent: {x}" for x in xs] * 15] for ch, xs in said
+    ]
+    lines += [["!series_matrix_table_begin"], ["ID_REF", *CELLS], *zip(GENES, BODY, strict=True)]
+    table = lrd.read_table(lines_in(tmp_path / "geo.txt", [*lines, ["!series_matrix_table_end"]]))
+    levels = {name: "".join(it.levels) for name, it in table.labels.items()}
+    assert levels == {"agent": "pq", "agent_ch2": "rs", "agent (2)": "tu"}
+
+
+@pytest.mark.parametrize(
+    ("start", "head", "said"),
+    [
+        ([["#1.2"], [4, 30]], ["NAME", "Description"], []),
+        ([["#1.3"], [4, 30, 0, 0]], ["id"], []),
+        ([["#1.3"], [4, 30, 2, 1]], ["id", "entrez", "score"], [["lane", "na", "na", *"12" * 15]]),
+        ([], ["Geneid", "Chr", "Start", "End", "Strand", "Length"], []),
+    ],
+)
+def test_samples_are_taken_by_place_whatever_their_names(tmp_path, start, head, said):
+    samples = ["cold_start", "tail_length", "gc", "Total", *CELLS[4:]]
+    rows = [[gene, *[5] * (len(head) - 1), row] for gene, row in zip(GENES, BODY, strict=True)]
+    lines = [*start, [*head, *samples], *said, *rows]
+    table = lrd.read_table(lines_in(tmp_path / "t.txt", lines))
+    assert_is_the_counts(table)
+    assert [it.codes.tolist() for it in table.labels.values()] == [[0, 1] * 15] * len(said)
+    if start:
+        with pytest.raises(lrd.InputError, match=r"GCT file promises \(4, 30\).*\(3, 30\)"):
+            lrd.read_table(lines_in(tmp_path / "t.txt", lines[:-1]))
+
+
+def test_tallies_of_reads_are_not_genes():
+    tallies = ["N_noFeature", "N_unmapped", "__ambiguous", "no_feature", "ambiguous"]
+    data = pd.DataFrame(
+        np.random.default_rng(0).poisson(50, (30, 7)), CELLS, [*tallies, "N", "MYC"]
+    )
+    for table in (lrd.read_table(data), lrd.read_table(data.T, transpose=True)):
+        assert table.names == ("N", "MYC")
+        assert mentions(table, "N_unmapped")
+
+
+def test_10x_features_that_are_not_genes_are_set_aside(tmp_path):
+    kinds, names = ["Gene Expression"] * 3 + ["Antibody Capture"], ["TP53", "MAX", "MYC", "CD3"]
+    matrix = sparse.csc_array(COUNTS.T.astype(np.uint32))
+    io.mmwrite(tmp_path / "matrix.mtx", matrix)
+    lines_in(tmp_path / "features.tsv", zip("wxyz", names, kinds, strict=True))
+    with h5py.File(path := tmp_path / "t.h5", "w") as file:
+        for part in ("data", "indices", "indptr", "shape"):
+            file[f"matrix/{part}"] = getattr(matrix, part)
+        texts = {"features/name": names, "features/feature_type": kinds, "barcodes": CELLS}
+        for part, cells in texts.items():
+            file[f"matrix/{part}"] = np.array(cells, "S")
+    cells = anndata.AnnData(matrix.T, var=pd.DataFrame({"feature_types": kinds}, names))
+    for data in (tmp_path, path, cells):
+        assert lrd.read_table(data).set_aside == {"CD3": "Antibody Capture, not genes"}
+        assert_is_the_counts(lrd.read_table(data, columns=names), tuple(names))
+
+
+def test_older_hdf5_files_are_read_or_refused_by_name(tmp_path):
+    matrix = sparse.csc_array(COUNTS.T)
+    with h5py.File(path := tmp_path / "t.h5", "w") as file:
+        for part in ("data", "indices", "indptr", "shape"):
+            file[f"mm10/{part}"] = getattr(matrix, part)
+        for part, cells in {"gene_names": GENES, "genes": list("wxyz"), "barcodes": CELLS}.items():
+            file[f"mm10/{part}"] = np.array(cells, "S")
+    assert_is_the_counts(lrd.read_table(path))
+    with h5py.File(path, "a") as file:
+        file.copy("mm10", "hg19")
+    with pytest.raises(lrd.InputError, match="several genomes: 'hg19', 'mm10'"):
+        lrd.read_table(path)
+    with h5py.File(path, "w") as file:
+        file["X"] = COUNTS
+        file["obs"], file["var"] = (np.array(x, [("index", "S9")]) for x in (CELLS, GENES))
+    with pytest.raises(lrd.InputError, match=r"anndata 0\.6"):
+        lrd.read_table(path)

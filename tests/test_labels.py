@@ -82,3 +82,48 @@ def test_thinning_reaches_the_whole_table():
     table = lrd.read_table(DATA).thinned(6)
     assert np.array_equal(table.columns(["a"])[:, 0], DATA.a[5::10])
     assert spelled(table.labels["patient_id"]) == DATA.patient_id[5::10].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "levels", "said"),
+    [
+        ("arm", ["sham", "Sham.", "high  dose", "HIGH dose"], ("HIGH dose", "Sham."), "one level"),
+        ("arm", ["wt", "WT", "ko", "ko"], ("ko", "WT"), "one level"),
+        ("dose", ["5", "5.0", "10", "10"], ("5", "10"), "one level"),
+        ("plot", ["1.1", "1.10", "2", "2"], ("1.1", "1.10", "2"), "kept apart"),
+        ("arm", ["BB", "Bb", "bb", "bb"], ("BB", "Bb", "bb"), "kept apart"),
+        ("subject", ["xY", "Xy", "zz", "zz"], ("Xy", "xY", "zz"), "kept apart"),
+    ],
+)
+def test_spellings_of_a_label_are_joined_or_kept_apart_with_a_notice(name, cells, levels, said):
+    for column in (cells * 15, pd.Categorical(cells * 15)):
+        table = lrd.read_table(draw(CHAIN, 60).assign(**{name: column}), labels=[name])
+        assert table.labels[name].levels == levels
+        assert mentions(table, "spelling", said)
+
+
+@pytest.mark.parametrize("option", ["labels", "categorical", "exclude"])
+def test_with_missing_none_only_an_empty_cell_of_text_is_a_gap(tmp_path, option):
+    cells = ["NA", "ZA", "null", ""] * 15
+    data = draw(CHAIN, 60).assign(country=cells, other=1)
+    data.loc[3, "a"] = np.nan
+    data.to_csv(path := tmp_path / "t.csv", index=False, na_rep="NA")
+    options = {option: ["other" if option == "exclude" else "country"]}
+    table = lrd.read_table(path, missing="none", **options)
+    assert spelled(table.labels["country"]) == [cell or None for cell in cells]
+    assert np.isnan(table.columns(["a"])[3])
+    assert mentions(lrd.read_table(path, **options), "NA in 'country'", "missing to none")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y %H:%M", "%d %b %Y"])
+@pytest.mark.parametrize("step", ["9D", "MS", "-1MS"])
+def test_dates_as_labels_are_in_the_order_of_time(form, step):
+    days = pd.date_range("2031-10-01", periods=20, freq=step)
+    table = lrd.read_table(draw(CHAIN, 20).assign(day=days.strftime(form)), labels=["day"])
+    assert table.labels["day"].levels == tuple(days.sort_values().strftime(form))
+
+
+def test_a_code_for_a_gap_is_found_among_categories_however_it_is_written():
+    data = draw(CHAIN, 60).assign(grade=["1.0", "2.0", "99.0", "3.0"] * 15)
+    labels = lrd.read_table(data, categorical=["grade"], missing=[99]).labels["grade"]
+    assert spelled(labels)[:4] == ["1", "2", None, "3"]

@@ -281,3 +281,22 @@ def test_screening_looks_past_the_first_rows():
 def test_a_column_with_too_few_values_is_set_aside():
     data = DATA.assign(rare=DATA.a[:4] ** 2)
     assert lrd.learn(data).set_aside == {"rare": "fewer than 5 values"}
+
+
+@pytest.mark.parametrize(
+    ("lowest", "highest", "codes"),
+    [(1, 5, [99]), (1, 5, [98, 99]), (0, 1, [99]), (1, 7, [-9, 88]), (-2, 2, [999]), (1, 4, [-99])],
+)
+def test_a_code_far_from_a_scale_is_a_gap(lowest, highest, codes):
+    rng = np.random.default_rng(1)
+    answers = pd.DataFrame(rng.integers(lowest, highest + 1, DATA.shape), columns=list("abc"))
+    table = lrd.read_table(answers.mask(SOME, rng.choice(codes, DATA.shape)))
+    assert same(table, answers.mask(SOME))
+    assert mentions(table, "Read as missing")
+
+
+def test_comments_in_tetrads_covariance_file(saved):
+    text = "// From the survey\n/covariance\n// Cases:\n90\nx y\n4.0 // x\n// Then y\n1.5 1.0\n"
+    table = lrd.read_table(saved(text))
+    assert (table.names, table.rows) == (("x", "y"), 90)
+    assert np.allclose(np.cov(table.values().T), [[4, 1.5], [1.5, 1]])

@@ -1,5 +1,6 @@
 """What the user knows of the graph beforehand: by name, and as masks for the methods."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.errors import InputError, listing, suggestion
+from lowrankdag.errors import InputError, counted, listing, suggestion
 from lowrankdag.graph.core import causal_order
 
 
@@ -151,13 +152,49 @@ class Rules(Constraints):
         return mask
 
 
+class ColumnFinder:
+    """The columns that a gene's name stands for, from the strictest reading to the loosest."""
+
+    def __init__(self, columns: Collection[str], aliases: Mapping[str, Sequence[str]]) -> None:
+        present = set(columns)
+        self._exact: dict[str, list[str]] = {}
+        self._aliased: dict[str, list[str]] = {}
+        self._loose: dict[str, list[str]] = {}
+        for column in columns:
+            # The reader numbers a repeated name as "MAX (2)", and pandas and R as "MAX.1".
+            first = re.sub(r" \(\d+\)$|(?<=\w\w)\.[1-9]\d?$", "", column)
+            own, others = {column, first if first in present else column}, aliases.get(column, ())
+            for index, keys in (
+                (self._exact, own),
+                (self._aliased, set(others) - {""}),
+                (self._loose, set(map(self._loosely, {*own, *others} - {""}))),
+            ):
+                for key in keys:
+                    index.setdefault(key, []).append(column)
+
+    def __call__(self, name: str) -> list[str]:
+        found = self._exact.get(name) or self._aliased.get(name)
+        return found or self._loose.get(self._loosely(name), [])
+
+    @staticmethod
+    def _loosely(name: str) -> str:
+        """Without case, and without the version of an Ensembl identifier."""
+        name = name.casefold()
+        return name.partition(".")[0] if re.fullmatch(r"ens[a-z]*\d+\.\d+", name) else name
+
+
 def with_regulators(
-    knowledge: Knowledge, regulators: Sequence[str], columns: Sequence[str]
+    knowledge: Knowledge,
+    regulators: Sequence[str],
+    columns: Sequence[str],
+    aliases: Mapping[str, Sequence[str]] = {},
 ) -> tuple[Knowledge, list[str]]:
-    """The knowledge with every other column as a leaf, and a notice of names that are absent."""
-    listed, present = set(regulators), set(columns)
-    absent = sorted(listed - present)
-    if len(absent) == len(listed):
+    """The knowledge with every other column as a leaf, and notices of names that differ."""
+    find, present = ColumnFinder(columns, aliases), set(columns)
+    found = {name: find(name) for name in sorted(set(regulators))}
+    listed = {column for each in found.values() for column in each}
+    absent = [name for name, each in found.items() if not each]
+    if not listed:
         raise InputError(
             f"None of the regulators ({listing(absent, 3)}) is among the columns "
             f"({listing(columns, 3)}). If the variables are in rows, set transpose."
@@ -168,8 +205,18 @@ def with_regulators(
                 f"The edge {source!r} -> {target!r} is required, but {source!r} is not a regulator."
             )
     leaves = dict.fromkeys([*knowledge.leaves, *(name for name in columns if name not in listed)])
-    notice = f"The table lacks {len(absent):,} of {len(listed):,} regulators: {listing(absent)}."
-    return replace(knowledge, leaves=tuple(leaves)), [notice] * bool(absent)
+    lacking = f"The table lacks {len(absent):,} of {len(found):,} regulators: {listing(absent)}."
+    notices = [lacking] * bool(absent)
+    if others := [name for name, each in found.items() if each and name not in present]:
+        notices.append(
+            f"Found {counted(len(others), 'regulator')} in another case or under another name, "
+            f"such as {others[0]!r} as {found[others[0]][0]!r}."
+        )
+    if several := [column for each in found.values() if len(each) > 1 for column in each]:
+        notices.append(
+            f"Some regulators are repeated, and each may be a parent: {listing(several)}."
+        )
+    return replace(knowledge, leaves=tuple(leaves)), notices
 
 
 def _items(field: str, value: Any) -> list[Any]:

@@ -14,6 +14,7 @@ COLUMNS = 1_000_000
 EXPANSION, ALWAYS_EXPANDED = 300, 128 * 2**20  # A ratio, and the bytes to which it does not apply.
 NESTING = 100
 SHEET_CELLS = 50_000_000
+MATRIX_SIDE = 100_000_000
 MADE_CELLS = 10**9  # Of the rows that counts or a covariance matrix stand for.
 
 
@@ -32,8 +33,22 @@ def check_columns(count: int) -> None:
         raise past("The table's width", COLUMNS, "columns")
 
 
+def check_sides(shape: Iterable[int]) -> None:
+    if max(shape) > MATRIX_SIDE:
+        raise past("The matrix", MATRIX_SIDE, "rows or columns")
+
+
+def check_extent(sheet: str, cells: int) -> None:
+    if cells > SHEET_CELLS:
+        raise past(f"The extent of the sheet {sheet!r}", SHEET_CELLS, "cells")
+
+
+def most_expanded(packed: int) -> int:
+    return max(ALWAYS_EXPANDED, EXPANSION * packed)
+
+
 def check_expansion(packed: int, unpacked: int) -> None:
-    if unpacked > max(ALWAYS_EXPANDED, EXPANSION * packed):
+    if unpacked > most_expanded(packed):
         raise past("The file's expansion", EXPANSION, "times its compressed size")
 
 

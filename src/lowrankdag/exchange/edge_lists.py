@@ -12,8 +12,8 @@ import numpy as np
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.graph.core import Graph
 from lowrankdag.limits import check_names
-from lowrankdag.tables.names import names_a_summary
-from lowrankdag.tables.reading.cells import MISSING, any_number, is_word, read_name, tidy
+from lowrankdag.tables.names import names_a_summary, read_name
+from lowrankdag.tables.reading.cells import MISSING, any_number, is_word, tidy
 from lowrankdag.tables.reading.layout import is_rule, sample_of, without_titles
 from lowrankdag.tables.reading.rows import Row
 
@@ -190,8 +190,9 @@ def _named_adjacency(top: Row, below: list[Row], notices: list[str]) -> Graph | 
     for side in (0, len(header) - 1) if len(header) == min(widths) else ():
         places = {_folded(name): j for j, name in enumerate(header) if j != side and name}
         if len(places) < sum(map(bool, header)) - bool(header[side]):  # Names differ only in case.
-            places = {name: j for j, name in enumerate(header) if j != side and name}
-        rows = {places.get(x.cells[side], places.get(_folded(x.cells[side]))): x for x in below}
+            places = {read_name(x): j for j, x in enumerate(header) if j != side and x}
+        named = ((row.cells[side], row) for row in below)
+        rows = {places.get(read_name(x), places.get(_folded(x))): row for x, row in named}
         total = rows.pop(None, None)
         # In a square of 0 and 1, the first column often has the same cells as the first row.
         numerals = any_number(header[side]) is not None and not any(map(is_word, header))
@@ -211,7 +212,7 @@ def _named_adjacency(top: Row, below: list[Row], notices: list[str]) -> Graph | 
 
 
 def _folded(name: str) -> str:
-    return normalize("NFKC", name).casefold()
+    return normalize("NFKC", read_name(name)).casefold()
 
 
 def _adjacency(top: Row, below: list[Row]) -> Graph | None:

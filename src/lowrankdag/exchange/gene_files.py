@@ -11,19 +11,23 @@ from lowrankdag.errors import InputError
 from lowrankdag.exchange.tables_out import csv_text
 from lowrankdag.files import PathLike, check_writable, extension, reading_text, write_whole
 from lowrankdag.findings.links import Link
-from lowrankdag.tables.reading.cells import read_name, tidy
+from lowrankdag.knowledge import ColumnFinder
+from lowrankdag.tables.names import read_name
+from lowrankdag.tables.reading.cells import tidy
 
 PYSCENIC_COLUMNS = ("TF", "target", "importance")
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 
-def read_regulators(given: Any, columns: Collection[str]) -> list[str]:
+def read_regulators(
+    given: Any, columns: Collection[str], aliases: Mapping[str, Sequence[str]] = {}
+) -> list[str]:
     """The names in a list, or in a file that has one or more on each line."""
     if isinstance(given, str | os.PathLike):
         with reading_text(given) as text:
-            present = set(columns)
+            present, find = set(columns), ColumnFinder(columns, aliases)
             lines = [_as_read(line, present) for line in text.splitlines()]
-        given = [name for line in lines if line for name in _names_in(line, present)]
+        given = [name for line in lines if line for name in _names_in(line, present, find)]
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
         raise InputError(f"regulators must be a list of names or a file of them, not {given!r}.")
     names = list(given)
@@ -40,15 +44,15 @@ def _as_read(text: str, columns: Collection[str]) -> str:
     return text.strip() if text.strip() in columns else read_name(tidy(text))
 
 
-def _names_in(line: str, columns: Collection[str]) -> list[str]:
-    if line in columns or line.startswith("#"):
-        return [line] * (line in columns)
+def _names_in(line: str, columns: Collection[str], find: ColumnFinder) -> list[str]:
+    if find(line) or line.startswith("#"):
+        return [line] * bool(find(line))
     separator = next((each for each in "\t,;" if each in line), " ")
     try:
         cells = [_as_read(cell, columns) for cell in next(csv.reader([line], delimiter=separator))]
     except csv.Error as error:
         raise InputError(f"It is not a list of names: {error}.") from None
-    found = [cell for cell in cells if cell in columns]
+    found = list({tuple(find(cell)): cell for cell in cells if find(cell)}.values())
     # In a table the other cells describe the regulator; in a list on one line they are more.
     return cells if len(found) > 1 else found or cells[:1]
 

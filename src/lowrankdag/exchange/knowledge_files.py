@@ -12,7 +12,8 @@ from lowrankdag import limits
 from lowrankdag.errors import InputError, suggestion
 from lowrankdag.files import PathLike, extension, reading_text
 from lowrankdag.knowledge import Knowledge
-from lowrankdag.tables.reading.cells import read_name, tidy
+from lowrankdag.tables.names import read_name
+from lowrankdag.tables.reading.cells import tidy
 
 GROUPS = {"forbiddengroup": "forbiddirect", "requiredgroup": "requiredirect"}
 SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", *GROUPS)

@@ -2,13 +2,14 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lowrankdag.files import PathLike, replacing
-from lowrankdag.tables.reading.cells import guard
+from lowrankdag.tables.names import guard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +21,7 @@ def csv_text(rows: Iterable[Iterable[Any]], separator: str = ",") -> str:
     def line(row: Iterable[Any]) -> str:
         # The writer quotes only the line breaks that are in its own line end, which is \r\n.
         text = io.StringIO()
-        cells = [guard(cell) if isinstance(cell, str) else cell for cell in row]
+        cells = [guard(x, not j) if isinstance(x, str) else x for j, x in enumerate(row)]
         csv.writer(text, delimiter=separator).writerow(cells)
         return text.getvalue().removesuffix("\r\n") + "\n"
 
@@ -31,7 +32,8 @@ def write_data(path: PathLike, data: "pd.DataFrame") -> None:
     """Ten digits keep the noise of a variable that its parents all but determine."""
     with replacing(path) as stream:
         stream.write(csv_text([list(data)]).encode())
-        data.to_csv(stream, header=False, index=False, float_format="%.10g", lineterminator="\n")
+        style = {"float_format": "%.10g", "lineterminator": "\n"}
+        _guarded(data).to_csv(stream, header=False, index=False, **style)
 
 
 def write_untidy(path: PathLike, data: "pd.DataFrame", seed: int) -> None:
@@ -41,8 +43,22 @@ def write_untidy(path: PathLike, data: "pd.DataFrame", seed: int) -> None:
     numbers = data.select_dtypes("number")
     gaps = np.random.default_rng([seed, 4]).random(numbers.shape) < GAP_SHARE
     statistics = numbers.mask(gaps).agg(["mean", "std"]).set_axis(["Mean", "SD"])
-    rows = data.assign(**numbers.mask(gaps, GAP_CODE)).rename(lambda k: f"S{k + 1:04}")
+    rows = _guarded(data).assign(**numbers.mask(gaps, GAP_CODE)).rename(lambda k: f"S{k + 1:04}")
     with replacing(path) as stream:
         stream.write(csv_text([["Simulated log"], [], ["sample", *data]], ";").encode())
         style = {"sep": ";", "decimal": ",", "float_format": "%.5g", "lineterminator": "\n"}
         pd.concat([rows, statistics]).to_csv(stream, header=False, **style)
+
+
+def _guarded(data: "pd.DataFrame") -> "pd.DataFrame":
+    """The levels of a network's variables are its author's text. A numeral among them is safe."""
+
+    def safe(cell: Any) -> Any:
+        return (
+            guard(cell) if isinstance(cell, str) and not re.fullmatch(r"-?[\d.]+", cell) else cell
+        )
+
+    data = data.copy()
+    for name in data.select_dtypes(exclude="number"):
+        data[name] = data[name].map(safe)
+    return data

@@ -1,6 +1,7 @@
-"""What the name of a column, or the label of a row, says of its content."""
+"""Names of columns and labels of rows: how they are spelled, and what they say of the content."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 _SUBJECTS = re.compile(
@@ -21,7 +22,14 @@ _ANNOTATION = re.compile(
     r"(.* )?(chr|chrom|chromosome|strand|gc|gc content|base mean|ave expr|log2? fc|log2 fold change"
     r"|p ?val(ue)?|padj|fdr|q ?value)"
 )
-_POSITION = re.compile(r"(.* )?(length|len|width|start|end|stop|position|pos)( bp)?")
+_POSITION = re.compile(  # ER_pos is a sample.
+    r"((.* )?(length|len|width|start|end|stop|position)|((chr\w*|gen\w+|start|end) )?pos)( bp)?"
+)
+# Reads that HTSeq, STAR or featureCounts gave to no gene.
+_TALLY = re.compile(
+    r"N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_[A-Z]\w+|(X?__)ambiguous"
+    r"|(X?__)?(no_feature|too_low_aQual|not_aligned|alignment_not_unique)"
+)
 _STATISTIC = (
     r"(grand |sub ?|overall |column )?(totals?|sum|means?)|summe|gesamt|mittelwert|moyenne|media"
     r"|average|avg|median|std?a?n?d?(ard)? ?(dev(iation)?|err(or)?)|std|variance|standardabweichung"
@@ -32,6 +40,22 @@ _POSSIBLE_SUMMARY = re.compile(
     rf"(.* )?({_STATISTIC}|s ?d|s ?e ?m?|cv|rsd|var|min|max|minimum|maximum|range|iqr|count)( .*)?"
     r"|n|all|overall|q[123]|[257][05]|mw|écart type"
 )
+# A spreadsheet may split a line at another separator than ours, and so start a cell after it.
+_CELL_START, _FORMULA = r"(?:^|(?<=[;,\t\r\n]))", r"""(?=['" ]*+[=+\-@\t\r])"""
+
+
+def guard(name: str, leads: bool = False) -> str:
+    """The name as a spreadsheet will show it as text, never run it as a formula.
+
+    If it ``leads`` its line, its quotation marks hold under any separator, and so its line breaks.
+    """
+    return re.sub(_CELL_START + r"(?!(?<=[\r\n])[^'])" * leads + _FORMULA, "'", name)
+
+
+def read_name(cell: str) -> str:
+    """A name from a file: undoes ``guard``, and spells each accent one way."""
+    name = unicodedata.normalize("NFC", str(cell))
+    return re.sub(f"{_CELL_START}'{_FORMULA}", "", name) if "'" in name else name
 
 
 @lru_cache(maxsize=64)
@@ -65,6 +89,10 @@ def names_an_annotation(name: str, whole: bool) -> bool:
     counted = _POSITION.fullmatch(words) or names_variables(name) or words.endswith(" id")
     plain = words in ("id", "length", "effective length", "description")
     return bool(_ANNOTATION.fullmatch(words) or plain or (whole and counted))
+
+
+def names_a_tally(name: str) -> bool:
+    return bool(_TALLY.fullmatch(name))
 
 
 def names_a_summary(label: str) -> bool:

@@ -1,13 +1,17 @@
 """Rows that come more often than chance explains, and a column that counts rows."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from lowrankdag import limits
 from lowrankdag.arrays import Floats
-from lowrankdag.errors import counted
+from lowrankdag.errors import InputError, counted
 from lowrankdag.tables.names import words_of
-from lowrankdag.tables.table import Table
+from lowrankdag.tables.stores import block_rows, in_even_blocks
+from lowrankdag.tables.table import ON_REQUEST, Table, numeral
 
 COMPARED_COLUMNS = 32
 COMPARED_ROWS = 100_000
@@ -33,6 +37,40 @@ def repeat_notices(table: Table) -> list[str]:
             "copies, remove them: each counts as new evidence, and false edges will follow."
         )
     return notices
+
+
+def counted_out(table: Table, name: str | None) -> Table:
+    """Each row as many times as the column of counts says."""
+    if name is None:
+        return table
+    times = table.columns([name])[:, 0]
+    if (wrong := ~((times >= 0) & (times == np.rint(times)))).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"counts must be whole numbers of 0 or more, but {name!r} has "
+            f"{'a gap' if np.isnan(times[row]) else numeral(times[row])} in data row {row + 1}."
+        )
+    if times.sum() * len(table.names) > limits.MADE_CELLS:
+        raise limits.past("The table that counts stands for", limits.MADE_CELLS, "cells")
+    repeats, rest = times.astype(np.int64), table.without({name: ON_REQUEST})
+    step = block_rows(len(rest.names))
+
+    def repeated() -> Iterator[Floats]:
+        for place, block in rest.placed_blocks():
+            ends, total = repeats[place].cumsum(), repeats[place].sum()
+            for first in range(0, total, step):
+                rows = np.arange(first, min(first + step, total))
+                yield block[np.searchsorted(ends, rows, "right")]
+
+    labels = {key: it._replace(codes=it.codes.repeat(repeats)) for key, it in rest.labels.items()}
+    rows = int(repeats.sum())
+    return evened(replace(rest, rows=rows, blocks=repeated, labels=labels)).noting(
+        f"The {table.rows:,} rows stand for {rows:,}, as {name!r} counts them."
+    )
+
+
+def evened(table: Table) -> Table:
+    return replace(table, blocks=lambda: in_even_blocks(table.blocks()))
 
 
 def _unexplained(table: Table) -> int:

@@ -1,17 +1,18 @@
 """What every source gives: blocks of rows, as numbers where that is sure and else as text."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
+from lowrankdag.tables.reading.cells import spelled
 from lowrankdag.tables.reading.rows import Row
 from lowrankdag.tables.stores import block_rows
-from lowrankdag.tables.table import Kind, numeral
+from lowrankdag.tables.table import Kind
 
 INDEX = -1  # The key of the rows' own labels, such as a frame's index, among a block's texts.
 
@@ -34,7 +35,7 @@ class Texts(NamedTuple):
     @classmethod
     def of_numbers(cls, values: Floats) -> Self:
         distinct, codes = np.unique(values, return_inverse=True)
-        return cls(codes, ["" if x != x else numeral(x) for x in distinct.tolist()])
+        return cls(codes, list(map(spelled, distinct.tolist())))
 
     def cell(self, row: int) -> str:
         return self.levels[self.codes[row]] if self.codes[row] >= 0 else ""
@@ -47,6 +48,16 @@ class Block(NamedTuple):
     place: Place
     numbers: Floats  # Every column; NaN for a gap, and for a cell that is among the texts.
     texts: dict[int, Texts]
+    written: Callable[[int], Row] | None = None  # A row as it stands in a file of text.
+
+
+class Genes(NamedTuple):
+    """What a format with genes in rows says of its table."""
+
+    name: str
+    leading: int  # The columns that stand before the samples.
+    facts: Mapping[str, Texts] = {}  # Of the samples.
+    shape: tuple[int, int] | None = None
 
 
 class Source(NamedTuple):
@@ -54,6 +65,9 @@ class Source(NamedTuple):
     blocks: Iterator[Block]
     headed: bool = True  # Otherwise the names are 0, 1, ...
     index_name: str = ""
+    aliases: Sequence[Sequence[str]] = ()  # Each gives every column another name.
+    genes: Genes | None = None
+    rows: int | None = None  # Of the data behind a covariance matrix.
 
     @classmethod
     def of(cls, header: list[str] | None, width: int, blocks: Iterator[Block]) -> Self:
@@ -65,6 +79,7 @@ class Reading:
     """What the sources and the steps after them learn of one table, and tell each other."""
 
     decimal: str | None = None  # Until it is known, sources read whole numbers only.
+    longest_cell: float = np.inf  # What is in memory already has no limit.
     point_is_usual: bool = True  # Settles 1.234 where nothing else does.
     text_columns: set[int] = field(default_factory=set)  # Wanted as they are written.
     number_columns: set[int] = field(default_factory=set)  # Known to be, despite some text.
@@ -92,17 +107,20 @@ def blocks_of_rows(rows: Iterator[Row], width: int, reading: Reading) -> Iterato
         numbers, texts = np.full((len(taken), width), np.nan), {}
         for j, column in enumerate(zip(*cells, strict=True)):
             if j in reading.text_columns or (values := _plain(column, reading.decimal)) is None:
-                texts[j] = Texts.of(column)
+                texts[j] = Texts.of(map(spelled, column))
             else:
                 numbers[:, j] = values
-        yield Block([row.place for row in taken].__getitem__, numbers, texts)
+        yield Block([row.place for row in taken].__getitem__, numbers, texts, taken.__getitem__)
 
 
-def _plain(cells: Sequence[str], decimal: str | None) -> list[float] | None:
-    joined = "".join(cells)
+def _plain(cells: Sequence[Any], decimal: str | None) -> list[float] | None:
+    try:
+        joined = "".join(cells)
+    except TypeError:  # A workbook's floats.
+        joined = "".join([cell for cell in cells if type(cell) is str])
     if "_" in joined or (decimal != "." and "." in joined):
         return None
     try:
-        return list(map(float, cells))
+        return list(map(float, ["nan" if x == "" else x for x in cells] if "" in cells else cells))
     except ValueError:
         return None

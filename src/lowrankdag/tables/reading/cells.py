@@ -4,7 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "nat", "null", "\\n", "missing", "?", "."}
@@ -42,17 +46,36 @@ _SYMBOL = (
 )
 _POWER = rf"(?:{_SYMBOL})(?:\^?-?[123²³])?"
 _UNIT = rf"\[.*\]|\(.*\)|(?:1/)?(?:{_POWER}(?:[/·* ](?!$)|$))+"  # Compiled only if it is needed.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+CODE = re.compile(r"0\d+|\d{16,}")  # Digits that a float would not give back.
+
+
+class Numeral(str):
+    """A cell that its source holds as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
+def spelled(cell: Any) -> str:
+    """A typed cell, as text."""
+    if type(cell) in (str, Numeral):
+        return cell
+    if isinstance(cell, float | np.floating):
+        return Numeral(str(cell + 0).removesuffix(".0")) if cell == cell else ""
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    text = str(cell).removesuffix(" 00:00:00" * isinstance(cell, datetime))
+    return Numeral(text) if isinstance(cell, Decimal) and cell.is_finite() else text
 
 
 def tidy(cell: str) -> str:
-    plain = cell.isascii() and "\x1a" not in cell
-    return (cell if plain else cell.translate(_INVISIBLE)).strip()
+    if type(cell) is Numeral:
+        return cell
+    return (cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)).strip()
 
 
 def number(cell: str, decimal: str) -> float | None:
     """The value of a tidy cell as spreadsheets show numbers, or None if it is not one."""
-    if decimal == "." and _PLAIN.fullmatch(cell):
+    if type(cell) is Numeral or (decimal == "." and _PLAIN.fullmatch(cell)):
         return float(cell)
     if len(cell) > LONGEST_NUMBER or (cell[:1].isalpha() and cell[0] not in "iI"):
         return None
@@ -135,14 +158,3 @@ def decimal_votes(cells: Iterable[str]) -> tuple[int, int, list[str]]:
         if abs(points - commas) > 200:
             break
     return points, commas, either
-
-
-def guard(name: str) -> str:
-    """The name as a spreadsheet will show it as text, never run it as a formula."""
-    return f"'{name}" if _FORMULA.match(name) else name
-
-
-def read_name(cell: str) -> str:
-    """A name from a file: undoes ``guard``, and spells each accent one way."""
-    name = unicodedata.normalize("NFC", cell)
-    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name

@@ -5,35 +5,28 @@ one, whichever lies straighter through the measured values on a probability plot
 order statistics). Half the limit, the usual stand-in, is a wild value if the column is far from 0.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.tables.reading.cells import bound
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.tables.table import Table
 
 FITTED_ROWS = 20_000
 LEAST_MEASURED = 3
+BOUNDS = "\0bounds of "  # Under this prefix, the texts of censored cells travel as labels.
 
 
-class Censored(NamedTuple):
-    name: str
-    cells: Labels  # The text of each row's bound; -1 where there is none.
-    decimal: str
-
-
-def with_bounds_filled(table: Table, censored: Sequence[Censored]) -> Table:
+def with_bounds_filled(table: Table, decimal: str) -> Table:
+    censored = {x: table.labels[BOUNDS + x] for x in table.names if BOUNDS + x in table.labels}
+    table = table.changed(labels={x: it for x, it in table.labels.items() if BOUNDS not in x})
     if not censored:
         return table
-    carried = table.changed(labels={each.name: each.cells for each in censored})
-    sample = carried.thinned(FITTED_ROWS)
-    values = sample.columns([each.name for each in censored])
+    sample = table.changed(labels=censored).thinned(FITTED_ROWS)
+    values = sample.columns(list(censored))
     place = {name: j for j, name in enumerate(table.names)}
     stand_ins, notes, unmeasured, unstated = {}, [], {}, set()
-    for (name, cells, decimal), column in zip(censored, values.T, strict=True):
+    for (name, cells), column in zip(censored.items(), values.T, strict=True):
         bounds = [found for text in cells.levels if (found := bound(text, decimal))]
         if len(np.unique(column[~np.isnan(column)])) < LEAST_MEASURED:
             unmeasured[name] = "nearly all beyond the limit of detection"

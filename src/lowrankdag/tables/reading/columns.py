@@ -1,20 +1,22 @@
 """What the text in a block means: numbers, bounds or levels, and which rows are not data."""
 
 import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from lowrankdag import limits
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError
-from lowrankdag.tables.names import may_name_a_summary, names_a_summary
+from lowrankdag.tables.names import may_name_a_summary, names_a_summary, names_subjects, read_name
 from lowrankdag.tables.reading.blocks import INDEX, Block, Reading, Texts
 from lowrankdag.tables.reading.cells import (
-    MISSING,
+    CODE,
     MISSING_AMONG_NUMBERS,
+    Numeral,
     any_number,
     are_units,
     bound,
@@ -22,13 +24,12 @@ from lowrankdag.tables.reading.cells import (
     is_date,
     is_word,
     number,
-    read_name,
     shared_unit,
     tidy,
 )
 from lowrankdag.tables.reading.levels import Levels
+from lowrankdag.tables.reading.request import Request
 from lowrankdag.tables.reading.summaries import Summaries
-from lowrankdag.tables.table import Kind
 
 LARGEST = 1e150  # Squares must not overflow.
 JUDGED_LEVELS = 2000
@@ -53,7 +54,7 @@ class Column:
     bounds: dict[str, int] = field(default_factory=dict)  # Such as "<8" → a code.
     censored: list[tuple[Ints, Ints]] = field(default_factory=list)  # Rows, and their codes.
 
-    def judge(self, name: str, texts: Texts, gaps: Collection[str]) -> None:
+    def judge(self, name: str, texts: Texts, gaps: Container, chosen: bool) -> None:
         known = (text for text in texts.levels if text.casefold() not in gaps)
         filled = list(itertools.islice(known, JUDGED_LEVELS))
         words = [text for text in filled if any_number(text) is None]
@@ -61,7 +62,9 @@ class Column:
         bounds = [found for text in others if (found := bound(text, ".") or bound(text, ","))]
         others = [x for x in others if not (bound(x, ".") or bound(x, ","))]
         numbers = len(filled) - len(words)
-        if len(others) > numbers and (unit := shared_unit(others)):
+        if not chosen and names_subjects(name) and any(map(CODE.fullmatch, filled)):
+            self.numeric = False
+        elif len(others) > numbers and (unit := shared_unit(others)):
             self.numeric, self.unit = True, unit
         elif numbers and numbers == len(others):
             cells = texts.where(set(filled).difference(words).__contains__).sum()
@@ -71,10 +74,10 @@ class Column:
         elif len(words) > len(bounds) or not all(found.below for found in bounds):
             self.numeric = False
 
-    def parse(self, texts: Texts, decimal: str, gaps: Collection[str]) -> Cells:
+    def parse(self, texts: Texts, decimal: str, gaps: Container) -> Cells:
         values, kinds = [], []
         for level in texts.levels:
-            text = level.removesuffix(self.unit).rstrip()
+            text = level.removesuffix(self.unit).rstrip() if self.unit else level
             value, kind = None, GAP
             if text.casefold() not in gaps:
                 value = number(text, decimal)
@@ -94,26 +97,19 @@ class Columns:
     """Turns block after block into the wanted columns' numbers, with codes for text."""
 
     def __init__(
-        self,
-        header: Sequence[str],
-        names: Sequence[str],
-        wanted: Sequence[int],
-        asked: Mapping[int, Kind],
-        gaps: Iterable[str],
-        reading: Reading,
+        self, header: Sequence[str], names: Sequence[str], request: Request, reading: Reading
     ) -> None:
-        self.header, self.names, self.reading = header, names, reading
-        self.wanted, self._is_wanted = wanted, set(wanted)
-        self._codes_of_gaps = {gap.casefold() for gap in gaps}
-        self._gaps = MISSING_AMONG_NUMBERS | self._codes_of_gaps
-        self.seen = {j: self._column(kind, False) for j, kind in asked.items()}
+        self.header, self.names, self.request, self.reading = header, names, request, reading
+        self.kept, kinds = request.kept(names), request.kinds
+        self.wanted = [j for j, name in enumerate(names) if name in self.kept]
+        self._is_wanted, self._text_gaps = set(self.wanted), request.gaps_in_text
+        self._gaps = MISSING_AMONG_NUMBERS | self._text_gaps
+        asked = {j: kinds[name] for j, name in enumerate(names) if name in kinds}
+        self.seen = {j: Column(Levels(kind, self._text_gaps), False) for j, kind in asked.items()}
         self.units: dict[str, str] = {}
         self.summaries, self.rows = Summaries(), 0
         self._has_numbers, self._met = np.zeros(len(names), bool), 0
         reading.text_columns.update(asked)
-
-    def _column(self, asked: Kind | None, numeric: bool | None) -> Column:
-        return Column(Levels(asked, MISSING | self._codes_of_gaps), numeric)
 
     def read(self, block: Block) -> Floats:
         block = self._judged(block)
@@ -147,13 +143,16 @@ class Columns:
             j: each if each.declared else each._replace(levels=list(map(tidy, each.levels)))
             for j, each in block.texts.items()
         }
-        for j, each in texts.items():
-            if j != INDEX and j not in self.seen:
-                self.seen[j] = self._column(None, True if self._has_numbers[j] else None)
-            if j != INDEX and each.declared:
-                self.seen[j].numeric = False
-            elif j != INDEX and self.seen[j].numeric is None:
-                self.seen[j].judge(self.header[j], each, self._gaps)
+        longest, chosen = self.reading.longest_cell, self.request.chosen is not None
+        for j, each in ((j, each) for j, each in texts.items() if j != INDEX):
+            if j in self._is_wanted and max(map(len, each.levels), default=0) > longest:
+                raise limits.past(f"A cell of {self.names[j]!r}", int(longest), "characters")
+            known = True if self._has_numbers[j] else None
+            column = self.seen.setdefault(j, Column(Levels(None, self._text_gaps), known))
+            if each.declared:
+                column.numeric = False
+            elif column.numeric is None:
+                column.judge(self.header[j], each, self._gaps, chosen)
         if not self._has_numbers.all():
             self._has_numbers |= ~np.isnan(block.numbers).all(axis=0)
         for j, column in self.seen.items():
@@ -172,6 +171,7 @@ class Columns:
             for j, texts in block.texts.items()
             if j in self._is_wanted and self.seen[j].numeric is not False
             for text in itertools.islice((x for x in texts.levels if "." in x or "," in x), 300)
+            if type(text) is not Numeral
         }
         points, commas, either = decimal_votes(marked)
         if points or commas:

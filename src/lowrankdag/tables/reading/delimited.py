@@ -4,13 +4,14 @@ import io
 import itertools
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.files import CHUNK
 from lowrankdag.limits import CELL_CHARACTERS, LINE_BYTES
-from lowrankdag.tables.reading.blocks import Block, Place, Reading, Source, blocks_of_rows
+from lowrankdag.tables.reading.blocks import Block, Reading, Source, blocks_of_rows
 from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
 from lowrankdag.tables.reading.rows import find_separator, split
 
@@ -72,7 +73,7 @@ def _blocks(
 
             parsed = bulk.parse(piece, separator, width, reading)
         if parsed and not _has_blank_rows(piece, separator, parsed[0]):
-            yield Block(_places(piece, line, separator, len(parsed[0]) == count), *parsed)
+            yield _placed(parsed, piece, line, separator, len(parsed[0]) == count)
         else:
             rows = split(io.StringIO(piece.decode()), separator, line)
             yield from blocks_of_rows(fitted(rows, width, False, reading), width, reading)
@@ -87,8 +88,8 @@ def _has_blank_rows(piece: bytes, separator: str, numbers: Floats) -> bool:
     return any(line and not line.strip(filler) for line in piece.split(b"\n"))
 
 
-def _places(piece: bytes, line: int, separator: str, one_line_each: bool) -> Place:
-    if one_line_each:
-        return lambda row: f"line {line + row}"
-    lines = cache(lambda: [row.line for row in split(io.StringIO(piece.decode()), separator, line)])
-    return lambda row: f"line {lines()[row]}"
+def _placed(parsed: Any, piece: bytes, line: int, separator: str, even: bool) -> Block:
+    """The piece is split again only if it must be. ``even`` says that each line is one row."""
+    rows = cache(lambda: list(split(io.StringIO(piece.decode()), separator, line)))
+    place = (lambda k: f"line {line + k}") if even else (lambda k: rows()[k].place)
+    return Block(place, parsed[0], parsed[1], lambda k: rows()[k])

@@ -124,7 +124,8 @@ def _outlying(distinct: list[float]) -> list[float]:
         while end > max(k + 2, len(distinct) - 4) and _look(distinct[end]) == "nines":
             end -= 1
         distance, extent = abs(distinct[k + 1] - distinct[k]), abs(distinct[end] - distinct[k + 1])
-        if distance > SUSPECT * extent or (distinct[k] < 0 < distinct[k + 1] < distinct[end]):
+        apart = max(SUSPECT, 1.5 / (end - k - 1))  # On a short scale, a step is much of the range.
+        if distance > apart * extent or (distinct[k] < 0 < distinct[k + 1] < distinct[end]):
             found = distinct[: k + 1]
     return found
 
@@ -141,6 +142,8 @@ def _verdict(code: float, count: int, low: float, high: float, variety: int) -> 
         return "gap"
     if code and varied and far > ROUND_FAR:
         return "gap" if count > 1 else "doubt"
+    if far > NINES_FAR and high - low == variety - 1 >= 3:  # The other levels are a scale.
+        return "doubt"
     if far > SUSPECT and (nines or varied or code in (9, -9) or (alone_below_zero and variety > 3)):
         return "doubt"
     return "doubt" if alone_below_zero and varied and (nines or code == -1) and count > 4 else None

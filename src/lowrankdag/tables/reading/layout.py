@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from lowrankdag.errors import InputError, counted, listing
-from lowrankdag.tables.names import may_name_a_summary, names_variables
+from lowrankdag.tables.names import may_name_a_summary, names_subjects, names_variables, read_name
 from lowrankdag.tables.reading.blocks import Reading
 from lowrankdag.tables.reading.cells import (
+    CODE,
     any_number,
     are_units,
     bound,
     decimal_votes,
     is_word,
-    read_name,
+    spelled,
     tidy,
 )
 from lowrankdag.tables.reading.rows import Row
@@ -53,12 +54,14 @@ def find_table(
     below = list(fitted(sample[1:], width, layout.padded, Reading()))
     reading.decimal = reading.decimal or _decimal_mark(below, reading.point_is_usual)
 
-    # With the variables in rows, the option is about their names, in the first column.
-    header = None if layout.transposed else layout.header
+    header = layout.header
     if _is_header(cells, below, top.place, layout.transposed) if header is None else header:
         rest = sample[1:]
         if len(rest) > 1 and is_rule(rest[0]):
             reading.skip("only dashes", rest[0].place.__str__, " ".join(rest.pop(0).cells))
+        for j, name in enumerate(cells[:SAMPLE_COLUMNS]):
+            if names_subjects(name) and any(CODE.fullmatch(row.cells[j]) for row in below):
+                reading.text_columns.add(j)
         return [read_name(cell) for cell in cells], rest, width
     if header is None and not layout.transposed:
         reading.notices.append("There is no header, so the columns are named 0, 1, ...")
@@ -73,9 +76,10 @@ def is_rule(row: Row) -> bool:
 def sample_of(rows: Iterator[Row]) -> list[Row]:
     sample, cells, data = [], 0, 0
     for row in rows:
-        sample.append(row._replace(cells=[tidy(cell) for cell in row.cells]))
+        texts = row.cells if row.line else map(spelled, row.cells)  # A sheet's rows have no line.
+        sample.append(row._replace(cells=list(map(tidy, texts))))
         cells += len(row.cells)
-        data += not row.cells[0].startswith("#")  # Comments may run on for long.
+        data += not sample[-1].cells[0].startswith("#")  # Comments may run on for long.
         if data >= (SAMPLE_ROWS if cells < SAMPLE_CELLS else 6) or len(sample) > 10_000:
             break
     return sample

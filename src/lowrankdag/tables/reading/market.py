@@ -13,10 +13,10 @@ from lowrankdag import limits
 from lowrankdag.errors import InputError
 from lowrankdag.files import pieces
 
-LONGEST_SIDE = 100_000_000
 _START = re.compile(
-    rb"%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(integer|real|double|pattern)\s+"
-    rb"(general|symmetric).*\n(?:%.*\n|\s)*+(\d+)[ \t]+(\d+)(?:[ \t]+(\d+))?[ \t]*(?:\n|$)",
+    rb"%+MatrixMarket\s+matrix\s+(coordinate|array)\s+"
+    rb"((?:unsigned-)?integer|real|double|pattern)\s+(general|symmetric).*"
+    rb"\n(?:%.*\n|\s)*+(\d+)[ \t]+(\d+)(?:[ \t]+(\d+))?[ \t]*(?:\n|$)",
     re.IGNORECASE,
 )
 
@@ -35,11 +35,10 @@ def read_market(stream: IO[bytes], notices: list[str]) -> Any:
         )
     layout, field, symmetry = (start[k].lower() for k in (1, 2, 3))
     shape = int(start[4]), int(start[5])
-    if max(shape) > LONGEST_SIDE:
-        raise limits.past("The matrix", LONGEST_SIDE, "rows or columns")
+    limits.check_sides(shape)
     parts, count = [], 0
     for piece in chain([first[start.end() :]], text):
-        if stray := piece.translate(None, b"0123456789+-.eE \t\n"):
+        if stray := piece.translate(None, b"0123456789+-.eE \t\n").lower().replace(b"nan", b""):
             raise InputError(
                 f"The Matrix Market file has {stray[:10].decode('latin-1')!r} among its numbers."
             )

@@ -6,7 +6,13 @@ from collections.abc import Collection
 import numpy as np
 
 from lowrankdag.errors import listing
-from lowrankdag.tables.names import names_a_counter, names_an_identifier, names_subjects, words_of
+from lowrankdag.tables.names import (
+    names_a_counter,
+    names_a_tally,
+    names_an_identifier,
+    names_subjects,
+    words_of,
+)
 from lowrankdag.tables.table import Labels, Table
 
 LEAST_COUNTER_ROWS = 10
@@ -36,6 +42,8 @@ def without_non_variables(table: Table, keep: Collection[str]) -> Table:
             reasons[name] = "constant"
         elif name in keep or name in table.labels:
             continue
+        elif names_a_tally(name) or (name == "ambiguous" and "no_feature" in table.names):
+            reasons[name] = "tallies of reads, not genes"
         elif summary.whole[j] and span[j] > 1 and names_an_identifier(name):
             found = Labels.of_numbers(table.columns([name])[:, 0], "identifier")
             if names_subjects(name) or not found.repeats:

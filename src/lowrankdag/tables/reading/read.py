@@ -3,27 +3,30 @@
 import itertools
 import numbers
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
 from lowrankdag.errors import InputError, check_choice, check_integer
 from lowrankdag.files import open_bytes, pieces
-from lowrankdag.tables.reading.assemble import Request, assemble
-from lowrankdag.tables.reading.blocks import INDEX, Reading, Source, Texts, blocks_of_rows
-from lowrankdag.tables.reading.cells import number, read_name, tidy
+from lowrankdag.limits import CELL_CHARACTERS
+from lowrankdag.tables.covariances import from_matrix
+from lowrankdag.tables.names import read_name
+from lowrankdag.tables.reading.assemble import assemble
+from lowrankdag.tables.reading.blocks import INDEX, Block, Reading, Source, blocks_of_rows
+from lowrankdag.tables.reading.cells import tidy
 from lowrankdag.tables.reading.delimited import delimited_blocks
-from lowrankdag.tables.reading.formats import format_of
-from lowrankdag.tables.reading.gene_text import gene_table, is_feature_counts
+from lowrankdag.tables.reading.formats import files_in, format_of
+from lowrankdag.tables.reading.gene_text import feature_counts, gene_table
 from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_of
-from lowrankdag.tables.reading.matrices import from_matrix, from_tetrad, starts_as_tetrad
 from lowrankdag.tables.reading.non_variables import without_non_variables
-from lowrankdag.tables.reading.sheets import sheet_rows
-from lowrankdag.tables.reading.sparse_tables import table_over, with_facts, without_facts
+from lowrankdag.tables.reading.request import Request, gap_codes, names_in
+from lowrankdag.tables.reading.sheets import typed_rows
+from lowrankdag.tables.reading.sparse_tables import Matrix, table_over, with_facts
+from lowrankdag.tables.reading.tetrad import TETRAD, from_tetrad
 from lowrankdag.tables.reading.turning import transposition_hint, turned
 from lowrankdag.tables.repeats import repeat_notices
 from lowrankdag.tables.table import Table
@@ -35,20 +38,13 @@ LAYOUT_OPTIONS = {
 }
 
 
-class Opened(NamedTuple):
-    source: Source
-    turn: bool = False  # The format has its variables in rows.
-    facts: Mapping[str, Texts] = {}  # Of the samples.
-    rows: int | None = None  # Of the data behind a covariance matrix.
-
-
 def read_table(
     data: Any,
     *,
     columns: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
     categorical: str | Sequence[str] = "auto",
-    labels: Sequence[str] = (),
+    labels: Sequence[str] | Mapping[str, str] = (),
     missing: str | Sequence[float | str] = (),
     counts: str | None = None,
     rows: int | None = None,
@@ -71,8 +67,10 @@ def read_table(
     exclude : columns to leave out; with ``transpose``, samples too.
     categorical : "auto" takes text for categories; "none" sets it aside; a list names more
         columns that are categories, though they look like numbers.
-    labels : columns that name each row's group or condition, and are not variables.
-    missing : more codes for a gap, as numbers or words. With "none", no code is guessed.
+    labels : columns that name each row's group or condition, and are not variables. A mapping
+        gives for each the option that an error should name, such as "condition".
+    missing : more codes for a gap, as numbers or words. With "none", no code is guessed,
+        and in a column of text only an empty cell is a gap.
     counts : a column that says how often each row occurred.
     rows : the table is a covariance or correlation matrix, of so many observations.
     transform : "log" or "normal-scores", for skewed data.
@@ -95,13 +93,14 @@ def read_table(
     if not isinstance(counts, str | numbers.Integral | None):
         raise InputError("counts must be the name of a column.")
     mode = categorical if isinstance(categorical, str) and categorical in ("auto", "none") else ""
+    options = dict.fromkeys(names_in("labels", labels), "labels")
     request = Request(
-        None if columns is None else _names("columns", columns),
-        _names("exclude", exclude),
-        _names("labels", labels),
-        [] if mode else _names("categorical", categorical),
+        None if columns is None else names_in("columns", columns),
+        names_in("exclude", exclude),
+        labels if isinstance(labels, Mapping) else options,
+        [] if mode else names_in("categorical", categorical),
         None if counts is None else str(counts),
-        *_gap_codes(missing),
+        *gap_codes(missing),
     )
     layout: dict[str, Any] = {"sheet": sheet, "separator": separator, "encoding": encoding}
     layout |= {"header": header, "skip_rows": skip_rows}
@@ -130,7 +129,7 @@ def read_columns(
     reading = Reading(decimal)
     with ExitStack() as stack:
         opened = _open(data, stack, transpose, reading, options)
-        if isinstance(opened, Opened):
+        if isinstance(opened, Source):
             table = _assembled(opened, request, transpose, options.get("header"), reading)
             rows = rows or opened.rows
         else:
@@ -141,89 +140,91 @@ def read_columns(
 
 def _open(
     data: Any, stack: ExitStack, transpose: bool, reading: Reading, options: Mapping[str, Any]
-) -> Any:
-    """An ``Opened`` source of blocks, or a whole ``Matrix``."""
-    kind, path = "in-memory", data
+) -> Source | Matrix:
+    kind, path, parts = "in-memory", data, []
     if isinstance(path, str | os.PathLike):
         if path != "-" and Path(path).is_dir():
-            from lowrankdag.tables.reading.whole_matrices import matrix_in
-
-            path = matrix_in(path)
+            path = (parts := files_in(Path(path)))[0]
         kind = format_of(stream := stack.enter_context(open_bytes(path)))
+        reading.longest_cell = CELL_CHARACTERS
     for option, value in options.items():
         if value is not None and option not in LAYOUT_OPTIONS.get(kind, ()):
             raise InputError(f"{option} does not apply to {kind} data.")
-    layout = Layout(options.get("header"), options.get("skip_rows") or 0, transpose)
+    header = None if transpose else options.get("header")  # If turned, it is the first column.
+    layout = Layout(header, options.get("skip_rows") or 0, transpose)
     if kind == "text":
         text = pieces(stream, options.get("encoding"), reading.notices)
         return _open_text(text, options.get("separator"), layout, reading)
     if kind == "workbook":
         return _open_sheet(stream, options.get("sheet"), layout._replace(padded=True), reading)
 
-    from lowrankdag.tables.reading import frames, whole_matrices  # pandas is slow to import.
+    from lowrankdag.tables.reading import frames, typed_files, whole_matrices  # They load pandas.
 
+    if kind == "Parquet" and parts:
+        return frames.source_of(typed_files.folder_frames(Path(data), parts), reading)
     if kind in ("Parquet", "Feather", "npy"):
-        return Opened(frames.from_file(stream, kind))
+        return frames.source_of(typed_files.file_frames(stream, kind), reading)
     if kind != "in-memory":
         data = whole_matrices.from_file(stream, kind, path, reading.notices)
     elif whole_matrices.is_matrix(data):
         data = whole_matrices.from_memory(data)
-    return data if isinstance(data, whole_matrices.Matrix) else Opened(frames.from_memory(data))
+    return data if isinstance(data, Matrix) else frames.source_of(frames.slices(data), reading)
 
 
 def _open_text(
     text: Iterator[bytes], separator: str | None, layout: Layout, reading: Reading
-) -> Opened:
-    genes, text, facts = gene_table(text)
+) -> Source:
+    genes, text = gene_table(text)
     start = list(itertools.islice(text, 1))
-    if start and starts_as_tetrad(start[0]) and not layout.skip_rows:
+    if start and TETRAD.match(start[0]) and not layout.skip_rows:
         start += itertools.islice(text, 100)
         if square := from_tetrad(b"".join(start)):
             source = delimited_blocks(iter(square[:1]), "\t", Layout(True), reading)
-            return Opened(source, rows=square[1])
-    if genes:
-        reading.notices.append(f"The file is {genes}, so its rows are the variables.")
-        layout = layout._replace(transposed=True)
+            return source._replace(rows=square[1])
+    layout = layout._replace(header=True, transposed=True) if genes else layout
     source = delimited_blocks(itertools.chain(start, text), separator, layout, reading)
-    return Opened(source, bool(genes), facts)
+    return source._replace(genes=genes)
 
 
 def _open_sheet(
     stream: IO[bytes], sheet: str | int | None, layout: Layout, reading: Reading
-) -> Opened:
-    rows = itertools.islice(sheet_rows(stream, sheet, reading.notices), layout.skip_rows, None)
+) -> Source:
+    rows = typed_rows(stream, sheet, reading.notices, layout.transposed)
+    rows = itertools.islice(rows, layout.skip_rows, None)
     names, start, width = find_table(sample_of(rows), layout, reading)
     data = fitted(itertools.chain(start, rows), width, True, reading)
-    return Opened(Source.of(names, width, blocks_of_rows(data, width, reading)))
+    return Source.of(names, width, blocks_of_rows(data, width, reading))
 
 
 def _assembled(
-    opened: Opened, request: Request, transpose: bool, named: bool | None, reading: Reading
+    source: Source, request: Request, transpose: bool, named: bool | None, reading: Reading
 ) -> Table:
-    source, turn, facts, _ = opened
-    if not turn and is_feature_counts(source.names, source.index_name):
-        reading.notices.append("The table is from featureCounts, so its rows are the variables.")
-    elif not (transpose or turn):
+    if genes := source.genes or feature_counts(source):
+        reading.notices.append(f"The table is {genes.name}, so its rows are the variables.")
+    elif not transpose:
         return _as_it_stands(source, request, reading)
-    samples, dropped = source.names[1:], set(request.excluded) & set(source.names)
-    source = turned(source, named, dropped, reading)
+    facts, samples = (genes.facts, source.names[genes.leading :]) if genes else ({}, [])
+    dropped = set(request.excluded) & set(source.names)
+    source = turned(source._replace(genes=genes), named, dropped, request.kinds, reading)
     dropped -= set(source.names)
-    own = replace(request, excluded=[x for x in request.excluded if x not in dropped])
-    table = assemble(source, without_facts(own, facts), reading)
-    kept = np.array([name not in dropped for name in samples])
+    table = assemble(source, request.less(dropped, facts), reading)
+    kept = np.array([name not in dropped for name in samples if name], bool)
     described = {len(fact.codes) for fact in facts.values()}
     if facts and (kept.sum() != table.rows or described != {len(kept)}):
         raise InputError("The file does not describe as many samples as it has values for.")
     facts = {name: fact._replace(codes=fact.codes[kept]) for name, fact in facts.items()}
-    return with_facts(table, facts, request)
+    return with_facts(table, facts, request, reading.notices)
 
 
 def _as_it_stands(source: Source, request: Request, reading: Reading) -> Table:
     """The names of the first rows may show a matrix of moments, or variables in rows."""
-    start = list(itertools.islice(source.blocks, 1))
-    table = assemble(
-        source._replace(blocks=itertools.chain(start, source.blocks)), request, reading
-    )
+    start: list[Block] = []
+
+    def blocks() -> Iterator[Block]:  # None is read until the source knows what is wanted as text.
+        start.extend(itertools.islice(source.blocks, 1))
+        yield from itertools.chain(start, source.blocks)
+
+    table = assemble(source._replace(blocks=blocks()), request, reading)
     texts = start[0].texts if start else {}
     for key in sorted(texts.keys() & {INDEX, 0, len(source.names) - 1}):
         rows = range(min(len(texts[key].codes), 300))
@@ -234,24 +235,3 @@ def _as_it_stands(source: Source, request: Request, reading: Reading) -> Table:
             corner = source.index_name if key == INDEX else source.names[0]
             table = table.noting(*transposition_hint(table, corner, names[:100]))
     return table
-
-
-def _names(option: str, names: Any) -> list[str]:
-    if not isinstance(names, Iterable):
-        raise InputError(f"{option} must be a list of names, not {names!r}.")
-    return [names] if isinstance(names, str) else [str(name) for name in names]
-
-
-def _gap_codes(missing: Any) -> tuple[list[float], list[str], bool]:
-    """Those that are numbers, those that are words, and whether to guess more."""
-    values, words = [], []
-    single = isinstance(missing, str) or not isinstance(missing, Iterable)
-    for code in [missing] if single else missing:
-        if isinstance(code, bool) or not isinstance(code, str | numbers.Real | None):
-            raise InputError(f"missing must be a list of numbers or words, not {missing!r}.")
-        if isinstance(code, str):
-            words.append(tidy(code))
-            code = number(tidy(code), ".")
-        if code is not None and code == code:
-            values.append(float(code))
-    return values, [word for word in words if word != "none"], "none" not in words

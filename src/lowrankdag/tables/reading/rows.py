@@ -6,11 +6,11 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lowrankdag import limits
 from lowrankdag.errors import InputError
-from lowrankdag.tables.reading.cells import any_number, tidy
+from lowrankdag.tables.reading.cells import any_number, spelled, tidy
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # On a tie the earlier wins: it is rarer inside a cell.
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -20,7 +20,7 @@ SNIFFED_CHARACTERS = 400_000  # Of a wide table, but at least a few lines.
 
 class Row(NamedTuple):
     place: str  # For messages: "line 7".
-    cells: list[str]
+    cells: list[Any]  # Text, or a workbook's floats.
     line: int = 0
 
 
@@ -48,8 +48,8 @@ def find_separator(text: str, given: str | None) -> tuple[str, str]:
     return separator, text
 
 
-def is_blank(cells: list[str]) -> bool:
-    return not any(map(tidy, cells))
+def is_blank(cells: list[Any]) -> bool:
+    return not any(map(tidy, map(spelled, cells)))
 
 
 def split(lines: Iterable[str], separator: str, start: int = 1) -> Iterator[Row]:

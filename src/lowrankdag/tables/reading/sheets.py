@@ -1,103 +1,79 @@
-"""Rows of text cells from a workbook: xlsx, xlsb, xls or ods."""
+"""Rows of cells from a workbook: xlsx, xlsb, xls or ods."""
 
 import io
 import itertools
-import re
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import IO, Any
 
 from lowrankdag import limits
 from lowrankdag.errors import InputError, listing, suggestion
-from lowrankdag.files import CHUNK, report
-from lowrankdag.tables.reading.cells import any_number
+from lowrankdag.files import reading_as, report
+from lowrankdag.tables.expansion import Workbook
+from lowrankdag.tables.reading.cells import any_number, spelled
 from lowrankdag.tables.reading.rows import SNIFFED_LINES, Row, is_blank
-from lowrankdag.tables.table import numeral
-
-_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')  # One that is not empty.
-
-
-def members(stream: IO[bytes]) -> list[str]:
-    """The names in a zip archive, once it has proved whole and within the limit."""
-    try:
-        with zipfile.ZipFile(stream) as archive:
-            entries = archive.infolist()
-            limits.check_expansion(stream.seek(0, 2), sum(entry.file_size for entry in entries))
-            for entry in entries:  # An entry longer than it says fails its checksum.
-                with archive.open(entry) as content:
-                    _check_extent(content, "worksheets/" in entry.filename)
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise InputError(f"The workbook or archive is damaged or cut short ({error}).") from None
-    stream.seek(0)
-    return [entry.filename for entry in entries]
-
-
-def _check_extent(content: IO[bytes], is_sheet: bool) -> None:
-    """The reader allocates the whole rectangle around a sheet's cells, and aborts if it cannot."""
-    height = width = 0
-    while chunk := content.read(CHUNK):
-        if is_sheet and (cells := _CELL.findall(chunk)):
-            letters, numbers = map(set, zip(*cells, strict=True))
-            last = max(letters, key=lambda x: (len(x), x))
-            width = max(width, sum((x - 64) * 26**k for k, x in enumerate(last[::-1])))
-            height = max(height, *map(int, numbers))
-    if height * width > limits.SHEET_CELLS:
-        raise limits.past("The sheet's extent", limits.SHEET_CELLS, "cells")
 
 
 def sheet_rows(stream: IO[bytes], sheet: str | int | None, notices: list[str]) -> Iterator[Row]:
+    return (Row(x.place, list(map(spelled, x.cells))) for x in typed_rows(stream, sheet, notices))
+
+
+def typed_rows(
+    stream: IO[bytes], sheet: str | int | None, notices: list[str], transposed: bool = False
+) -> Iterator[Row]:
     """The rows of the named or numbered sheet, or else of the first that holds numbers."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with _blaming_the_file():
-        book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+    with reading_as("a workbook"):
+        file = Workbook(stream)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     titles = [each.name for each in sheets]
+    visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible] or titles
     if sheet is not None:
         known = {str(k): title for k, title in enumerate(titles, 1)} | {x: x for x in titles}
         if str(sheet) not in known:
             raise InputError(f"There is no sheet {sheet!r}.{suggestion(str(sheet), titles)}")
-        return _rows(book, known[str(sheet)])
-    visible = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible] or titles
+        visible = [known[str(sheet)]]
     if not visible:
         raise InputError("The workbook has no sheet of cells.")
-    for title in [*visible, visible[0]]:
-        start = list(itertools.islice(rows := _rows(book, title), SNIFFED_LINES))
-        if sum(sum(any_number(x) is not None for x in row.cells[:200]) > 1 for row in start) > 2:
-            break
-        if len(visible) == 1:
+    for title in visible + visible[:1] * (len(visible) > 1):
+        said: list[str] = []
+        rows = _rows(file, book, title, transposed, said)
+        start = list(itertools.islice(rows, SNIFFED_LINES))
+        numbers = ([any_number(spelled(x)) is not None for x in row.cells[:200]] for row in start)
+        if sum(sum(row) > 1 for row in numbers) > 2:
             break
     if others := listing(each for each in visible if each != title):
         notices.append(f"Read the sheet {title!r}. Set sheet to read another: {others}.")
+    notices += said
     return itertools.chain(start, rows)
 
 
-@contextmanager
-def _blaming_the_file() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
-        raise
-    except BaseException as error:  # A panic in the compiled reader is not an Exception.
-        if "limit exceeded" in str(error):
-            raise limits.past("The sheet's extent", limits.SHEET_CELLS, "cells") from None
-        raise InputError(f"The file is not a readable workbook ({error}).") from None
-
-
-def _rows(book: Any, title: str) -> Iterator[Row]:
-    with _blaming_the_file():
+def _rows(file: Workbook, book: Any, title: str, across: bool, notes: list[str]) -> Iterator[Row]:
+    """A merged cell fills its rows; with ``across`` its columns too, unless it may be a title."""
+    with reading_as("a workbook"):
+        file.check(title)
         sheet = book.get_sheet_by_name(title)
         if sheet.start is None:
             return
-        if sheet.height * sheet.width > limits.SHEET_CELLS:
-            raise limits.past("The sheet's extent", limits.SHEET_CELLS, "cells")
-        for number, values in enumerate(sheet.iter_rows(), 1):
-            if not number % 2000:
+        limits.check_extent(title, sheet.height * sheet.width)
+        spans = sorted(sheet.merged_cell_ranges or file.merged_in_ods(title), reverse=True)
+        if spans:
+            notes.append(
+                f"The sheet has merged cells, from row {spans[-1][0][0] + 1}. Each counts for all "
+                f"its rows, {'and its samples' if across else 'in its first column'}."
+            )
+        held: dict[int, tuple[int, Any]] = {}  # For a column, the last row to fill, and the cell.
+        for number, values in enumerate(sheet.iter_rows()):
+            if number % 2000 == 1999:
                 report(number / sheet.total_height)
-            cells = [numeral(x) if type(x) is float else str(x) for x in values]
+            cells = [x if type(x) is float else spelled(x) for x in values]
+            while spans and spans[-1][0][0] == number:
+                (_, left), (last, right) = ((i, j - sheet.start[1]) for i, j in spans.pop())
+                for j in range(left, (right if across and left else left) + 1):
+                    if left >= 0 and j < len(cells):
+                        held[j] = last, cells[left]
             if not is_blank(cells):
-                yield Row(f"row {number}", cells)
+                for j, (last, cell) in held.items():
+                    cells[j] = cell if number <= last else cells[j]
+                yield Row(f"row {number + 1}", cells)

@@ -13,18 +13,20 @@ from lowrankdag.tables.names import (
     names_an_annotation,
     names_an_identifier,
     names_variables,
+    read_name,
 )
 from lowrankdag.tables.reading.blocks import INDEX, Block, Reading, Source, Texts
 from lowrankdag.tables.reading.cells import (
     MISSING_AMONG_NUMBERS,
+    Numeral,
     any_number,
     bound,
     is_word,
-    read_name,
+    spelled,
     tidy,
 )
 from lowrankdag.tables.stores import block_rows
-from lowrankdag.tables.table import Table, numeral
+from lowrankdag.tables.table import Table
 
 _GENE = re.compile(r"ENS[A-Z]*[GT]\d{6}|AT[1-5]G\d{5}|Y[A-P][LR]\d{3}[WC]|BSU\d{5}|FBgn\d|\w+_at$")
 _SAMPLE = re.compile(
@@ -35,53 +37,67 @@ _SAMPLE = re.compile(
 
 
 def turned(
-    source: Source, named: bool | None, dropped: Collection[str], reading: Reading
+    source: Source, named: bool | None, dropped: set[str], asked: Collection[str], reading: Reading
 ) -> Source:
-    """Each row as a column. ``named`` says whether the first column holds the names."""
+    """Each row as a column, as written if ``asked`` for. ``named``: the first column has names."""
+    reading.text_columns.update([0] * bool(source.names))
     first = next(source.blocks, None)
     if first is None or not len(first.numbers):
         raise InputError("The table has no rows.")
-    head = source.names
+    head, genes = source.names, source.genes
+    shape = genes.shape if genes else None
     wordy = {j for j, texts in first.texts.items() if j != INDEX and _is_wordy(texts)}
     key = None if named is False else 0 if named else _column_of_names(source, first, wordy)
-    rest = [j for j in range(len(head)) if j != key and head[j] not in dropped]
-    rest = [j for j in rest if head[j] or not _is_empty(first, j)]
+    rest = [j for j in range(len(head)) if j != key and (head[j] or not _is_empty(first, j))]
     whole = np.asarray(~_fractional(first.numbers).any(axis=0))
-    notes = [j for j in rest if j in wordy or names_an_annotation(head[j], bool(whole[j]))]
-    notes = [] if len(notes) == len(rest) else notes
-    samples = sorted(set(rest) - set(notes))
+    if genes:  # featureCounts can add attributes, which it does not count.
+        notes = [j for j in rest if j < genes.leading or (j in wordy and not shape)]
+    else:
+        notes = [j for j in rest if j in wordy or names_an_annotation(head[j], bool(whole[j]))]
+    others = [j for j in notes if names_variables(head[j]) or (shape and j == 1)]
+    width, rest = len(rest) - len(notes), [j for j in rest if head[j] not in dropped]
+    notes = [j for j in notes if head[j] not in dropped and width]
+    samples, aliases = sorted(set(rest) - set(notes)), {j: list[str]() for j in others}
     if notes:
         reading.notices.append(
             f"Skipped {counted(len(notes), 'column')} that describe the variables and are not "
             f"samples: {listing(head[j] or f'column {j + 1}' for j in notes)}."
         )
-    reading.text_columns.update(wordy - set(samples), [0] * (key == 0))
+    reading.text_columns = (wordy - set(samples)) | ({0} & {key})
 
     names: list[str] = []
-    parts, texts = [], {}
+    parts, texts, height = [], {}, 0
     for block in itertools.chain([first], source.blocks):
         values, odd = _numbers(block, samples, reading.decimal)
         labels = _names(block, key, len(names))
         kept = ~_repeats_the_header(block, head)
         for row, label in enumerate(labels):
-            if kept[row] and (names_a_summary(label) or label.startswith("__")):
+            if kept[row] and (label.startswith("__") or (names_a_summary(label) and not shape)):
                 kept[row] = False
                 reading.skip("summaries", lambda: block.place(row), label)  # noqa: B023
             elif kept[row]:
-                if odd[row]:
-                    texts[len(names)] = Texts.of(_cells(block, row, samples, reading.decimal))
+                if odd[row] or label in asked:
+                    texts[len(names)] = Texts.of(_cells(block, row, samples))
                 names.append(label)
         parts.append(values[kept])
+        height += len(kept)
+        for j, each in aliases.items():
+            each += itertools.compress(_names(block, j, 0), kept)
+    if shape and shape != (height, width):
+        raise InputError(
+            f"The GCT file promises {shape} genes and samples; it has {height, width}."
+        )
 
     reading.text_columns.clear()  # They were the source's.
     sample_names = Texts(np.arange(len(samples)), [head[j] for j in samples])
     corner = "" if key in (None, INDEX) or not source.headed else head[key or 0]
-    texts[INDEX] = sample_names
-    if corner.lower() not in ("", "name") and not _heads_names(corner):
+    texts |= {} if genes else {INDEX: sample_names}  # By a format's word, "Total" is a sample.
+    if not genes and corner.lower() not in ("", "name") and not _heads_names(corner):
         # The header is a variable's row too, such as the doses.
         texts = {j + (j != INDEX): each for j, each in texts.items()} | {0: sample_names}
         names, parts = [corner, *names], [np.full((1, len(samples)), np.nan), *parts]
-    return Source(names, _blocks(parts, texts, sample_names), key is not None)
+    columns = [[""] * (len(names) - len(each)) + each for each in aliases.values()]
+    return Source(names, _blocks(parts, texts, sample_names), key is not None, "", columns)
 
 
 def transposition_hint(table: Table, corner: str, row_names: Collection[str]) -> list[str]:
@@ -135,6 +151,8 @@ def _column_of_names(source: Source, first: Block, wordy: set[int]) -> int | Non
     index = first.texts.get(INDEX)
     if index and _is_wordy(index):
         return INDEX
+    if source.genes:
+        return INDEX if source.index_name else 0
     corner = source.names[0] if source.headed and source.names else "0"
     if 0 in wordy and not names_an_annotation(corner, False):
         return 0
@@ -145,7 +163,7 @@ def _column_of_names(source: Source, first: Block, wordy: set[int]) -> int | Non
     if index:
         return INDEX
     # Gene numbers or wavelengths, beside fractions.
-    lead, rest = first.numbers[:, 0], first.numbers[:, 1:]
+    lead, rest = _numbers(first, [0], None)[0][:, 0], first.numbers[:, 1:]
     if len(np.unique(lead)) == len(lead) > 5 and (lead == np.rint(lead)).all():
         return 0 if _fractional(rest).any(axis=0).all() else None
     return None
@@ -173,7 +191,7 @@ def _numbers(block: Block, samples: list[int], decimal: str | None) -> tuple[Flo
     for k, j in enumerate(samples):
         if texts := block.texts.get(j):
             plain = np.array([*(_plain(tidy(level), decimal) for level in texts.levels), np.nan])
-            values[:, k] = plain[texts.codes]
+            values[:, k] = np.where(np.isnan(values[:, k]), plain[texts.codes], values[:, k])
             odd |= np.isinf(values[:, k])
     values[odd] = np.nan
     return values, odd
@@ -183,7 +201,7 @@ def _plain(cell: str, decimal: str | None) -> float:
     """Infinity for a cell that needs a closer look."""
     if cell.casefold() in MISSING_AMONG_NUMBERS:
         return np.nan
-    if "_" in cell or (decimal != "." and "." in cell):
+    if "_" in cell or (decimal != "." and "." in cell and type(cell) is not Numeral):
         return np.inf
     try:
         return float(cell.replace(",", ".") if decimal == "," else cell)
@@ -191,12 +209,11 @@ def _plain(cell: str, decimal: str | None) -> float:
         return np.inf
 
 
-def _cells(block: Block, row: int, samples: list[int], decimal: str | None) -> Iterator[str]:
-    for j in samples:
-        if j in block.texts:
-            yield block.texts[j].cell(row)
-        else:
-            yield numeral(float(block.numbers[row, j])).replace(".", decimal or ".")
+def _cells(block: Block, row: int, samples: list[int]) -> Iterator[str]:
+    if block.written:
+        return map(spelled, map(block.written(row).cells.__getitem__, samples))
+    numbers, texts = block.numbers[row].tolist(), block.texts
+    return (texts[j].cell(row) if j in texts else spelled(numbers[j]) for j in samples)
 
 
 def _blocks(parts: list[Floats], texts: dict[int, Texts], samples: Texts) -> Iterator[Block]:

@@ -1,35 +1,27 @@
 """Matrices that stay as they are, often sparse: AnnData, 10x's files, Matrix Market and npz."""
 
 import io
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
 
-from lowrankdag import limits
 from lowrankdag.errors import InputError, listing, require
-from lowrankdag.files import open_bytes, reading_as, text_of
-from lowrankdag.tables.reading.cells import read_name, tidy
+from lowrankdag.files import PACKED, open_bytes, reading_as, text_of
+from lowrankdag.tables.names import names_variables, read_name
+from lowrankdag.tables.reading.cells import tidy
+from lowrankdag.tables.reading.frames import texts_of
+from lowrankdag.tables.reading.market import read_market
 from lowrankdag.tables.reading.rows import split
-
-MOST_ROWS = 100_000_000
-PACKED = ("", ".gz", ".bz2", ".xz")
-
-
-class Matrix(NamedTuple):
-    values: Any
-    columns: Sequence[str] | None = None
-    rows: Sequence[str] | None = None
-    facts: Mapping[str, Any] = {}  # Of the rows: Texts, or numbers.
-    genes_in_rows: bool = False  # By the format's definition.
+from lowrankdag.tables.reading.sparse_tables import Matrix
 
 
 def is_matrix(data: Any) -> bool:
-    return sparse.issparse(data) or all(hasattr(data, part) for part in ("X", "obs", "var_names"))
+    return sparse.issparse(data) or all(hasattr(data, part) for part in ("X", "obs", "var"))
 
 
 def from_memory(data: Any) -> Matrix:
@@ -38,15 +30,7 @@ def from_memory(data: Any) -> Matrix:
     values = data.X
     if hasattr(values, "to_memory"):  # Opened from a file, and left there.
         values = values.to_memory()
-    return _annotated(values, data.obs, data.var_names)
-
-
-def matrix_in(folder: os.PathLike[str] | str) -> Path:
-    """The matrix in a folder that 10x's software wrote."""
-    found = sorted(path for end in PACKED for path in Path(folder).glob(f"*.mtx{end}"))
-    if len(found) != 1:
-        raise InputError(f"Cannot read {folder}: it is a folder, without one Matrix Market file.")
-    return found[0]
+    return _annotated(values, data.obs, data.var)
 
 
 def from_file(stream: IO[bytes], kind: str, path: Any, notices: list[str]) -> Any:
@@ -57,47 +41,45 @@ def from_file(stream: IO[bytes], kind: str, path: Any, notices: list[str]) -> An
         return _from_npz(stream) if kind == "npz" else _from_market(stream, Path(path), notices)
 
 
-def checked(values: Any) -> Any:
-    """As CSR or an array, of real numbers. The caller's matrix is not changed."""
-    if getattr(values, "ndim", 0) != 2 or values.dtype.kind not in "biuf":
-        raise InputError("The matrix must have two dimensions and hold real numbers.")
-    limits.check_columns(values.shape[1])
-    if values.shape[0] > MOST_ROWS:
-        raise limits.past("The matrix", MOST_ROWS, "rows")
-    return sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values)
-
-
-def _annotated(values: Any, obs: Any, genes: Any) -> Matrix:
-    import pandas as pd
-
-    from lowrankdag.tables.reading.frames import texts_of
-
+def _annotated(values: Any, obs: Any, var: Any) -> Matrix:
     if values is None:
         raise InputError("The AnnData has no X. Set X to the layer that is to be read.")
     facts = {
-        str(name): column.to_numpy(float, na_value=np.nan)
-        if pd.api.types.is_any_real_numeric_dtype(column)
-        else texts_of(column)
+        str(name): partial(texts_of, column) if column.dtype.kind in "iuf" else texts_of(column)
         for name, column in obs.items()
     }
     values = values if sparse.issparse(values) else np.asarray(values)
-    return Matrix(values, list(map(str, genes)), list(map(str, obs.index)), facts)
+    kinds = list(var.get("feature_types", ()))
+    aliases = [list(map(str, it)) for name, it in var.items() if names_variables(str(name))]
+    genes, cells = (list(map(str, each.index)) for each in (var, obs))
+    return Matrix(values, genes, cells, facts, kinds, aliases)
 
 
 def _from_hdf5(stream: IO[bytes]) -> Matrix:
     h5py = require("h5py", "genes", "Reading h5ad or HDF5")
     with h5py.File(stream) as file:
         if "obs" in file and "var" in file:
+            if isinstance(file["obs"], h5py.Dataset):
+                raise InputError("The h5ad is from anndata 0.6. Load it there, and save it anew.")
             read = require("anndata.io", "genes", "Reading h5ad").read_elem
             values = _sound(read(file["X"])) if "X" in file else None
-            return _annotated(values, read(file["obs"]), read(file["var"]).index)
-        if "matrix/features/name" not in file:
+            return _annotated(values, read(file["obs"]), read(file["var"]))
+        # Before version 3, Cell Ranger wrote a group for each genome.
+        groups = [name for name in file if f"{name}/barcodes" in file]
+        if len(groups) > 1:
+            raise InputError(f"The 10x file has several genomes: {listing(groups)}. Save one.")
+        if not groups:
             raise InputError("The file is HDF5, but neither h5ad nor 10x's. Save it as h5ad.")
-        group = file["matrix"]
+        group = file[groups[0]]
+
+        def texts(*parts: str) -> list[str]:
+            return [x for part in parts if part in group for x in group[part].asstr("utf-8")[:]]
+
         parts = tuple(group[part][:] for part in ("data", "indices", "indptr"))
         values = _sound(sparse.csc_array(parts, shape=tuple(group["shape"])))
-        genes, cells = (list(group[part].asstr()[:]) for part in ("features/name", "barcodes"))
-        return Matrix(values, cells, genes, genes_in_rows=True)
+        genes, ids = texts("features/name", "gene_names"), texts("features/id", "genes")
+        kinds = texts("features/feature_type")
+        return _from_10x(values, genes, texts("barcodes"), kinds, ids)
 
 
 def _sound(values: Any) -> Any:
@@ -121,8 +103,6 @@ def _from_npz(stream: IO[bytes]) -> Any:
 
 
 def _from_market(stream: IO[bytes], path: Path, notices: list[str]) -> Matrix:
-    from lowrankdag.tables.reading.market import read_market
-
     values = read_market(stream, notices)
     genes = _side_file(path, ("features", "genes"), notices)
     cells = _side_file(path, ("barcodes",), notices)
@@ -132,17 +112,20 @@ def _from_market(stream: IO[bytes], path: Path, notices: list[str]) -> Matrix:
     # 10x gives an identifier, then the symbol by which lists of regulators know the gene.
     names = [read_name(row[1] if len(row) > 1 and row[1] else row[0]) for row in genes]
     barcodes = None if cells is None else [row[0] for row in cells]
-    if len(names) not in values.shape:
+    kinds = ["".join(row[2:3]) for row in genes]
+    return _from_10x(values, names, barcodes, kinds, [row[0] for row in genes])
+
+
+def _from_10x(values: Any, genes: list[str], cells: Any, kinds: Any, ids: list[str]) -> Matrix:
+    if len(genes) not in values.shape or {len(kinds), len(ids)} - {0, len(genes)}:
         raise InputError(
-            f"The matrix is {values.shape[0]:,} × {values.shape[1]:,}, but the file beside it "
-            f"names {len(names):,} genes."
+            f"The matrix is {values.shape[0]:,} × {values.shape[1]:,}, but {len(genes):,} genes "
+            "are named."
         )
-    values = values if len(names) == values.shape[0] else values.T
-    if barcodes is not None and len(barcodes) != values.shape[1]:
-        raise InputError(
-            f"The matrix has {values.shape[1]:,} cells, but {len(barcodes):,} barcodes."
-        )
-    return Matrix(values, barcodes, names, genes_in_rows=True)
+    values = values.T if len(genes) == values.shape[0] else values
+    if cells is not None and len(cells) != values.shape[0]:
+        raise InputError(f"The matrix has {values.shape[0]:,} cells, but {len(cells):,} barcodes.")
+    return Matrix(values, genes, cells, {}, kinds, [ids], fixed=True)
 
 
 def _side_file(matrix: Path, stems: Sequence[str], notices: list[str]) -> list[list[str]] | None:

@@ -4,7 +4,6 @@ It becomes rows that have exactly that covariance, so that no method needs a sec
 normal data, such rows are distributed as the real ones are, given their covariance.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,35 +12,11 @@ import numpy as np
 from lowrankdag import limits
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError
-from lowrankdag.tables.reading.cells import any_number, read_name
 from lowrankdag.tables.stores import block_rows
 from lowrankdag.tables.table import ON_REQUEST, Table
 
 ASYMMETRY = 0.011  # In a correlation: two decimals, rounded differently.
 MOST_NEGATIVE = -0.05  # An eigenvalue of the correlations that rounding or gaps may explain.
-_TETRAD = re.compile(rb"\s*(?:/covariance\s*\n\s*)?(\d{1,12})[ \t,;]*\n\s*(?=[^\s,;]*[^\s\d.,;+-])")
-
-
-def starts_as_tetrad(text: bytes) -> bool:
-    return bool(_TETRAD.match(text))
-
-
-def from_tetrad(text: bytes) -> tuple[bytes, int] | None:
-    """Tetrad's file, with the number of rows, the names and a triangle, as a square table."""
-    if not (start := _TETRAD.match(text)):
-        return None
-    lines = [line for line in text[start.end() :].decode().split("\n") if line.strip(" \t,;")]
-    names = re.findall(r'"[^"]*"|[^\t]+' if "\t" in lines[0] else r'"[^"]*"|[^\s,;]+', lines[0])
-    rows = [re.findall(r"[^\s,;]+", line) for line in lines[1:]]
-    lengths = [len(row) for row in rows]
-    if len(names) < 2 or lengths not in (list(range(1, len(names) + 1)), [len(names)] * len(names)):
-        return None
-    if any(any_number(cell) is None for cell in rows[-1]):
-        return None
-    bare = (name.strip().strip('"') for name in names)
-    header = [f'"{read_name(name)}"' for name in bare]
-    square = [header, *(row + [""] * (len(names) - len(row)) for row in rows)]
-    return "".join("\t".join(row) + "\n" for row in square).encode(), int(start[1])
 
 
 def from_matrix(table: Table, rows: int | None, row_names: list[str] | None) -> Table:
