@@ -25,7 +25,7 @@ from lowrankdag.tables.reading.layout import Layout, find_table, fitted, sample_
 from lowrankdag.tables.reading.non_variables import without_non_variables
 from lowrankdag.tables.reading.request import Request, gap_codes, names_in
 from lowrankdag.tables.reading.sheets import typed_rows
-from lowrankdag.tables.reading.sparse_tables import Matrix, table_over, with_facts
+from lowrankdag.tables.reading.sparse_tables import Matrix, table_over, with_aliases, with_facts
 from lowrankdag.tables.reading.tetrad import TETRAD, from_tetrad
 from lowrankdag.tables.reading.turning import transposition_hint, turned
 from lowrankdag.tables.repeats import repeat_notices
@@ -208,6 +208,7 @@ def _assembled(
     source = turned(source._replace(genes=genes), named, dropped, request.kinds, reading)
     dropped -= set(source.names)
     table = assemble(source, request.less(dropped, facts), reading)
+    table = with_aliases(table, source.aliases)
     kept = np.array([name not in dropped for name in samples if name], bool)
     described = {len(fact.codes) for fact in facts.values()}
     if facts and (kept.sum() != table.rows or described != {len(kept)}):

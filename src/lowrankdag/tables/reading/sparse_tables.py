@@ -55,7 +55,7 @@ def table_over(matrix: Matrix, transpose: bool, request: Request, notices: list[
     if GENE in kinds and request.chosen is None:  # Antibodies and guides are counted otherwise.
         others = ((name, kind) for name, kind in zip(names, kinds, strict=True) if kind != GENE)
         table = table.without({x: f"{kind}, not genes" for x, kind in others if x in kept})
-    table = with_facts(table, facts, request, notices)
+    table = with_facts(with_aliases(table, aliases), facts, request, notices)
     table = with_codes_as_gaps(table, request.gap_numbers, ())
     table = counted_out(table.only_rows(chosen) if unwanted else table, request.counts)
     ends = table.summary.lowest, table.summary.highest
@@ -64,6 +64,11 @@ def table_over(matrix: Matrix, transpose: bool, request: Request, notices: list[
         raise InputError(f"Column {name!r} has a cell that is infinite or too large to square.")
     table = table.labelling([x for x in request.nominal if x in kept], "nominal", "categories")
     return table.labelling([x for x in request.labels if x not in facts], "identifier", "labels")
+
+
+def with_aliases(table: Table, aliases: Sequence[Sequence[str]]) -> Table:
+    others = dict(zip(table.input_names, zip(*aliases, strict=True), strict=False))
+    return table.changed(aliases=others) if others else table
 
 
 def with_facts(table: Table, facts: Mapping[str, Any], request: Request, notes: list[str]) -> Table:
