@@ -100,7 +100,7 @@ def test_each_pair_gives_nearly_the_true_graph_or_names_what_is_unsupported(feat
     if "wide" in features:
         for name in ("WIDE", "WIDE_WITH_REGULATORS"):
             monkeypatch.setattr(prepare, name, SIZE - 1)
-        monkeypatch.setattr("lowrankdag.model.categories.MOST_NUMERIC", SIZE - 1)
+        monkeypatch.setattr("lowrankdag.model.categories.MAX_NUMERIC", SIZE - 1)
     rng = np.random.default_rng([list(FEATURES).index(each) for each in features])
     data, pairs, options = table_with(features, rng)
     words = "|".join(FEATURES[each] for each in features)

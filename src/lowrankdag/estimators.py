@@ -28,6 +28,7 @@ from lowrankdag.model.mechanisms import Column
 from lowrankdag.options import Options, configured, default_adjust
 from lowrankdag.running.parallel import single_threaded_blas
 from lowrankdag.tables.reading.read import read_columns, read_table
+from lowrankdag.tables.reading.request import Request
 from lowrankdag.tables.table import Table
 
 PARAMETERS = "Parameters\n----------\n"
@@ -117,7 +118,7 @@ class Estimator(BaseEstimator):
         Columns are matched by name, or by place if the rows or the fit have no names.
         """
         check_is_fitted(self)
-        table = X if isinstance(X, Table) else read_columns(X)
+        table = X if isinstance(X, Table) else read_columns(X, Request(nominal=self._named_in(X)))
         table = self._named(table)
         table = table.labelling([it for it in self._nominal if it in table.names], "nominal", "")
         if absent := [name for name in self._nominal if name not in table.labels]:
@@ -138,6 +139,10 @@ class Estimator(BaseEstimator):
             totals += np.nansum(densities, axis=1)
             counts += (~np.isnan(densities)).sum(axis=1)
         return float((totals / np.maximum(counts, 1)).sum())
+
+    def _named_in(self, X: Any) -> list[str]:
+        """The categories that a frame has, whose labels must then come as they are written."""
+        return [name for name in self._nominal if name in getattr(X, "columns", ())]
 
     def _named(self, table: Table) -> Table:
         ours, theirs = tuple(self.feature_names_in_), table.input_names

@@ -5,19 +5,20 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
-from pathlib import Path
 from typing import Any, ParamSpec
 
 from lowrankdag import pipeline
 from lowrankdag.errors import InputError, suggestion
-from lowrankdag.files import PathLike, reporting
+from lowrankdag.files import PathLike, file_name, reporting
 from lowrankdag.findings.core import tables_of
 from lowrankdag.findings.tables import Origin
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.registry import DEFAULT_METHOD
+from lowrankdag.model.categories import MAX_NUMERIC
 from lowrankdag.options import configured
 from lowrankdag.result import Result
 from lowrankdag.running.budget import Progress
+from lowrankdag.tables.indicators import with_indicators_joined
 from lowrankdag.tables.reading.read import read_table
 from lowrankdag.tables.table import Table
 
@@ -139,7 +140,12 @@ def learn(
     if not isinstance(data, Table):
         with reporting(shared.progress):
             table = read_table(data, labels=shared.label_columns, **reading)
+    # These may name an indicator, in a file that is not read yet.
+    by_name = any(each is not None for each in (knowledge, regulators, targets))
+    if not (by_name or chosen.refusal_of_categories or len(table.names) > MAX_NUMERIC):
+        named = [focus or "", *shared.label_columns, *map(str, [] if columns is None else columns)]
+        table = with_indicators_joined(table, named)
     result = pipeline.run(table, chosen, shared)[0]
     if not isinstance(data, str | os.PathLike) or data == "-":
         return result
-    return replace(result, _tables=replace(tables_of(result), origins=[Origin(Path(data).name)]))
+    return replace(result, _tables=replace(tables_of(result), origins=[Origin(file_name(data))]))

@@ -74,7 +74,7 @@ class Options:
         )
 
     @property
-    def label_columns(self) -> tuple[str, ...]:
+    def label_columns(self) -> dict[str, str]:
         return self.adjusting().label_columns
 
     def check(self, method: Method) -> None:

@@ -25,10 +25,11 @@ from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.wide import affords_em, wide_moments
 from lowrankdag.steps.options import AdjustOptions
 from lowrankdag.steps.registry import STEPS
+from lowrankdag.tables.indicators import indicator_notices
 from lowrankdag.tables.table import Table
 
-LEAST_ROWS = 4
-LEAST_ROWS_TO_RESAMPLE = 20
+MIN_ROWS = 4
+MIN_ROWS_TO_RESAMPLE = 20
 BY_EM = "The covariance was estimated from all the cells that are observed."
 WIDE, WIDE_WITH_REGULATORS = 1000, 500  # Columns.
 MAX_CORRELATIONS = 25_000**2
@@ -39,8 +40,10 @@ def with_files_read(options: Options, table: Table) -> Options:
     if not isinstance(knowledge, Knowledge):
         knowledge = read_knowledge(knowledge, table.input_names)
     if regulators is not None:
-        regulators = read_regulators(regulators, table.input_names)
-    targets = None if options.targets is None else read_targets(options.targets)
+        regulators = read_regulators(regulators, table.input_names, table.aliases)
+    conditions = table.labels.get(options.condition or "")
+    labels = conditions.levels if conditions else ()
+    targets = None if options.targets is None else read_targets(options.targets, labels)
     return replace(options, knowledge=knowledge, regulators=regulators, targets=targets)
 
 
@@ -48,13 +51,15 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
     knowledge = cast(Knowledge, options.knowledge)
     if options.regulators is not None:
         regulators = cast(list[str], options.regulators)
-        knowledge, notices = with_regulators(knowledge, regulators, table.input_names)
+        knowledge, notices = with_regulators(
+            knowledge, regulators, table.input_names, table.aliases
+        )
         table = table.noting(*notices)
     asked, resampled = options.adjusting(method), bool(options.bootstrap)
     if not table.real_rows:
         _check_matrix(method, asked, resampled)
     table = table.labelling(asked.label_columns, "identifier", "labels")
-    table = with_categories(table, method.refusal_of_categories)
+    table = with_categories(table.noting(*indicator_notices(table)), method.refusal_of_categories)
     sources = set(table.names) - set(knowledge.leaves) or set(table.names[:1])
     if _is_wide(table, len(sources), method, asked):
         _check_rows(table, resampled)
@@ -91,7 +96,7 @@ def _screened_wide(table: Table, sources: set[str], budget: Budget) -> tuple[Tab
     """With the sources first and each part by name, so that the columns' order changes nothing."""
     keys = [(name not in sources, name) for name in table.names]
     table = table.in_order(np.array(sorted(range(len(keys)), key=keys.__getitem__)))
-    if table.has_gaps:
+    if table.has_missing:
         filling = "In so wide a table, each missing cell counts as its column's mean."
         table = table.noting(
             describe_missing(table), BY_EM if affords_em(table, len(sources)) else filling
@@ -132,7 +137,7 @@ def _screened(
 ) -> tuple[Table, Moments]:
     """The table less what this method cannot use, with notices, and its moments."""
     _check_size(table, method, resampled)
-    if table.has_gaps:
+    if table.has_missing:
         check_overlap(table)
         table = _without_missing(table.noting(describe_missing(table)), method)
         _check_size(table, method, resampled)
@@ -158,13 +163,13 @@ def _without_missing(table: Table, method: Method) -> Table:
 
 
 def _check_rows(table: Table, resampled: bool) -> None:
-    if table.rows < LEAST_ROWS:
+    if table.rows < MIN_ROWS:
         raise InputError(
-            f"A graph takes at least {LEAST_ROWS} usable rows (n_samples = {table.rows})."
+            f"A graph takes at least {MIN_ROWS} usable rows (n_samples = {table.rows})."
         )
-    if resampled and table.rows < LEAST_ROWS_TO_RESAMPLE:
+    if resampled and table.rows < MIN_ROWS_TO_RESAMPLE:
         raise InputError(
-            f"bootstrap takes at least {LEAST_ROWS_TO_RESAMPLE} rows; there are {table.rows}."
+            f"bootstrap takes at least {MIN_ROWS_TO_RESAMPLE} rows; there are {table.rows}."
         )
 
 

@@ -14,13 +14,19 @@ from lowrankdag.model.mechanisms import Columns, Mechanism
 from lowrankdag.tables.table import Labels
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its weight.
-MOST_PROFILES, MOST_BINS, FEWEST_IN_BIN = 2000, 10, 5
-CELLS, ROWS, MAX_CELLS = 150_000, 5000, 4_000_000  # Of a longer table, a subsample is described.
+MAX_PROFILES, MAX_BINS, MIN_IN_BIN = 2000, 10, 5
+CELLS, ROWS, MAX_DESCRIBED_CELLS = (
+    150_000,
+    5000,
+    4_000_000,
+)  # Of a longer table, a subsample is described.
 
 
 def described(dataset: Dataset, structure: Structure) -> ResultTables:
     size = len(dataset.nodes)
-    chosen = dataset.subsample(int(np.clip(MAX_CELLS // size, 400, max(CELLS // size, ROWS))))
+    chosen = dataset.subsample(
+        int(np.clip(MAX_DESCRIBED_CELLS // size, 400, max(CELLS // size, ROWS)))
+    )
     columns, keys = dataset.columns(chosen), {it.name: it.key for it in dataset.nodes if it.drawn}
     mechanisms = {each.variable: each for each in structure.model.mechanisms}
     variables = {}
@@ -53,7 +59,7 @@ def described(dataset: Dataset, structure: Structure) -> ResultTables:
     strongest = np.argsort([-round(it.strength or 0, 9) for it in edges], kind="stable")
     profiler = _Profiler(dataset.table.only_rows(chosen).labels, columns, variables, mechanisms)
     profiles = (
-        profiler.of(edges[k], keys[edges[k].source]) for k in np.sort(strongest[:MOST_PROFILES])
+        profiler.of(edges[k], keys[edges[k].source]) for k in np.sort(strongest[:MAX_PROFILES])
     )
     return ResultTables(
         links=links,
@@ -111,7 +117,7 @@ class _Profiler:
             np.bincount(places, it, len(bins)) for it in (None, values, values**2)
         )
         # A bin of a few rows would give those rows away.
-        if len(kept := np.flatnonzero(counts >= FEWEST_IN_BIN)) < 2:
+        if len(kept := np.flatnonzero(counts >= MIN_IN_BIN)) < 2:
             return None
         means = sums[kept] / counts[kept]
         stds = np.sqrt(np.maximum(squares[kept] / counts[kept] - means**2, 0))
@@ -136,7 +142,7 @@ def _by_quantile(values: Floats) -> tuple[Ints, list[float]]:
     """Each row's bin, or -1, and each bin's mean."""
     seen = ~np.isnan(values)
     ordered = np.sort(values[seen])
-    count = int(np.clip(len(ordered) // (2 * FEWEST_IN_BIN), 2, MOST_BINS))
+    count = int(np.clip(len(ordered) // (2 * MIN_IN_BIN), 2, MAX_BINS))
     edges = np.unique(ordered)
     if len(edges) > count:
         edges = np.unique(ordered[np.arange(1, count) * len(ordered) // count])
@@ -150,7 +156,7 @@ def _by_level(labels: Labels) -> tuple[Ints, list[str]]:
     """The commonest levels, in their own order."""
     codes = labels.codes.astype(np.int64)
     counts = np.bincount(codes[codes >= 0], minlength=len(labels.levels))
-    common = np.sort(np.argsort(-counts, kind="stable")[:MOST_BINS])
+    common = np.sort(np.argsort(-counts, kind="stable")[:MAX_BINS])
     place = np.full(len(counts) + 1, -1)
     place[common] = np.arange(len(common))
     return place[codes], [labels.levels[code] for code in common]
@@ -159,7 +165,7 @@ def _by_level(labels: Labels) -> tuple[Ints, list[str]]:
 def _telling_level(places: Ints, labels: Labels) -> int:
     """The level whose share differs most between the bins."""
     seen = (places >= 0) & (labels.codes >= 0)
-    counts = np.zeros((MOST_BINS + 2, len(labels.levels)))
+    counts = np.zeros((MAX_BINS + 2, len(labels.levels)))
     np.add.at(counts, (places[seen], labels.codes[seen]), 1)
     expected = counts.sum(axis=1, keepdims=True) * counts.sum(axis=0) / max(counts.sum(), 1)
     return int(np.abs(counts - expected).sum(axis=0).argmax())

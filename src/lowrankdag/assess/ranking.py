@@ -15,7 +15,7 @@ from lowrankdag.stats.ridge import ridge_shares
 from lowrankdag.tables.table import Table
 
 LINKS_PER_TARGET = 100
-MOST_LINKS = 500_000
+MAX_LINKS = 500_000
 SURE_STATISTIC = 200.0  # Twice the log-likelihood at which an edge ranks with the best of the rest.
 RESPONSE_WEIGHT = 10.0
 
@@ -92,7 +92,7 @@ def _edges(
 
 
 def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> list[Candidate]:
-    order = np.lexsort((scores.col, scores.row, -scores.data))[:MOST_LINKS]
+    order = np.lexsort((scores.col, scores.row, -scores.data))[:MAX_LINKS]
     order = order[scores.data[order] > 1e-15]
     unit = 10 ** (4 - np.floor(np.log10(scores.data[order])))  # Five digits: the sums had seven.
     rounded = np.round(scores.data[order] * unit) / unit

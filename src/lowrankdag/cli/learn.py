@@ -1,16 +1,16 @@
 """The commands that make a result, and its report."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from lowrankdag.cli.console import say, showing_notices, showing_progress
+from lowrankdag.cli.console import print_table, say, showing_notices, showing_progress
 from lowrankdag.cli.help import group
 from lowrankdag.cli.values import PARSERS
 from lowrankdag.errors import InputError
+from lowrankdag.files import is_same_file
 
 EVERYDAY = group("Everyday")
 KNOWN = group("What you know; experiments and genes")
@@ -19,7 +19,7 @@ READING = group("Reading the table (guessed unless given)")
 RUNNING = group("Running")
 METHODS = group("Methods")
 
-DATA = "CSV or other text, a workbook, Parquet, npy, h5ad or 10x's files; - for stdin."
+DATA = "CSV or other text, a workbook, Parquet, Feather, npy, h5ad or 10x's files; - for stdin."
 FORMATS = (
     "Where to save; may be repeated. The extension picks the format: .json (the whole result), "
     ".csv, .adj.csv, .graphml, .gml, .dot, .dagitty, .tetrad, .png, .svg, .pdf, .html. Without it, "
@@ -37,6 +37,9 @@ def learn(
     data: Annotated[str, Argument(help=DATA)],
     output: Annotated[list[Path] | None, EVERYDAY(FORMATS, "FILE", "--output", "-o")] = None,
     report: Annotated[Path | None, EVERYDAY("Also write a page to look at.", "FILE.html")] = None,
+    links: Annotated[
+        Path | None, EVERYDAY("Also write all that was found, lags and targets too.", "FILE.csv")
+    ] = None,
     focus: Annotated[str | None, EVERYDAY(FOCUS, "NAME")] = None,
     bootstrap: Annotated[
         int | None, EVERYDAY("Fits to resampled rows, for confidence; try 100.", "N")
@@ -72,7 +75,8 @@ def learn(
         list[str] | None, READING("More columns that are categories; none sets text aside.", "A,B")
     ] = None,
     missing: Annotated[
-        list[str] | None, READING("More codes for a gap; none guesses no code.", "-999,X")
+        list[str] | None,
+        READING("More codes for a gap; with none, none is guessed.", "-999,X"),
     ] = None,
     transpose: Annotated[bool, READING("The variables are in rows.", "", "--transpose")] = False,
     counts: Annotated[
@@ -125,20 +129,22 @@ def learn(
 ) -> None:
     """Learn a causal graph from a table."""
     from lowrankdag import learning
-    from lowrankdag.exchange.gene_files import ranking_separator, write_ranking
-    from lowrankdag.exchange.graphs_out import edge_table
+    from lowrankdag.exchange.gene_files import write_ranking
+    from lowrankdag.exchange.graphs_out import edge_table, write_links
+    from lowrankdag.exchange.tables_out import separator_for
     from lowrankdag.findings.core import tables_of
 
-    own = ("data", "output", "report", "ranking", "title", "method", "quiet")
+    own = ("data", "output", "report", "ranking", "links", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
     for name, parse in PARSERS.items():
         if name in options:
             options[name] = parse(options[name])
     outputs = [*(output or ()), *([_page(report)] if report else ())]
     _check_outputs(outputs, title, sources=[data, targets, knowledge, regulators])
-    if ranking:
-        ranking_separator(ranking)
-        _refuse_overwriting([ranking], [data, targets, knowledge, regulators, *outputs])
+    tables = [path for path in (ranking, links) if path]
+    for k, path in enumerate(tables):
+        separator_for(path)
+        _refuse_overwriting([path], [data, targets, knowledge, regulators, *outputs, *tables[:k]])
     if bootstrap and outputs and not checkpoint:
         options["checkpoint"] = f"{outputs[0]}.checkpoint"
 
@@ -146,13 +152,17 @@ def learn(
         result = learning.learn(data, method, progress=progress, **options)
     for path in outputs:
         result.save(path, title=title)
-    if ranking:
-        write_ranking(ranking, tables_of(result).ranking)
-        outputs.append(ranking)
+    for path in tables:
+        _refuse_overwriting([path], outputs)  # Only now do they exist to be compared.
+        if path is links:
+            write_links(path, result)
+        else:
+            write_ranking(path, tables_of(result).ranking)
+        outputs.append(path)
     if focus is not None:
         _print_drivers(result, focus)
-    elif not output and not ranking:
-        sys.stdout.write(edge_table(result))
+    elif not output and not tables:
+        print_table(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
     if outputs and not quiet:
@@ -179,15 +189,11 @@ def report(
 
 
 def _print_drivers(result: Any, name: str) -> None:
-    from lowrankdag.exchange.tables_out import csv_text
+    from lowrankdag.exchange.tables_out import fields_text
     from lowrankdag.query.drivers import driver_fields, drivers_of
 
     fields = driver_fields(result)
-    rows = (
-        [x if (x := getattr(row, it)) == x else "" for it in fields]
-        for row in drivers_of(result, name)
-    )
-    sys.stdout.write(csv_text([fields, *rows]))
+    print_table(fields_text(drivers_of(result, name), fields))
 
 
 def _page(path: Path) -> Path:
@@ -207,5 +213,5 @@ def _check_outputs(outputs: list[Path], title: str | None, sources: list[Any]) -
 
 def _refuse_overwriting(outputs: list[Path], sources: list[Any]) -> None:
     for path in outputs:
-        if any(source and Path(source).resolve() == path.resolve() for source in sources):
+        if any(source and is_same_file(source, path) for source in sources):
             raise InputError(f"{path} is an input or another output, and would be overwritten.")

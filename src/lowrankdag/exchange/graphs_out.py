@@ -9,16 +9,19 @@ from urllib.parse import quote
 
 from lowrankdag.errors import InputError, log
 from lowrankdag.exchange import saved
-from lowrankdag.exchange.tables_out import csv_text
-from lowrankdag.findings.core import Findings, edge_fields, edges_of
+from lowrankdag.exchange.tables_out import csv_text, fields_text, separator_for
+from lowrankdag.files import PathLike, write_whole
+from lowrankdag.findings.core import Findings, edge_fields, edges_of, link_fields, links_of
 
 DAGITTY_WORDS = ("graph", "node")
 
 
 def edge_table(found: Findings, separator: str = ",") -> str:
-    fields = edge_fields(found)
-    rows = (edge[: len(fields)] for edge in edges_of(found))
-    return csv_text([fields, *rows], separator)
+    return fields_text(edges_of(found), edge_fields(found), separator)
+
+
+def write_links(path: PathLike, found: Findings) -> None:
+    write_whole(path, fields_text(links_of(found), link_fields(found), separator_for(path)))
 
 
 def adjacency_table(found: Findings) -> str:

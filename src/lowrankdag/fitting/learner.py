@@ -18,7 +18,7 @@ from lowrankdag.methods.selection import select
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.em import imputed
-from lowrankdag.stats.mixed import MOST_LEVELS
+from lowrankdag.stats.mixed import MAX_LEVELS
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.splines import Rows
 
@@ -242,7 +242,7 @@ class Learner:
         return [
             k
             for k in self.dataset.having("group")
-            if len(labels[nodes[k].column].levels) > MOST_LEVELS
+            if len(labels[nodes[k].column].levels) > MAX_LEVELS
         ]
 
     def _rules(self, knowledge: Knowledge) -> Rules:

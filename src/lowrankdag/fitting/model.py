@@ -12,8 +12,8 @@ from lowrankdag.fitting.roots import Family, Roots
 from lowrankdag.methods.hub_search.method import mixed_model
 from lowrankdag.model.mechanisms import Columns, Effect, Mechanism
 from lowrankdag.stats.covariates import Covariates, level_means
-from lowrankdag.stats.mixed import MOST_LEVELS
-from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.mixed import MAX_LEVELS
+from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 from lowrankdag.stats.splines import AdditiveFit, PartialRows, Rows
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Model:
             between = float(own[codes].var())
             self.estimates[k, child] = Estimate.unsigned(between / (between + mechanism.std**2))
             labels = list(self._dataset.table.labels[nodes[k].column].levels)
-            if len(labels) <= MOST_LEVELS:  # More would be a list of subjects, and no model.
+            if len(labels) <= MAX_LEVELS:  # More would be a list of subjects, and no model.
                 own = np.pad(own[1:], ((0, len(labels) + 1 - len(own)), (0, 0)))
                 effects.append(Effect(nodes[k].key, labels, own.tolist()))
         return mechanism._replace(
@@ -177,7 +177,7 @@ class _Regression:
             self._owners = self._fit.columns // rows.size
         else:
             gram = correlation[parents[:, None], parents] + 1e-12 * np.eye(len(parents))
-            left = max(1 - float(slopes @ correlation[parents, child]), LEAST_VARIANCE)
+            left = max(1 - float(slopes @ correlation[parents, child]), MIN_VARIANCE)
             self._owners = np.arange(len(parents))
             self._fit = AdditiveFit(self._owners, slopes, np.linalg.inv(gram), left)
         self.noise = self._std * self._fit.unexplained**0.5

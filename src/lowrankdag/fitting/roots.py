@@ -24,7 +24,7 @@ from lowrankdag.stats.stepwise import stepwise
 
 Family: TypeAlias = tuple[int, ...]  # The places of a variable's parents among the nodes.
 
-MAX_CELLS = 10**8  # Of the rows that are held in memory.
+CELLS_IN_MEMORY = 10**8  # Of the rows that are held in memory.
 DECISIVE = 4.0  # In deviance, between an edge's two directions.
 TESTED_BENDS = 6
 
@@ -95,7 +95,7 @@ class Roots:
     @cached_property
     def chosen(self) -> Bools:
         """The rows that are held in memory."""
-        return self._dataset.subsample(MAX_CELLS // len(self._dataset.nodes))
+        return self._dataset.subsample(CELLS_IN_MEMORY // len(self._dataset.nodes))
 
     @cached_property
     def values(self) -> Floats:

@@ -69,4 +69,4 @@ def mixed(
 
 
 def _complete(terms: Terms, table: Table) -> Floats:
-    return (imputed(table, terms.observed) if table.has_gaps else table).values()
+    return (imputed(table, terms.observed) if table.has_missing else table).values()

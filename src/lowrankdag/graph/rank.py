@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import Graph, heights, pattern
 
-MOST_MARRIAGES = 3 * 10**7
+MAX_MARRIAGES = 3 * 10**7
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def _upper_bounds(height: Ints, tails: Ints, heads: Ints) -> tuple[int, int, int
 
 def _moral_bound(size: int, tails: Ints, heads: Ints) -> int:
     """Theorem 4: the maximum matching of the moral graph."""
-    if (np.bincount(heads) ** 2).sum() > MOST_MARRIAGES:
+    if (np.bincount(heads) ** 2).sum() > MAX_MARRIAGES:
         return _moral_bound_by_flow(size, tails, heads)
     adjacency = pattern(size, tails, heads)
     one_way = adjacency + sparse.triu(adjacency @ adjacency.T, 1)

@@ -14,7 +14,7 @@ from lowrankdag.stats import f_tests
 from lowrankdag.stats.splines import TESTED_FUNCTIONS, Rows
 
 BOOSTING_STEPS, SHRINKAGE, LEARNER_FUNCTIONS = 100, 0.1, 4
-LEAST_PICKS, MOST_NEIGHBOURS = 3, 10
+MIN_PICKS, MAX_NEIGHBOURS = 3, 10
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -63,8 +63,8 @@ def _neighbours(rows: Rows, allowed: Bools) -> Bools:
         best = np.where(allowed.T, (fits**2).sum(axis=2), -1).argmax(axis=1)
         picks[best, targets] += 1
         fits -= SHRINKAGE * np.einsum("ta,tavb->tvb", fits[targets, best], gram[best])
-    eleventh = np.sort(picks, axis=0)[-MOST_NEIGHBOURS - 1] if size > MOST_NEIGHBOURS else 0
-    return allowed & (picks >= LEAST_PICKS) & (picks > eleventh)
+    eleventh = np.sort(picks, axis=0)[-MAX_NEIGHBOURS - 1] if size > MAX_NEIGHBOURS else 0
+    return allowed & (picks >= MIN_PICKS) & (picks > eleventh)
 
 
 def _add_greedily(rows: Rows, candidates: Bools, required: Bools, budget: Budget) -> Bools:

@@ -17,7 +17,7 @@ Rank: TypeAlias = int | str | Sequence[int | str]
 Nuclear: TypeAlias = float | str | Sequence[float] | None
 
 SPREAD = (1.0, 1.2, 0.8, 1.5, 2.0, 0.6)  # Too high a rank costs less than too low a one.
-LEAST_CANDIDATES = 5
+MIN_CANDIDATES = 5
 
 
 def given_ranks(rank: Any, size: int | None = None) -> list[Setting] | None:
@@ -53,7 +53,7 @@ def ranks_around(guess: int, highest: int) -> list[Setting]:
     highest = max(highest, 1)
     ranks = {int(np.clip(round(guess * factor), 1, highest)) for factor in SPREAD}
     for rank in sorted(range(1, highest + 1), key=lambda rank: abs(rank - guess)):
-        if len(ranks) < LEAST_CANDIDATES:
+        if len(ranks) < MIN_CANDIDATES:
             ranks.add(rank)
     return [*(Setting(rank) for rank in sorted(ranks)), Setting()]
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
-from lowrankdag.stats.mixed import MOST_LEVELS, most_rows, nominal_names
+from lowrankdag.stats.mixed import MAX_LEVELS, most_rows, nominal_names
 from lowrankdag.tables.table import Labels, Table
 
-MOST_NUMERIC, MOST_VARIABLES = 500, 2000  # Past these, the search over mixed families is too slow.
-FEWEST_VALUES = 5
+MAX_NUMERIC, MAX_VARIABLES = 500, 2000  # Past these, the search over mixed families is too slow.
+MIN_VALUES = 5
 COMPARED_FIRST = 200  # Rows, which tell most pairs of columns apart.
 
 
@@ -30,8 +30,8 @@ def unused_categories(table: Table, refusal: str | None) -> list[str]:
     """A notice of the text that is neither a variable nor, in the end, a grouping."""
     if not refusal and _too_wide(table):
         refusal = (
-            f"hub-search takes categories only beside at most {MOST_NUMERIC} numeric columns, "
-            f"and {MOST_VARIABLES:,} in all"
+            f"hub-search takes categories only beside at most {MAX_NUMERIC} numeric columns, "
+            f"and {MAX_VARIABLES:,} in all"
         )
     left = [name for name in _offered(table) if name in table.set_aside]
     return [f"{refusal}. Not used: {listing(left)}."] * bool(refusal and left)
@@ -45,7 +45,7 @@ def _offered(table: Table) -> list[str]:
 def _too_wide(table: Table) -> bool:
     offered = _offered(table)
     numeric = len(set(table.names).intersection(table.input_names) - set(offered))
-    return numeric > MOST_NUMERIC or numeric + len(offered) > MOST_VARIABLES
+    return numeric > MAX_NUMERIC or numeric + len(offered) > MAX_VARIABLES
 
 
 def _unusable(table: Table, offered: list[str]) -> dict[str, str]:
@@ -57,7 +57,7 @@ def _unusable(table: Table, offered: list[str]) -> dict[str, str]:
         alike = kept.setdefault(_pattern(codes[:COMPARED_FIRST]), [])
         if len(np.unique(codes[codes >= 0])) < 2:
             reasons[name] = "constant"
-        elif (codes >= 0).sum() < min(FEWEST_VALUES, table.rows):
+        elif (codes >= 0).sum() < min(MIN_VALUES, table.rows):
             reasons[name] = "too few values"
         elif copied := _copied(table, codes, alike):
             reasons[name] = f"determined exactly by {copied!r}"
@@ -91,8 +91,8 @@ def _notices(table: Table) -> list[str]:
         notices.append(
             f"With categories, the search uses {most_rows(table):,} of the rows, drawn at random."
         )
-    if pooled := [name for name, it in labels.items() if len(it.levels) > MOST_LEVELS]:
-        notices.append(f"Pooled the rarest levels, to leave {MOST_LEVELS}, in {listing(pooled)}.")
+    if pooled := [name for name, it in labels.items() if len(it.levels) > MAX_LEVELS]:
+        notices.append(f"Pooled the rarest levels, to leave {MAX_LEVELS}, in {listing(pooled)}.")
     missing = {name: count for name, it in labels.items() if (count := int((it.codes < 0).sum()))}
     if missing:
         worst = max(missing, key=missing.__getitem__)

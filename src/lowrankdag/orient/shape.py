@@ -23,9 +23,9 @@ MOSTLY = 0.75  # The share of edges that additive noise must fit, to describe th
 ERROR_RATIO = 1.25
 TRIMMED = 0.002  # Of each tail, so that one wild value does not set a column's range.
 COARSE = 10  # A column with no more values than this cannot have independent noise.
-FEWEST_ROWS = 50
+MIN_ROWS = 50
 TINY = 1e-12
-MOST_EDGES, MOST_GIVEN = 2000, 12
+MAX_EDGES, MAX_GIVEN = 2000, 12
 
 
 class Shapes(NamedTuple):
@@ -46,7 +46,7 @@ def shapes(dag: Graph, look: Look, fitted: Subsample, measured: Subsample, curve
     if not len(odd):
         return Shapes(verdict, firm, inflation, True)
     # Open edges have most to gain, if there are too many to examine.
-    examined = odd[np.sort(np.argsort(dag.directed[odd], kind="stable")[:MOST_EDGES])]
+    examined = odd[np.sort(np.argsort(dag.directed[odd], kind="stable")[:MAX_EDGES])]
     plain = np.count_nonzero(look.non_gaussianity <= ODD) * len(examined) / len(odd)
     values = {
         j: _distinct_values(measured, j) for j in {*dag.tails[examined], *dag.heads[examined]}
@@ -92,7 +92,7 @@ class _Given:
         tail, head = int(dag.tails[edge]), int(dag.heads[edge])
         edges = self._entering[head] + [k for k in self._entering[tail] if dag.directed[k]]
         edges = [k for k in edges if self._verdict[k] >= 0]
-        return list(dict.fromkeys([tail, head, *dag.tails[edges].tolist()]))[: 2 + MOST_GIVEN]
+        return list(dict.fromkeys([tail, head, *dag.tails[edges].tolist()]))[: 2 + MAX_GIVEN]
 
 
 def _distinct_values(subsample: Subsample, column: int) -> int:
@@ -106,7 +106,7 @@ def _both_ways(family: Floats, curved: bool) -> tuple[float, float, float]:
     A straight line that fits either way is preferred to curves, unless the table is ``curved``.
     """
     rows = family.shape[1]
-    if rows < FEWEST_ROWS + len(family):
+    if rows < MIN_ROWS + len(family):
         return 0.0, 0.0, 0.0
     pair = standardised_rows(_residuals(family[:2], family[2:]))
     of_causes = [_polynomials(cause) for cause in pair]

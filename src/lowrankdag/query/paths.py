@@ -13,7 +13,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import Graph, pattern
 from lowrankdag.graph.cpdag import Pattern, arrows_of
 
-MOST_PARENT_SETS = 5000
+MAX_PARENT_SETS = 5000
 POWER_STEPS = 100
 
 
@@ -121,8 +121,8 @@ class Alternatives:
         """None if they are too many. This is Fang and He's local rule, which allows knowledge:
         no new collider at the node, and no directed triangle through it."""
         parents, free = self._pattern.parents, self.open_neighbours(node)
-        cliques = list(islice(self._cliques(node, [], free), MOST_PARENT_SETS + 1))
-        if len(cliques) > MOST_PARENT_SETS:
+        cliques = list(islice(self._cliques(node, [], free), MAX_PARENT_SETS + 1))
+        if len(cliques) > MAX_PARENT_SETS:
             return None
         neighbours = set(free)
         return [

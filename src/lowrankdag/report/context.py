@@ -8,7 +8,7 @@ from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, links_of, tables_of
 from lowrankdag.findings.links import Kind, Link
 
-MOST_LISTED, MOST_LOADINGS = 5, 20
+MAX_LISTED, MAX_LOADINGS = 5, 20
 
 
 class Outsider(NamedTuple):
@@ -65,7 +65,7 @@ def outsiders(found: Findings) -> list[Outsider]:
             each.reason,
             effects(
                 _strongest([link for name in each.columns for link in groups.get(name, ())])[
-                    :MOST_LOADINGS
+                    :MAX_LOADINGS
                 ]
             ),
         )
@@ -75,7 +75,7 @@ def outsiders(found: Findings) -> list[Outsider]:
     note = "Not measured, but inferred. The effects of one standard deviation of it, largest first:"
     for cause, links in _by_source(found, "hidden").items():
         listed.append(
-            Outsider("Hidden causes", cause, note, effects(_strongest(links)[:MOST_LOADINGS]))
+            Outsider("Hidden causes", cause, note, effects(_strongest(links)[:MAX_LOADINGS]))
         )
     for lag in sorted({link.lag for link in lagged}):
         own = effects(_strongest([link for link in lagged if link.lag == lag]))
@@ -101,6 +101,6 @@ def _strongest(links: list[Link]) -> list[Link]:
     return sorted(links, key=lambda link: -(link.strength or 0))
 
 
-def _some(items: Sequence[str], separator: str, most: int = MOST_LISTED) -> str:
+def _some(items: Sequence[str], separator: str, most: int = MAX_LISTED) -> str:
     more = [f"and {len(items) - most:,} more"] * (len(items) > most)
     return separator.join([*items[:most], *more])

@@ -73,7 +73,7 @@ def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
         "variables": [(each.mean, _short(each.std), each.unit) for each in tables.variables],
         "order": cover_first(found).tolist(),
         "opening": view.opening_nodes(found, facts.strength),
-        "mostEdges": view.MOST_EDGES,
+        "mostEdges": view.MAX_EDGES,
         "focus": None if focus is None else place[focus],
         "hubs": [hub.node for hub in view.busiest(graph)],
         "colours": style.COLOURS,

@@ -11,8 +11,8 @@ from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import arrows_of
 
 WHOLE_UP_TO = 60  # Variables with edges.
-MOST_EDGES = 150
-MOST_HUBS, HUBS_DRAWN, NEIGHBOURS_DRAWN = 20, 8, 3
+MAX_EDGES = 150
+MAX_HUBS, HUBS_DRAWN, NEIGHBOURS_DRAWN = 20, 8, 3
 CAUSES_DRAWN, EFFECTS_DRAWN = 24, 5
 
 
@@ -48,7 +48,7 @@ def busiest(graph: Graph) -> list[Busy]:
         np.bincount(end[graph.directed], minlength=size) for end in (graph.heads, graph.tails)
     )
     counts = np.column_stack([causes, effects, degree - causes - effects])
-    return [Busy(j, *counts[j].tolist()) for j in nodes[:MOST_HUBS]]
+    return [Busy(j, *counts[j].tolist()) for j in nodes[:MAX_HUBS]]
 
 
 def opening_nodes(found: Findings, strength: Floats) -> list[int]:
@@ -86,4 +86,4 @@ def opening_nodes(found: Findings, strength: Floats) -> list[int]:
 def edges_among(graph: Graph, nodes: list[int], strength: Floats) -> Ints:
     """The strongest, if they are too many to follow by eye."""
     edges = np.flatnonzero(np.isin(graph.tails, nodes) & np.isin(graph.heads, nodes))
-    return edges[np.argsort(-strength[edges], kind="stable")[:MOST_EDGES]]
+    return edges[np.argsort(-strength[edges], kind="stable")[:MAX_EDGES]]

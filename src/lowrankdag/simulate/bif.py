@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ROUNDING = 0.02  # How far from 1 a row of printed probabilities may sum.
-MOST_CELLS = 10**8
+MAX_TABLE_CELLS = 10**8
 _QUOTED = r'"[^"]*"'
 _COMMENT = re.compile(rf"({_QUOTED})|/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
 _PROPERTY = re.compile(rf'([{{;])(?:\s*property\s(?:{_QUOTED}|[^;"])*;)+')
@@ -96,8 +96,8 @@ def _labels(text: str) -> list[str]:
 
 def _table(name: str, body: str, axes: list[list[str]]) -> Floats:
     shape = [len(labels) for labels in axes]
-    if np.prod(shape, dtype=float) > MOST_CELLS:
-        raise InputError(f"The table of {name!r} has over {MOST_CELLS:,} cells.")
+    if np.prod(shape, dtype=float) > MAX_TABLE_CELLS:
+        raise InputError(f"The table of {name!r} has over {MAX_TABLE_CELLS:,} cells.")
     table, default = np.full(shape, np.nan), np.full(shape[-1], np.nan)
     for entry in filter(str.strip, body.split(";")):
         try:

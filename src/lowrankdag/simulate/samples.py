@@ -20,7 +20,7 @@ NOT_STRAIGHT = ("curves", "counts", "log-normal", "five-levels")  # Flaws that l
 EXPLAINED = (0.3, 0.8)  # Of a balanced variable's variance, by its parents.
 KNOCKOUT_ROWS, KNOCKOUT_LEVEL, KNOCKOUT_SPREAD = 50, -3.0, 0.3
 GRID_STEP = 0.1
-MOST_GP_SAMPLES = 20_000  # A draw factorises a samples × samples kernel.
+MAX_GP_SAMPLES = 20_000  # A draw factorises a samples × samples kernel.
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class Recipe:
         check_choice("mechanism", self.mechanism, MECHANISMS)
         for flaw in self.flaws:
             check_choice("each of flaws", flaw, flaws.FLAWS)
-        if self.mechanism != "linear" and samples > MOST_GP_SAMPLES:
-            raise InputError(f"samples can be at most {MOST_GP_SAMPLES:,} for Gaussian processes.")
+        if self.mechanism != "linear" and samples > MAX_GP_SAMPLES:
+            raise InputError(f"samples can be at most {MAX_GP_SAMPLES:,} for Gaussian processes.")
         if self.mechanism != "linear" and "curves" in self.flaws:
             raise InputError("The flaw curves bends linear effects, so it takes no mechanism.")
         if self.knockouts > nodes:

@@ -15,7 +15,7 @@ DEPENDENT = 1e-13  # A column with less of its variance left is rounding error.
 CLOSE = 0.05  # With less left, a pair's rounding is looked at.
 WIDE = 2000  # Columns. Past this, only pairs are sought, and not in a matrix of them all.
 SKETCH, STRIP = 48, 256
-MOST_PAIRS = 20_000
+MAX_PAIRS = 20_000
 SAMPLE_ROWS = 3000
 
 
@@ -31,7 +31,7 @@ def redundant_columns(table: Table, moments: Moments | None = None) -> dict[str,
         moments, pairs = None, _close_pairs_in(_sketch(table))
     else:
         # EM only creeps towards an exact dependence; the complete rows show it at once.
-        if table.has_gaps and (complete := table.only_rows(table.complete)).rows > size + 5:
+        if table.has_missing and (complete := table.only_rows(table.complete)).rows > size + 5:
             moments = Moments.of(complete.blocks())
         pairs = _close_pairs(moments.correlation, 0)
     sources: dict[int, list[int]] = {}
@@ -39,7 +39,7 @@ def redundant_columns(table: Table, moments: Moments | None = None) -> dict[str,
     for left, i, j in pairs:
         if left < DEPENDENT:
             sources.setdefault(j, [i])
-        elif len(close) < MOST_PAIRS:
+        elif len(close) < MAX_PAIRS:
             close.append((left, i, j))
     kept = [j for j in range(size) if j not in sources]
     if moments and len(kept) < moments.rows - 2:
@@ -80,7 +80,7 @@ def _sketch(table: Table) -> Floats:
     for block in filter(len, table.blocks()):
         origin = np.nan_to_num(np.fmin.reduce(block)) if origin is None else origin
         mixing = np.vstack([np.ones(len(block)), rng.normal(size=(SKETCH, len(block)))])
-        if table.has_gaps:
+        if table.has_missing:
             sums += mixing @ np.nan_to_num(block - origin)
             weights += mixing @ ~np.isnan(block)
         else:
@@ -101,7 +101,7 @@ def _rounded_copies(table: Table, pairs: list[tuple[float, int, int]]) -> dict[i
     for left, *pair in pairs:
         pair.sort(key=table.names.__getitem__)  # A tie must not go by the columns' order.
         first, second = map(column, pair)
-        plausible = table.has_gaps or left < 4 * (first.blur + second.blur)
+        plausible = table.has_missing or left < 4 * (first.blur + second.blur)
         if not (plausible and found.keys().isdisjoint(pair)):
             continue
         if (given := which_is_given(first, second)) is not None:

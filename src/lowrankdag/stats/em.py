@@ -12,14 +12,14 @@ from lowrankdag.running.budget import Budget
 from lowrankdag.stats.moments import Moments
 from lowrankdag.tables.table import Table
 
-LEAST_SHARED_ROWS = 5
+MIN_SHARED_ROWS = 5
 RIDGE_SHARE = 0.1
-MOST_STEPS = 200
+MAX_STEPS = 200
 BATCH_CELLS = 2**20
 
 
 def moments_of(table: Table, budget: Budget) -> Moments:
-    if not table.has_gaps:
+    if not table.has_missing:
         return Moments.of(table.blocks())
     return _expectation_maximisation(table, budget)
 
@@ -33,16 +33,16 @@ def check_overlap(table: Table) -> None:
     """A covariance cannot be estimated for two columns that are hardly ever seen together."""
     observed = ((~np.isnan(block)).astype(float) for block in table.blocks())
     shared = sum(seen.T @ seen for seen in observed)
-    if np.min(shared) >= min(LEAST_SHARED_ROWS, table.rows):
+    if np.min(shared) >= min(MIN_SHARED_ROWS, table.rows):
         return
     j = int(table.summary.observed.argmin())
-    if table.summary.observed[j] < LEAST_SHARED_ROWS:
+    if table.summary.observed[j] < MIN_SHARED_ROWS:
         rows = counted(int(table.summary.observed[j]), "row")
         raise InputError(f"Column {table.names[j]!r} has values in only {rows}. Exclude it.")
     i, j = divmod(int(np.argmin(shared)), len(table.names))
     raise InputError(
         f"Columns {table.names[i]!r} and {table.names[j]!r} are observed together in only "
-        f"{counted(int(np.min(shared)), 'row')}; {LEAST_SHARED_ROWS} are needed. Exclude one."
+        f"{counted(int(np.min(shared)), 'row')}; {MIN_SHARED_ROWS} are needed. Exclude one."
     )
 
 
@@ -69,7 +69,7 @@ def filled(deviations: Floats, precision: Floats) -> Floats:
 
 
 def imputed(table: Table, moments: Moments) -> Table:
-    if not table.has_gaps:
+    if not table.has_missing:
         return table
     precision = precision_of(moments)
     return table.mapped(lambda block: moments.mean + filled(block - moments.mean, precision))
@@ -88,13 +88,13 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
 
     mean, covariance = np.zeros(size), np.eye(size)
     residual = np.ones(size)
-    for step in range(MOST_STEPS):
+    for step in range(MAX_STEPS):
         precision = _inverse(covariance + floor + ridge * RIDGE_SHARE)
         # Correlations settle long before the small variances that decide edges do.
         change = np.abs(np.log(residual * precision.diagonal())).max()
         if (step > 1 and change < 0.05 / np.sqrt(rows)) or (step and budget.expired):
             break
-        budget.report("Estimating from incomplete rows", step / MOST_STEPS)
+        budget.report("Estimating from incomplete rows", step / MAX_STEPS)
         residual = 1 / precision.diagonal()
         total, products = np.zeros(size), np.zeros((size, size))
         for block in table.blocks():

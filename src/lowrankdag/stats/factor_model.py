@@ -6,9 +6,9 @@ from scipy.linalg import eigh
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.running.budget import Budget
 
-MOST_STEPS = 25
-LEAST_GAIN = 0.5  # In twice the log-likelihood.
-LEAST_NOISE = 1e-3  # Of what the parents leave; a factor must not become a measured variable.
+MAX_STEPS = 25
+MIN_GAIN = 0.5  # In twice the log-likelihood.
+MIN_NOISE = 1e-3  # Of what the parents leave; a factor must not become a measured variable.
 
 
 class FactorModel:
@@ -25,11 +25,11 @@ class FactorModel:
     def fit(self, effects: Floats, rows: float, budget: Budget) -> tuple[Floats, float]:
         """Expectation–maximisation from these effects, and twice the negative log-likelihood."""
         identity, deviance = np.eye(len(effects)), np.inf
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             residual, left = self._regress(self.correlation - effects.T @ effects)
             loadings = effects @ residual
             own = (loadings**2).sum(axis=0)
-            noise = np.maximum(left, LEAST_NOISE * own + 1e-13)
+            noise = np.maximum(left, MIN_NOISE * own + 1e-13)
             information = identity + loadings / noise @ loadings.T
             uncertainty = np.linalg.inv(information)
             scoring = residual @ (loadings / noise).T @ uncertainty
@@ -38,7 +38,7 @@ class FactorModel:
             misfit = ((left + own) / noise).sum() - np.trace(information @ scores)
             volume = np.log(noise).sum() + np.linalg.slogdet(information)[1]
             before, deviance = deviance, rows * float(misfit + volume)
-            if not len(effects) or before - deviance < LEAST_GAIN or budget.expired:
+            if not len(effects) or before - deviance < MIN_GAIN or budget.expired:
                 break
             effects = np.linalg.solve(np.linalg.cholesky(scores + uncertainty), cross.T)
         return effects, deviance

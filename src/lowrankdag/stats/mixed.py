@@ -10,8 +10,8 @@ from lowrankdag.stats.covariates import Covariates
 from lowrankdag.stats.polychoric import Polychoric
 from lowrankdag.tables.table import Labels, Table
 
-MOST_LEVELS = 200  # The rarest beyond these are pooled.
-FEWEST_ROWS, MOST_ROWS, LEVEL_ROWS = 10_000, 100_000, 400_000
+MAX_LEVELS = 200  # The rarest beyond these are pooled.
+MIN_ROWS, MAX_ROWS, LEVEL_ROWS = 10_000, 100_000, 400_000
 FEW_LEVELS = 5  # Beside categories, numbers with no more values are fitted as categories too.
 
 
@@ -25,7 +25,7 @@ def nominal_names(table: Table) -> tuple[str, ...]:
 def most_rows(table: Table) -> int:
     """How many rows a fit uses. Many levels are slow to fit to numeric parents."""
     levels = sum(len(table.labels[name].levels) for name in nominal_names(table))
-    return int(np.clip(LEVEL_ROWS // max(levels * bool(table.names), 1), FEWEST_ROWS, MOST_ROWS))
+    return int(np.clip(LEVEL_ROWS // max(levels * bool(table.names), 1), MIN_ROWS, MAX_ROWS))
 
 
 def ranks_of(labels: Labels) -> Ints:
@@ -36,7 +36,7 @@ def ranks_of(labels: Labels) -> Ints:
     seen, first, counts = np.unique(labels.codes, return_index=True, return_counts=True)
     ranked = seen[np.lexsort((first, -counts))]
     ranked, ranks = ranked[ranked >= 0], np.full(len(labels.levels) + 1, -1)
-    ranks[ranked] = np.minimum(np.arange(len(ranked)), MOST_LEVELS - 1)
+    ranks[ranked] = np.minimum(np.arange(len(ranked)), MAX_LEVELS - 1)
     return ranks
 
 

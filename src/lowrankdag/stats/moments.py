@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from lowrankdag.arrays import Bools, Floats, Ints
 
-LEAST_VARIANCE = 1e-15  # As a share of a column's own; less is rounding error.
+MIN_VARIANCE = 1e-15  # As a share of a column's own; less is rounding error.
 BATCH_ROWS = 512
 INFLATION_SAMPLE = 200  # Variables on each side of the pairs.
 MEDIAN_CHI_SQUARE = 0.455
@@ -102,7 +102,7 @@ class Moments:
     def unexplained(self, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
         """The share of each variable's variance that its parents leave."""
         explained = np.bincount(heads, slopes * self.correlation[tails, heads], len(self.mean))
-        return np.maximum(1 - explained, LEAST_VARIANCE)
+        return np.maximum(1 - explained, MIN_VARIANCE)
 
     def residual_inflation(self, tails: Ints, heads: Ints, slopes: Floats) -> float:
         """How many times chance the typical dependence between a graph's residuals is; from 1.
@@ -124,7 +124,7 @@ class Moments:
         """Each variable's mean squared residual under these weights, taken about ``centre``."""
         residual = np.eye(len(weights)) - weights
         variance = np.einsum("ij,ij->j", residual, self.covariance @ residual)
-        floor = LEAST_VARIANCE * self.std**2
+        floor = MIN_VARIANCE * self.std**2
         return np.maximum(variance, floor) + ((self.mean - centre) @ residual) ** 2
 
     def order_by_variance(self, given: Ints | None = None) -> tuple[Ints, Floats]:
@@ -138,7 +138,7 @@ class Moments:
         left, columns, order = own + ridge, np.zeros((size, size)), np.empty(size, np.int64)
         for k in range(size):
             order[k] = pivot = int(np.argmin(left) if given is None else given[k])
-            root = np.sqrt(max(left[pivot], LEAST_VARIANCE * own[pivot]))
+            root = np.sqrt(max(left[pivot], MIN_VARIANCE * own[pivot]))
             columns[k] = (self.covariance[pivot] - columns[:k, pivot] @ columns[:k]) / root
             columns[k, order[:k]], columns[k, pivot] = 0.0, root
             left -= columns[k] ** 2

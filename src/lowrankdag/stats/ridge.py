@@ -14,17 +14,17 @@ from lowrankdag.stats.wide import strips
 from lowrankdag.tables.table import Table
 
 PENALTY = 5.0  # Times sources ÷ rows, as if the sources together explained a sixth of a column.
-LEAST_PENALTY = 0.05
+MIN_PENALTY = 0.05
 CLIP = 2.5  # Standard deviations.
-MOST_ROWS = 20_000
+RIDGE_ROWS = 20_000
 LARGEST_INVERSE = 3000  # With more sources than this, only so many rows are used.
 SAMPLE_CELLS = 2**24
 
 
 def ridge_shares(table: Table, sources: Ints) -> Iterator[tuple[Ints, Floats]]:
     """Some targets at a time, and each source's share of a target's squared coefficients."""
-    table = table.subsample(MOST_ROWS if len(sources) <= LARGEST_INVERSE else LARGEST_INVERSE)
-    penalty = max(PENALTY * len(sources) / table.rows, LEAST_PENALTY)
+    table = table.subsample(RIDGE_ROWS if len(sources) <= LARGEST_INVERSE else LARGEST_INVERSE)
+    penalty = max(PENALTY * len(sources) / table.rows, MIN_PENALTY)
     solve = _by_sources if len(sources) <= table.rows else _by_rows
     solver, right = solve(table, sources, penalty)
     own = np.full(len(table.names), -1)

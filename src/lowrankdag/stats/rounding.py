@@ -6,9 +6,9 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 
-LEAST_ROWS = 20
+MIN_ROWS = 20
 LEAST_VALUES = 8
-MOST_DIGITS = 12
+MAX_DIGITS = 12
 
 
 class Rounded(NamedTuple):
@@ -35,7 +35,7 @@ def which_is_given(first: Rounded, second: Rounded) -> int | None:
     """
     both = ~np.isnan(first.values + second.values)
     x, y, rows = first.values[both], second.values[both], int(both.sum())
-    if rows < LEAST_ROWS or not (x.std() and y.std()):
+    if rows < MIN_ROWS or not (x.std() and y.std()):
         return None
     steps = first.steps[both] / x.std(), second.steps[both] / y.std()
     x, y = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
@@ -63,11 +63,11 @@ def _steps(values: Floats, distinct: Floats) -> Floats:
     distinct = distinct[distinct != 0]
     decade, own = (10 ** np.floor(np.log10(np.abs(x) + 1e-300)) for x in (values, distinct))
     steps = np.zeros(len(values))
-    for digits in range(MOST_DIGITS):
+    for digits in range(MAX_DIGITS):
         if _are_whole(distinct / own * 10**digits):
             steps = decade / 10**digits
             break
-    for digits in range(MOST_DIGITS):
+    for digits in range(MAX_DIGITS):
         if _are_whole(scaled := distinct / (unit := own.max() / 10**digits)):
             grid = np.gcd.reduce(np.diff(np.rint(scaled)).astype(np.int64))
             return np.maximum(steps, unit * grid)

@@ -12,7 +12,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.stats.covariates import Covariates
 from lowrankdag.stats.moments import Moments
 
-MOST_FUNCTIONS = 12
+MAX_FUNCTIONS = 12
 TESTED_FUNCTIONS = 9  # As in CAM.
 FUNCTION_PENALTY = 5.0  # In twice the log-likelihood, for each function after the straight line.
 RIDGE = 1e-9
@@ -74,7 +74,7 @@ class Rows:
         self.moments = self._unit = Moments.of([values])
         if n_effective is not None:
             self.moments = replace(self.moments, rows=n_effective)
-        self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MOST_FUNCTIONS))
+        self.size = int(np.clip(round(len(values) ** (1 / 3)), 2, MAX_FUNCTIONS))
 
     def standardise(self, values: Floats) -> Floats:
         return (values - self.moments.mean) / self.moments.std

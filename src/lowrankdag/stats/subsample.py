@@ -8,14 +8,14 @@ import numpy as np
 from lowrankdag.arrays import Floats
 from lowrankdag.tables.table import Table
 
-MOST_ROWS, FEWEST_ROWS = 2000, 400
-MOST_CELLS = 4_000_000
+SUBSAMPLE_ROWS, MIN_SUBSAMPLE_ROWS = 2000, 400
+SUBSAMPLE_CELLS = 4_000_000
 
 
 class Subsample:
     """Evenly spread rows of these variables, each known by its place. Categories are zeros."""
 
-    def __init__(self, table: Table, names: Sequence[str], most: int = MOST_ROWS) -> None:
+    def __init__(self, table: Table, names: Sequence[str], most: int = SUBSAMPLE_ROWS) -> None:
         labels = table.labels
         place = {
             name: j
@@ -23,7 +23,7 @@ class Subsample:
             if name not in labels or labels[name].kind == "ordinal" or len(labels[name].levels) < 3
         }
         self.numeric = np.array([name in place for name in names], bool)
-        rows = int(np.clip(MOST_CELLS // max(len(names), 1), FEWEST_ROWS, most))
+        rows = int(np.clip(SUBSAMPLE_CELLS // max(len(names), 1), MIN_SUBSAMPLE_ROWS, most))
         self.table = table.subsample(rows)
         self.values = np.zeros((len(names), self.table.rows))
         if columns := [place[name] for name in names if name in place]:

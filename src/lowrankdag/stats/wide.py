@@ -65,7 +65,7 @@ class WideMoments(Moments):
 
 
 def wide_moments(table: Table, sources: int, budget: Budget) -> WideMoments:
-    if not table.has_gaps:
+    if not table.has_missing:
         return WideMoments.of_sources(table.blocks(), sources)
     if affords_em(table, sources):
         whole = moments_of(table, budget)

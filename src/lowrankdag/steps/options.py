@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from lowrankdag.errors import InputError, check_integer, suggestion
 
-MOST_LAGS = 50
+MAX_LAGS = 50
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class AdjustOptions:
         for kind in ("hidden", "lags"):
             if given[kind] is not None:
                 check_integer(kind, given[kind], 0)
-        if (given["lags"] or 0) > MOST_LAGS:
-            raise InputError(f"lags can be at most {MOST_LAGS}, not {lags}.")
+        if (given["lags"] or 0) > MAX_LAGS:
+            raise InputError(f"lags can be at most {MAX_LAGS}, not {lags}.")
         return cls(frozenset(kinds), given["hidden"], given["lags"], _group_names(group))
 
     def insists_on(self, kind: str) -> bool:
@@ -43,9 +43,10 @@ class AdjustOptions:
         return self.condition is not None if kind == "conditions" else bool(given.get(kind))
 
     @property
-    def label_columns(self) -> tuple[str, ...]:
-        """The columns that are needed as labels, whatever they hold."""
-        return (*(self.groups or ()), *(() if self.condition is None else (self.condition,)))
+    def label_columns(self) -> dict[str, str]:
+        """The columns that are needed as labels, each with the option that an error speaks of."""
+        condition = {} if self.condition is None else {self.condition: "condition"}
+        return dict.fromkeys(self.groups or (), "group") | condition
 
 
 def _group_names(group: Any) -> tuple[str, ...] | None:

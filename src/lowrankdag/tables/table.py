@@ -75,6 +75,7 @@ class Table:
     labels: Mapping[str, Labels] = field(default_factory=dict, repr=False)
     categorical: bool = True  # Whether nominal labels may become variables.
     units: Mapping[str, str] = field(default_factory=dict)
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)  # Of genes.
     real_rows: bool = True  # False if the rows were made to have a given covariance.
     sparse: bool = False  # Dense blocks are made when asked for, and must not be kept.
 
@@ -231,7 +232,7 @@ class Table:
         return Summary(observed, lowest, highest, whole)
 
     @property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         return bool((self.summary.observed < self.rows).any())
 
     @property

@@ -10,7 +10,7 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.methods.pruning import to_dag
-from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -43,6 +43,6 @@ def fit_of(marks: Bools, moments: Moments, constraints: Constraints, converged: 
 def conditioned(correlation: Floats, target: int, given: list[int]) -> tuple[Floats, Floats]:
     """Each variable's covariance with the target, and its variance, given some others."""
     rows = correlation[given]
-    slopes = np.linalg.solve(rows[:, given] + LEAST_VARIANCE * np.eye(len(given)), rows)
-    variance = np.maximum(1 - (slopes * rows).sum(axis=0), LEAST_VARIANCE)
+    slopes = np.linalg.solve(rows[:, given] + MIN_VARIANCE * np.eye(len(given)), rows)
+    variance = np.maximum(1 - (slopes * rows).sum(axis=0), MIN_VARIANCE)
     return correlation[target] - slopes[:, target] @ rows, variance

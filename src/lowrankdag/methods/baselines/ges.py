@@ -15,9 +15,9 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Setting
 from lowrankdag.methods.baselines.classes import ClassMethod, conditioned, fit_of, marks_of
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 
-LEAST_GAIN = 1e-6
+MIN_GAIN = 1e-6
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -88,7 +88,7 @@ class _Search:
             losses = self._losses(y, clique | parents[y])
             # The clique must hold every open neighbour of y that x is joined to.
             barred = adjacent[y].union({y}, *(adjacent[other] for other in beside - clique))
-            for x in np.flatnonzero(losses < -LEAST_GAIN).tolist():
+            for x in np.flatnonzero(losses < -MIN_GAIN).tolist():
                 if x not in barred:
                     yield _Move(float(losses[x]), y, x, clique)
 
@@ -97,12 +97,12 @@ class _Search:
         for x in parents[y] | beside:
             for clique in _cliques(beside & adjacent[x], adjacent, budget):
                 loss = -float(self._losses(y, (clique | parents[y]) - {x})[x])
-                if loss < -LEAST_GAIN:
+                if loss < -MIN_GAIN:
                     yield _Move(loss, y, x, clique)
 
     def _losses_of_adding(self, y: int, parents: frozenset[int]) -> Floats:
         covariance, variance = conditioned(self._moments.correlation, y, sorted(parents))
-        left = np.maximum(1 - covariance**2 / (variance * variance[y]), LEAST_VARIANCE)
+        left = np.maximum(1 - covariance**2 / (variance * variance[y]), MIN_VARIANCE)
         losses = self._moments.rows * np.log(left) + math.log(self._moments.rows)
         return losses.round(6)  # Rounding must not choose between moves that tie.
 

@@ -16,10 +16,10 @@ from lowrankdag.methods.base import Fit, Method, Setting
 from lowrankdag.methods.baselines.classes import conditioned
 from lowrankdag.methods.models import Linear, linear_assumption
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 
-MOST_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
-LEAST_GAIN = 1e-6
+MAX_CONDITIONS = 3  # All the subsets of a hub's neighbours would take days.
+MIN_GAIN = 1e-6
 PATIENCE = 15  # Moves without a new best graph, as in the original.
 
 
@@ -65,7 +65,7 @@ def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> 
         if dof < 1:
             return np.zeros(len(moments.mean))
         covariance, variance = conditioned(moments.correlation, target, list(given))
-        square = np.minimum(covariance**2 / (variance * variance[target]), 1 - LEAST_VARIANCE)
+        square = np.minimum(covariance**2 / (variance * variance[target]), 1 - MIN_VARIANCE)
         strength = np.sqrt(dof * square / (1 - square)) / stdtrit(dof, 1 - alpha / 2)
         strength[list(given)] = np.inf
         return strength
@@ -78,7 +78,7 @@ def _neighbours(moments: Moments, target: int, alpha: float, budget: Budget) -> 
         if waiting.max() <= 1:
             break
         newest = int(waiting.argmax())
-        for size in range(MOST_CONDITIONS):
+        for size in range(MAX_CONDITIONS):
             for others in combinations(chosen, size):
                 weakest = np.minimum(weakest, association((newest, *others)))
         chosen.append(newest)
@@ -128,6 +128,6 @@ def _climb(moments: Moments, allowed: Bools, required: Bools, budget: Budget) ->
             edges[tail, head] ^= True
             gains[:, head] = toggling(head)
         above_best, fruitless = above_best + gain, fruitless + 1
-        if above_best > LEAST_GAIN:
+        if above_best > MIN_GAIN:
             best, above_best, fruitless = edges.copy(), 0.0, 0
     return best

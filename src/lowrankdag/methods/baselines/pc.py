@@ -15,9 +15,9 @@ from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.base import Fit, Setting
 from lowrankdag.methods.baselines.classes import ClassMethod, fit_of, marks_of
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.moments import LEAST_VARIANCE, Moments
+from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 
-MOST_SUBSETS = 30_000  # Of one size, of one variable's neighbours. A hub's would take years.
+MAX_SUBSETS = 30_000  # Of one size, of one variable's neighbours. A hub's would take years.
 BATCH_CELLS = 2**18
 
 
@@ -68,7 +68,7 @@ def _skeleton(
         for done, node in enumerate(testing):
             budget.report(f"Testing, given {counted(depth, 'variable')}", done / len(testing))
             near = np.flatnonzero(joined[node])
-            if depth > 1 and math.comb(len(near), depth) > MOST_SUBSETS:
+            if depth > 1 and math.comb(len(near), depth) > MAX_SUBSETS:
                 crowded.add(node)
                 continue
             if budget.expired:
@@ -93,7 +93,7 @@ def _separated(
         covariance, variance = np.tile(toward, (len(batch), 1)), np.ones((len(batch), len(near)))
         own, basis = np.ones(len(batch)), np.empty((len(batch), depth, len(near)))
         for k, member in enumerate(given.T):  # A Cholesky step, in every subset at once.
-            root = np.sqrt(np.maximum(variance[each, member], LEAST_VARIANCE))
+            root = np.sqrt(np.maximum(variance[each, member], MIN_VARIANCE))
             known = np.einsum("sk,skn->sn", basis[each, :k, member], basis[:, :k])
             basis[:, k] = row = (gram[member] - known) / root[:, None]
             slope = covariance[each, member] / root

@@ -13,8 +13,8 @@ from lowrankdag.methods.hub_search.walker import Walker
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.moments import Moments
 
-MOST_PARENTS = 1000
-LEAST_EDGE_COST = 1.0
+MAX_PARENTS = 1000
+MIN_EDGE_COST = 1.0
 ROOT_PENALTY = 0.15
 
 
@@ -55,7 +55,7 @@ class Objective:
 
         self._prior = lru_cache(8)(self._fit_prior)  # Restarts often come back to the same graph.
 
-        most = min(self.size - 1, int(self.rows) // 2, MOST_PARENTS)
+        most = min(self.size - 1, int(self.rows) // 2, MAX_PARENTS)
         most = max(most, int(constraints.required.sum(axis=0).max()), 1)
         self.size_cost = size_costs(self.rows, self.size, most)
 
@@ -104,7 +104,7 @@ class Objective:
         scale: Floats = np.zeros(self.size)
         if self.equal_noise:
             scale = self.moments.std**2 / self._noise_variance(unexplained)
-        penalties = np.maximum(penalties, LEAST_EDGE_COST)
+        penalties = np.maximum(penalties, MIN_EDGE_COST)
         if (observed := self.moments.observed) is not None:
             # The misfit counts every row, but an edge is seen only in those that have both ends.
             scarcity = np.maximum(observed.mean() / observed, 1)

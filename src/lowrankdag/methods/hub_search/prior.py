@@ -19,7 +19,7 @@ from lowrankdag.graph.core import edges_in
 SHAPES = np.geomspace(0.01, 300, 20)  # From a few hubs that hold every edge, to no hubs.
 TILTS = np.linspace(0, 4, 17)
 TILT_STD = 2.0
-MOST_HUBS = 400
+MAX_HUBS = 400
 HUB_SIZES = (2, 8)  # A node counts as a hub from this many edges above the median, up to fully.
 
 
@@ -132,7 +132,7 @@ class HubPrior:
         One such edge can decide the direction of a whole star, and the data often barely do.
         """
         hubs = np.flatnonzero(self._hubness)
-        stride = len(hubs) // MOST_HUBS + 1  # Many hubs are summed over by an even sample of them.
+        stride = len(hubs) // MAX_HUBS + 1  # Many hubs are summed over by an even sample of them.
         hubs = hubs[np.argsort(self._level[hubs], kind="stable")][stride // 2 :: stride]
         downhill = self._downhill(hubs[:, None], hubs)
         log_odds = _log_odds(_either(self._out[hubs, None], self._in[hubs]))

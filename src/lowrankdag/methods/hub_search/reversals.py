@@ -17,26 +17,26 @@ from lowrankdag.running.budget import Budget
 Family: TypeAlias = tuple[int, ...]
 Changes: TypeAlias = dict[int, Family]  # The new parents of some nodes.
 
-LEAST_CHILDREN = 8
-MOST_PARENTS = 12  # A turn joins a child's parents to each other, which soon costs too much.
+MIN_CHILDREN = 8
+MAX_PARENTS = 12  # A turn joins a child's parents to each other, which soon costs too much.
 CLEAR = 20.0  # The worth from which an edge's size is known well enough to judge.
 DETOUR = 50.0  # How far costs may rise on the way.
-MOST_STEPS, MOST_SWEEPS = 16, 4
+MAX_STEPS, MAX_SWEEPS = 16, 4
 NEAR_TIE, CLEAR_GAIN = 5.0, 2.0
 
 
 def with_reversals(objective: Objective, edges: Bools, weight_cost: float, budget: Budget) -> Bools:
     """The graph, or one of another equivalence class that is cheaper once sizes count."""
-    hubs = np.flatnonzero(edges.sum(axis=1) >= LEAST_CHILDREN).tolist()
+    hubs = np.flatnonzero(edges.sum(axis=1) >= MIN_CHILDREN).tolist()
     if not edges[:, hubs].any():
         return edges
     reverser = _Reverser(objective, edges, max(weight_cost - objective.bic, 0))
-    if len(reverser.sizes({}).weight) < 2 * LEAST_CHILDREN:
+    if len(reverser.sizes({}).weight) < 2 * MIN_CHILDREN:
         return edges
     prior = SizePrior.of(reverser.sizes({}))
     # A rival must beat the best graph of the present class, not the one that the search gave.
     for may_leave in (False, True):
-        for _ in range(MOST_SWEEPS):
+        for _ in range(MAX_SWEEPS):
             moved = [reverser.improve(hub, prior, may_leave) for hub in hubs if not budget.expired]
             if not any(moved):
                 break
@@ -105,7 +105,7 @@ class _Reverser:
         waiting = [_Rival(0.0, 0, 0.0, True, {hub: self._parents[hub]})]
         seen = {frozenset[tuple[int, Family]]()}
         yield waiting[0]
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             for changes in self._reversals(heapq.heappop(waiting).changes) if waiting else ():
                 differs = frozenset(it for it in changes.items() if it[1] != self._parents[it[0]])
                 if differs not in seen:
@@ -128,7 +128,7 @@ class _Reverser:
         for head, family in changes.items():
             for tail in family:
                 shared = tuple(sorted({*family, *parents(tail)} - {tail}))
-                if len(shared) < MOST_PARENTS and not _reaches(tail, family, parents):
+                if len(shared) < MAX_PARENTS and not _reaches(tail, family, parents):
                     turned = self._best_of(tail, tuple(sorted((*shared, head))))
                     yield changes | {head: self._best_of(head, shared), tail: turned}
 

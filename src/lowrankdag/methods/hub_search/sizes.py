@@ -16,7 +16,7 @@ from scipy.sparse.linalg import cg
 
 from lowrankdag.arrays import Floats, Ints
 
-LEAST_TAU, LEAST_OMEGA = 0.3, 0.2  # Sizes that happen to be all alike prove nothing exact.
+MIN_TAU, MIN_OMEGA = 0.3, 0.2  # Sizes that happen to be all alike prove nothing exact.
 DOF = 8.0  # Of Student's t, so that one odd variable does not count for too much.
 
 
@@ -47,7 +47,7 @@ class SizePrior:
             fitted = np.sum(degree / (degree + (prior.tau / prior.omega) ** 2))  # Freedoms, about.
             tau = np.sqrt(weights.var() * len(weights) / max(len(weights) - fitted, 1))
             omega = np.sqrt(np.sum((sizes.noise + prior.unit) ** 2) / fitted)
-            prior = cls(prior.unit, weights.mean(), max(tau, LEAST_TAU), max(omega, LEAST_OMEGA))
+            prior = cls(prior.unit, weights.mean(), max(tau, MIN_TAU), max(omega, MIN_OMEGA))
         return prior
 
     def family_cost(self, child: int, parents: Ints, weight: Floats, noise: float) -> float:

@@ -18,8 +18,8 @@ from lowrankdag.running.budget import Budget
 BATCH = 64
 RUN = 50  # Steps between SVDs, each of which costs as much as several steps.
 RUNS_BETWEEN_CHECKS = 2
-LEAST_GAIN = 5e-3  # Of the held-out objective, for each variable, from one check to the next.
-MOST_HELD_OUT = 600
+MIN_GAIN = 5e-3  # Of the held-out objective, for each variable, from one check to the next.
+MAX_HELD_OUT = 600
 REQUIRED_STRENGTH = 0.05
 
 _adam = optax.scale_by_adam(b2=0.99)
@@ -51,7 +51,7 @@ class Trainer:
         self._network, self._budget, self._steps_left = network, budget, most_steps
         self._rng = np.random.default_rng([seed, 4])
         shuffled = self._rng.permutation(x.astype(np.float32))
-        self._held_out, self._training = np.split(shuffled, [min(len(x) // 5 + 1, MOST_HELD_OUT)])
+        self._held_out, self._training = np.split(shuffled, [min(len(x) // 5 + 1, MAX_HELD_OUT)])
         self._required = required.astype(np.float32)
 
     def train(self, candidates: Bools, nuclear: float) -> tuple[Floats, bool]:
@@ -89,7 +89,7 @@ class Trainer:
             value, cycles = self._check(following, penalties)
             if not math.isfinite(value):
                 return state, math.inf
-            gained = value < lowest - LEAST_GAIN * len(self._required)
+            gained = value < lowest - MIN_GAIN * len(self._required)
             state, lowest, failures = following, min(value, lowest), 0 if gained else failures + 1
         return state, cycles
 

@@ -19,7 +19,7 @@ from lowrankdag.stats.moments import Moments
 STRONG = 8.0  # Edges that pay so many times their penalty are not patches for a hidden cause.
 REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
 NEAR = 0.4  # Of the penalty of one cause's loadings.
-MOST_ROUNDS, MANY_COLUMNS = 4, 150
+MAX_ROUNDS, MANY_COLUMNS = 4, 150
 
 
 class State(NamedTuple):
@@ -92,7 +92,7 @@ class CauseSearch:
         # Each move, with the change that it makes to the number of causes.
         moves = [(self._with_one_fewer, -1), *((shake, 0) for shake in shakes)]
         moves.append((self._with_a_fresh_cause, 1))
-        for _ in range(MOST_ROUNDS if self.size <= MANY_COLUMNS else 1):
+        for _ in range(MAX_ROUNDS if self.size <= MANY_COLUMNS else 1):
             before = best
             for move, change in moves:
                 if fewest <= len(best.effects) + change <= most and not self.budget.expired:

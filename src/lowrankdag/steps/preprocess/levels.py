@@ -23,7 +23,7 @@ from lowrankdag.stats.polychoric import hermite, level_scores
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.tables.table import Table
 
-MOST_LEVELS = 10
+MAX_ORDINAL_LEVELS = 10
 SHOWN = 0.7  # Of the trace, in a fitted graph: the search has absorbed the rest.
 PENALTY, EFFORT = 3, 0.1  # Of that search, so that it is quick and buys few edges with the trace.
 NONLINEAR_SHARE = 0.25
@@ -78,12 +78,12 @@ class Levels(Step):
 
 def _few_levelled(table: Table) -> dict[int, Counted]:
     steps = (np.diff(np.sort(table.first_rows(100), axis=0), axis=0) > 0).sum(axis=0)
-    places = np.flatnonzero(steps < MOST_LEVELS)
+    places = np.flatnonzero(steps < MAX_ORDINAL_LEVELS)
     columns = (
         zip(places.tolist(), table.in_order(places).values().T, strict=True) if len(places) else ()
     )
     found = {j: np.unique(it[~np.isnan(it)], return_counts=True) for j, it in columns}
-    return {j: it for j, it in found.items() if 1 < len(it[0]) <= MOST_LEVELS}
+    return {j: it for j, it in found.items() if 1 < len(it[0]) <= MAX_ORDINAL_LEVELS}
 
 
 def _scores(values: Floats, counts: Ints) -> Scores:

@@ -27,7 +27,7 @@ STRONGLY = 0.25  # As far from normal as a log-normal column of spread 0.5.
 MIN_GAIN = 0.04  # In the log of the unexplained share, for each column that is changed.
 STRAY_NEGATIVES = 0.02
 JUDGED_ROWS, JUDGED_CELLS = 1500, 60_000
-BATCH_COLUMNS, MOST_BATCHES = 200, 5
+BATCH_COLUMNS, MAX_BATCHES = 200, 5
 
 
 Scale: TypeAlias = dict[
@@ -113,7 +113,7 @@ class _Judge:
         self._codes = next((codes[chosen] for codes in dataset.codes("condition")), None)
         rows, size = self.values.shape
         count = -(-size // min(BATCH_COLUMNS, rows // 4))
-        self._batches = [np.arange(k, size, count) for k in range(min(count, MOST_BATCHES))]
+        self._batches = [np.arange(k, size, count) for k in range(min(count, MAX_BATCHES))]
         self.columns = np.concatenate(self._batches)
         self._ranks = [
             standardised(self._within(_ranks(self.values[:, batch]))) for batch in self._batches

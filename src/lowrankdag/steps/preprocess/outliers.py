@@ -18,7 +18,7 @@ WILD = 5.0  # Standard deviations from the prediction, once the table is known t
 SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
 THROUGHOUT = 1.5  # In a wild row, half of the cells are further than this from their predictions.
 PASSES = 3
-MOST_CELLS, MOST_ROWS = 0.05, 0.15  # Beyond these shares they are part of the distribution.
+MAX_CELL_SHARE, MAX_ROW_SHARE = 0.05, 0.15  # Beyond these shares they are part of the distribution.
 
 
 class Outliers(Step):
@@ -77,7 +77,7 @@ def _wild(dataset: Dataset, pilot: Learner) -> tuple[Ints, Bools] | None:
         screen = _Screen.of(tame, open_to_doubt, budget).with_reach(tame)
         cells, rows = screen.wild(z)
         suspect = cells | rows[:, None]
-    if cells.mean() > MOST_CELLS or rows.mean() > MOST_ROWS:
+    if cells.mean() > MAX_CELL_SHARE or rows.mean() > MAX_ROW_SHARE:
         return None
     found = []
     for place, block in table.placed_blocks():
@@ -135,7 +135,7 @@ class _Screen:
 
 def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bools]:
     """What happens again and again under one condition is that condition's doing."""
-    often = np.maximum(MOST_CELLS * np.bincount(conditions), 1)
+    often = np.maximum(MAX_CELL_SHARE * np.bincount(conditions), 1)
     own = conditions[cells[:, 0]]
     _, pair, times = np.unique([own, cells[:, 1]], axis=1, return_inverse=True, return_counts=True)
     few_wild_rows = np.bincount(conditions, rows) <= often

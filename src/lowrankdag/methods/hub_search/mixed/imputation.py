@@ -31,7 +31,7 @@ class Imputation:
                 self._copy(j, donors, self._cells, rows)
 
     @property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         return bool(self._missing)
 
     def columns(self) -> Columns:
@@ -40,7 +40,7 @@ class Imputation:
 
     def redraw(self, edges: Bools, budget: Budget, sweeps: int = SWEEPS) -> None:
         """Gibbs sweeps over the gaps, with the families fitted anew before each."""
-        for _ in range(sweeps * self.has_gaps):
+        for _ in range(sweeps * self.has_missing):
             if budget.expired:
                 return
             columns = Columns(self._cells.copy(), self.coding, None, self._sample.covariates)

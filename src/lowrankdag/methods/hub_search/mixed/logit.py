@@ -12,9 +12,9 @@ from lowrankdag.tables.sampling import subsample_rows
 
 SLOPE_VARIANCE = 4.0  # Of the prior, for one level or one standard deviation of a parent.
 # Beyond these three a fit is slow, and only tables are tried.
-MOST_LEVELS, MOST_SLOPES = 8, 160
-MOST_PRODUCTS = 4_000_000
-MOST_STEPS = 25
+MAX_LOGIT_LEVELS, MAX_SLOPES = 8, 160
+MAX_PRODUCTS = 4_000_000
+MAX_STEPS = 25
 ROUGH_ROWS = 2500  # A long table is first fitted on about so many.
 SETTLED = 0.2  # Newton's method stops when it expects to gain less log-likelihood.
 
@@ -23,7 +23,9 @@ def is_affordable(columns: Columns, child: int, parents: tuple[int, ...]) -> boo
     levels = columns.levels[child]
     slopes = (levels - 1) * sum(columns.dof[j] for j in parents)
     products = min(columns.rows, 10_000) * ((levels - 1) * (len(parents) + 1)) ** 2
-    return bool(1 < levels <= MOST_LEVELS and slopes <= MOST_SLOPES and products <= MOST_PRODUCTS)
+    return bool(
+        1 < levels <= MAX_LOGIT_LEVELS and slopes <= MAX_SLOPES and products <= MAX_PRODUCTS
+    )
 
 
 class Logit:
@@ -83,7 +85,7 @@ class Logit:
         pull = (np.eye(others) - 1 / (others + 1)) * 2 / SLOPE_VARIANCE
         prior = np.kron(np.diag(np.r_[1e-3, np.ones(width - 1)]), pull)
         best, step, spare = -np.inf, np.zeros((width, others)), np.zeros((2, others**2))
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             slopes = self._slopes + step
             gradient, blocks = np.zeros_like(slopes), np.zeros((width, width, others**2))
             height = kernels.logit_pass(*rows, slopes, gradient, blocks, spare)

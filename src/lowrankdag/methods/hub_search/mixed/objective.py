@@ -70,7 +70,7 @@ def search_mixed(
         if start is None and (among & ~sample.discrete).sum() >= LINEAR_START_FROM:
             start = _linear_start(families.columns, among, mixed.objective, effort, seed, budget)
         first = mixed.run(start)
-        for _ in range(REDRAWS * imputation.has_gaps):
+        for _ in range(REDRAWS * imputation.has_missing):
             imputation.redraw(first.edges, budget)
             mixed, families = prepared()
             first = mixed.run(first.edges)

@@ -15,7 +15,7 @@ from lowrankdag.methods.hub_search.mixed import kernels
 from lowrankdag.methods.hub_search.mixed.columns import BENDS, Cells, Columns, Lookup
 from lowrankdag.stats.splines import FUNCTION_PENALTY
 
-LEAST_LEFT = 1e-11  # Of the child's variance; less is rounding error.
+MIN_LEFT = 1e-11  # Of the child's variance; less is rounding error.
 FORM_PENALTY = 4.0  # Asked of own variances, and of own slopes, beyond what their number asks.
 BEND_PENALTY = BENDS * FUNCTION_PENALTY
 SPARE_ROWS = 5  # A group needs so many more rows than slopes; smaller ones are pooled.
@@ -73,7 +73,7 @@ class Regression:
                 gain = columns.rows * self.effects[j] @ self.effects[j] / self.left
                 self.deviance += block_penalty(gain, columns.dof[j])
         self._grouped = False
-        if self._discrete and columns.may_vary[child] and self.left > 1e3 * LEAST_LEFT:
+        if self._discrete and columns.may_vary[child] and self.left > 1e3 * MIN_LEFT:
             saving = self._groups().saving
             self.deviance, self._grouped = self.deviance - saving, saving > 0
 
@@ -83,7 +83,7 @@ class Regression:
         self._terms = terms = np.concatenate([columns.terms(self._parents), *bends])
         self._slopes = slopes = solved(columns, gram, terms, gram[terms, own])
         left = gram[own, own] - 2 * slopes @ gram[terms, own]
-        self.left = max(left + slopes @ gram[terms[:, None], terms] @ slopes, LEAST_LEFT)
+        self.left = max(left + slopes @ gram[terms[:, None], terms] @ slopes, MIN_LEFT)
         return slopes
 
     def _clearly_bent(self, slopes: Floats) -> list[int]:
@@ -132,7 +132,7 @@ class Regression:
         """The groups, numbered by combination in place of by row; or one group of all."""
         seen, groups = self._columns.cells, self._fitted_groups()
         if groups is None:
-            variance = max(np.mean(self._errors(seen, None)[0] ** 2), LEAST_LEFT)
+            variance = max(np.mean(self._errors(seen, None)[0] ** 2), MIN_LEFT)
             slopes = np.zeros((1, len(self._numeric) + 1))
             return _Groups(0.0, np.zeros(1, int), slopes, np.array([variance])), None
         lookup = Lookup(seen, self._discrete)
@@ -199,7 +199,7 @@ class Regression:
         penalty, savings = FORM_PENALTY, []
         for slopes, squares, spent in forms:
             dof = np.maximum(sizes - np.r_[0, np.full(count, max(spent, 1))], 0)
-            pooled = max(squares.sum() / dof.sum(), LEAST_LEFT)
+            pooled = max(squares.sum() / dof.sum(), MIN_LEFT)
             variances = np.where(dof < SPARE_ROWS, pooled, squares / np.maximum(dof, 1))
             variances = np.maximum(variances, min(self._columns.finest[self._child], pooled))
             gain = dof @ (np.log(pooled / variances) + 1) - (squares / variances).sum()
@@ -228,14 +228,14 @@ def linear_gains(columns: Columns, child: int, terms: Ints) -> Floats:
     covariance = gram[own] - across[:, own].T @ slopes
     left = gram.diagonal() - np.einsum("ij,ij->j", across, slopes)
     left = columns.by_variable(left) / columns.dof
-    usable = left > LEAST_LEFT
+    usable = left > MIN_LEFT
     shared = columns.by_variable((covariance**2).sum(axis=0)) / np.where(usable, left, np.inf)
-    share = shared / max(left[child], LEAST_LEFT) / columns.dof[child]
-    gains = -columns.rows * columns.dof[child] * np.log1p(-np.minimum(share, 1 - LEAST_LEFT))
+    share = shared / max(left[child], MIN_LEFT) / columns.dof[child]
+    gains = -columns.rows * columns.dof[child] * np.log1p(-np.minimum(share, 1 - MIN_LEFT))
     if columns.discrete[child]:
         return gains
     if columns.bends:
         bends = covariance[0, columns.first_term[-1] :].reshape(-1, BENDS)
-        bent = columns.rows * (bends**2).sum(axis=1) / max(left[child], LEAST_LEFT)
+        bent = columns.rows * (bends**2).sum(axis=1) / max(left[child], MIN_LEFT)
         gains[list(columns.bends)] += np.maximum(1.5 * bent - BEND_PENALTY, 0)
     return np.where(columns.dof > 1, 1.2 * gains - block_penalty(gains, columns.dof), gains)

@@ -11,7 +11,7 @@ from scipy import sparse
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.graph.core import causal_order, edges_in, pattern
 from lowrankdag.knowledge import Rules
-from lowrankdag.methods.hub_search.objective import LEAST_EDGE_COST, bic_penalty, size_costs
+from lowrankdag.methods.hub_search.objective import MIN_EDGE_COST, bic_penalty, size_costs
 from lowrankdag.methods.hub_search.prior import HubPrior, weight_cost
 from lowrankdag.methods.hub_search.search import WIDE_BARRIER, random_order
 from lowrankdag.methods.hub_search.wide.screening import Screen, screened
@@ -23,14 +23,14 @@ from lowrankdag.stats.moments import Moments
 FIRST_STEPS = 10  # Of each variable's regression on all the others, which gives the first order.
 STEPS, RUNNERS_UP = 30, 20
 BONUS = 10.0  # Parents are tried at this much below their penalty, as many only help together.
-FEW_RELATIVES, MOST_RELATIVES = 24, 400  # Of one kind, in one list.
+FEW_RELATIVES, MAX_RELATIVES = 24, 400  # Of one kind, in one list.
 MEAN_SQUARE = 6000  # Of their numbers; memory goes with it.
-MOST_PARENTS = 400
-MOST_ROUNDS = 14
+MAX_PARENTS = 400
+MAX_ROUNDS = 14
 BLURRED_ROUNDS = (1, 3)
 SETTLED = 0.002  # The share of pairs that the last round may change.
 WORK_PER_NODE = 10**8
-LEAST_INFLATION = 1.5  # Less is within the error of its estimate.
+MIN_INFLATION = 1.5  # Less is within the error of its estimate.
 
 
 class WideOutcome(NamedTuple):
@@ -55,14 +55,14 @@ class WideSearch:
         self.rng = np.random.default_rng([seed, 0])
         self.required = pattern(self.size, *rules.required_edges)[: self.sources]
         self.bic = bic_penalty(moments.rows, moments.longest_run)
-        most = min(self.sources, int(moments.rows) // 2, MOST_PARENTS)
+        most = min(self.sources, int(moments.rows) // 2, MAX_PARENTS)
         most = max(most, int(self.required.sum(axis=0).max()), 1)
         self.size_cost = size_costs(moments.rows, self.sources, most)
         self.inflation = 1.0
 
     def run(self, effort: float) -> WideOutcome:
         with compile_notice("the search of wide tables"):
-            return self._rounds(math.ceil(MOST_ROUNDS * effort))
+            return self._rounds(math.ceil(MAX_ROUNDS * effort))
 
     def _rounds(self, most_rounds: int) -> WideOutcome:
         self.budget.report("Searching", 0)
@@ -116,7 +116,7 @@ class WideSearch:
         self, tail_key: Floats, head_key: Floats, prior: HubPrior | None, steps: int, more: int
     ) -> Screen:
         odds = self._opening_odds if prior is None else prior.tail_costs[: self.sources]
-        penalty = np.maximum(self.inflation * (self.bic + odds) - BONUS, LEAST_EDGE_COST)
+        penalty = np.maximum(self.inflation * (self.bic + odds) - BONUS, MIN_EDGE_COST)
         threshold = -np.expm1(-penalty / self.moments.rows) * np.ones(self.sources)
         levels, steps = (self.rules.as_tail, self.rules.as_head), min(steps, len(self.size_cost))
         return Screen(self.moments.correlation, *levels, tail_key, head_key, threshold, steps, more)
@@ -132,7 +132,7 @@ class WideSearch:
             graph = graph + pattern(self.size, tails, heads)[: self.sources, : self.sources]
         # A node that moves before a parent needs that one's parents; after a child, the child
         # and its other parents.
-        most = FEW_RELATIVES if prior is None else MOST_RELATIVES
+        most = FEW_RELATIVES if prior is None else MAX_RELATIVES
         parts = [
             (tails, heads),
             edges.nonzero(),
@@ -174,15 +174,13 @@ class WideSearch:
             odds = prior.blurred_costs_of(tails, heads, self.moments.correlation)
         else:
             odds = prior.costs_of(tails, heads)
-        penalties = (
-            np.maximum(max(weight_penalty, self.bic) + odds, LEAST_EDGE_COST) * self.inflation
-        )
+        penalties = np.maximum(max(weight_penalty, self.bic) + odds, MIN_EDGE_COST) * self.inflation
         required = self.required[tails, heads] if len(tails) else np.zeros(0, bool)
         return np.where(required, -1e3 * self.moments.rows, penalties)
 
     def _learn_from(self, edges: sparse.csr_array) -> HubPrior:
         inflation = self.inflation_of(*edges_in(edges)[:2])
-        self.inflation = inflation if inflation > LEAST_INFLATION else 1.0
+        self.inflation = inflation if inflation > MIN_INFLATION else 1.0
         return HubPrior(edges, self.uniform_prior)
 
 
