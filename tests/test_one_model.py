@@ -60,7 +60,8 @@ def test_the_released_tables_are_views_of_the_links_and_all_are_resampled(tmp_pa
     links = dict(list(result.links.groupby("kind")))
     assert set(links) == {"instant", "lagged", "target", "group", "hidden"}
     assert (
-        list(result.links)[:9] == "source target kind lag weight strength basis grade drawn".split()
+        " ".join(list(result.links)[:9])
+        == "source target kind lag weight strength basis grade drawn"
     )
     views = {"instant": result.edges, "lagged": result.lagged_edges, "target": result.targets}
     for kind, view in views.items():
@@ -152,7 +153,7 @@ def test_knowledge_binds_lagged_links_but_not_a_variables_own_past(options):
 
 
 def test_lags_that_are_given_reach_columns_that_keep_rising():
-    steps = np.random.default_rng(5).normal(size=(500, 8)) + [0.8, 0.8, -0.8, 0.8, 0, 0, 0, 0]
+    steps = np.random.default_rng(5).normal(size=(500, 8)) + np.repeat([0.8, -0.8, 0, 0], 2)
     result = learn(steps.cumsum(axis=0), lags=1)
     assert result.adjustments.kind.tolist() == ["lags"]
     assert result.edges.empty
@@ -307,7 +308,7 @@ def test_slopes_after_a_transform_are_those_at_the_medians(transform):
     result = learn(data)
     assert ("logarithms" in str(result)) == (transform == "log")
     units = slope * np.array([0.6 * 10, 1.5 * 0.1, 3])
-    assert result.weights[:2, 2] == pytest.approx([0.7, -0.5] * units[2] / units[:2], rel=0.12)
+    assert result.weights[:2, 2] == pytest.approx(units[2] / units[:2] * [0.7, -0.5], rel=0.12)
 
 
 @pytest.mark.parametrize("kind", [Log, Scores])

@@ -116,9 +116,16 @@ def _pairs(dag: Graph, size: int, tested: Ints) -> tuple[Bools, Bools]:
     return apart, joined | joined.T
 
 
+class Form(NamedTuple):
+    """These fields of a dataset."""
+
+    persistence: float = 0.0
+    offsets: bool = False
+
+
 class Curvature(NamedTuple):
     children: list[str]  # Those whose residuals follow the square or the cube of a parent.
-    persistence: float  # Of the noise: the dataset's, or 0 if the bends are clearer without it.
+    form: Form  # That in which the bends are clearest.
     before: Floats  # The residuals,
     after: Floats  # and what the parents' squares and cubes leave of them.
 
@@ -132,13 +139,12 @@ def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
         return None
     before, chosen = residuals(learner, learner.joint_dag), dataset.subsample()
     left, z = standardised(before), standardised(learner.adjusted.table.only_rows(chosen).values())
-    kinds = _bends_by_persistence(learner, chosen, z)
+    kinds = _bends_by_form(learner, chosen, z)
     shares = {
-        rho: ((it.mT @ left / len(z))[:, tails, heads] ** 2).sum(axis=0)
-        for rho, it in kinds.items()
+        form: ((it.mT @ left)[:, tails, heads] ** 2).sum(axis=0) for form, it in kinds.items()
     }
-    persistence = max(shares, key=lambda rho: shares[rho].sum())
-    bends, explained = kinds[persistence], shares[persistence]
+    form = max(shares, key=lambda each: shares[each].sum())
+    bends, explained = kinds[form], shares[form] / len(z) ** 2
     least = max(chi2_critical(2, len(tails)) / len(z), min_partial_r2)
     # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
     for k in np.flatnonzero(~dag.directed[numeric] & (explained > least)):
@@ -151,24 +157,26 @@ def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
     for child in curved:
         terms = np.hstack(list(bends[:, :, tails[heads == child]]))
         left[:, child] -= terms @ np.linalg.lstsq(terms, left[:, child])[0]
-    return Curvature([dataset.names[j] for j in curved], persistence, before, left + 0 * before)
+    return Curvature([dataset.names[j] for j in curved], form, before, left + 0 * before)
 
 
-def _bends_by_persistence(learner: Learner, chosen: Bools, z: Floats) -> dict[float, Floats]:
+def _bends_by_form(learner: Learner, chosen: Bools, z: Floats) -> dict[Form, Floats]:
     """A condition or a hidden cause moves a parent along its curve, so these are of the values
-    themselves; and in a series, of their steps too."""
+    themselves; in a series, of their steps too; and of the residuals, in case it is an offset."""
     dataset = learner.dataset
     if not dataset.having("condition", "lag", "hidden"):
-        return {0.0: _bends(z)}
+        return {Form(): _bends(z)}
     columns, groups = dataset.columns(chosen), Covariates(dataset.codes("group")).of_rows(chosen)
 
     def at(role: Role, lag: int) -> Floats:
         values = [columns.get(Key(name, role, lag), np.zeros(len(z))) for name in dataset.numeric]
         return _bends(standardised(groups.residuals(np.array(values).T)))
 
-    kinds = {0.0: at("variable", 0)}
+    kinds = {Form(): (now := at("variable", 0))}
     if rho := dataset.persistence:
-        kinds[rho] = np.array(list(map(standardised, kinds[0.0] - rho * at("lag", 1))))
+        kinds[Form(rho)] = np.array(list(map(standardised, now - rho * at("lag", 1))))
+    if not dataset.having("condition", "lag"):
+        kinds[Form(offsets=True)] = _bends(z)
     return kinds
 
 

@@ -147,7 +147,11 @@ class Learner:
                 if self.competing
                 else adjusted.moments
             )
-        if isinstance(method, HubSearch) and dataset.having("condition", "lag", "hidden"):
+        if (
+            isinstance(method, HubSearch)
+            and dataset.having("condition", "lag", "hidden")
+            and not dataset.offsets
+        ):
             return samples.partial_rows(
                 self.joint_terms, dataset, self.searched, adjusted.moments.rows
             )

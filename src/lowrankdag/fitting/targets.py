@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from lowrankdag.arrays import Bools, Floats, Ints
 
-FALSE_TARGETS = 0.02  # The number expected in a whole table, if its model is right.
+FALSE_TARGETS = 0.01  # The number expected in a whole table, if its model is right.
 MIN_ROWS = 5  # For a condition to show a variance of its own.
 # In deviance: a change of variance against a mere shift, and a cut against that.
 CLEARLY_RESCALED, CLEARLY_CUT = 10.8, 4.0

@@ -68,7 +68,9 @@ class Dataset:
     efficiency: float = 1.0  # The share of an independent row that each counts as.
     tabular: bool = False  # The numbers all have few levels, and are fitted as categories.
     curved: bool = False  # Effects between numbers may bend.
-    persistence: float = 0.0  # The share of its last value that noise keeps, beside curves.
+    # What curves are of, if there is context: see ``PartialRows``.
+    persistence: float = 0.0  # The share of its last value that noise keeps.
+    offsets: bool = False  # Hidden causes add to the measurements, after any curve, as groups do.
     sources: int | None = None  # In a wide table, only so many first columns may be parents.
 
     @classmethod

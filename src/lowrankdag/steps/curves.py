@@ -32,7 +32,7 @@ class Curves(Step):
         advice = f"The effects on {which}, and are not linear as fitted."
         if len(dataset.numeric) > HubSearch(mechanism="additive").most_columns:
             return Unsupported("There are too many columns", advice)
-        additive = pilot.on(replace(dataset, curved=True, persistence=found.persistence))
+        additive = pilot.on(replace(dataset, curved=True, **found.form._asdict()))
         # Cubics are cheap, and show whether splines are worth trying.
         before, after = (ResidualDependence.of(pilot, dag, it).inflation for it in found[2:])
         if after > max(MAX_INFLATION, AFTER_CUBICS * before) or (

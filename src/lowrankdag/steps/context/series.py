@@ -65,9 +65,11 @@ class Drift(NamedTuple):
 def drift_in(learner: Learner, previous: Ints) -> Drift:
     """Among all the variables."""
     dataset, most = learner.dataset, int(learner.dataset.subsample().sum())
-    numbers = drift_of(learner.innovations.table, previous, most)
+    numbers = drift_of(learner.adjusted.table, previous, most)
     if len(dataset.names) == len(dataset.numeric):
         return numbers
+    if not numbers.ordered.any():  # Rows that are sorted by a category would seem to drift.
+        numbers = drift_of(learner.innovations.table, previous, most)
     categories = _persistent_categories(learner, previous, most, bool(numbers.ordered.any()))
     following, ordered = (np.r_[numbers[k], categories[k]] for k in (0, 2))
     return Drift(following, max(numbers.strength, categories.strength), ordered)
@@ -76,7 +78,7 @@ def drift_in(learner: Learner, previous: Ints) -> Drift:
 def _persistent_categories(learner: Learner, previous: Ints, most: int, is_sorted: bool) -> Drift:
     """Those that keep their level from one row to the next, by Cohen's κ."""
     dataset, terms, size = learner.dataset, learner.terms, len(learner.dataset.numeric)
-    codes = np.array([dataset.table.labels[name].codes for name in dataset.names[size:]])
+    codes = np.array([dataset.table.labels[name].codes for name in dataset.names[size:]], np.int64)
     rows = np.flatnonzero(previous >= 0)
     changed = codes[:, rows] != codes[:, previous[rows]]
     starts = dataset.rows - len(rows)

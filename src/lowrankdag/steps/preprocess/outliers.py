@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import bdtrc
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import counted, listing
@@ -135,11 +136,14 @@ class _Screen:
 
 def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bools]:
     """What happens again and again under one condition is that condition's doing."""
-    often = np.maximum(MAX_CELL_SHARE * np.bincount(conditions), 1)
-    own = conditions[cells[:, 0]]
+    sizes, own = np.bincount(conditions), conditions[cells[:, 0]]
+    often = np.maximum(MAX_CELL_SHARE * sizes, 1)
     _, pair, times = np.unique([own, cells[:, 1]], axis=1, return_inverse=True, return_counts=True)
+    # A long tail gives every condition its share of a column's wild cells.
+    in_column = np.bincount(cells[:, 1])[cells[:, 1]]
+    by_chance = bdtrc(times[pair] - 1, in_column, sizes[own] / len(conditions)) > ALPHA
     few_wild_rows = np.bincount(conditions, rows) <= often
-    return cells[times[pair] <= often[own]], rows & few_wild_rows[conditions]
+    return cells[(times[pair] <= often[own]) | by_chance], rows & few_wild_rows[conditions]
 
 
 def _beyond_tails(values: Floats) -> bool:
