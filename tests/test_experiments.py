@@ -80,7 +80,7 @@ def test_any_method_can_take_conditions(options):
     data = experiment(lambda parent, noise: parent + noise + 2)
     result = lrd.learn(data, condition="run", **options)
     assert {"".join(sorted(edge[::2])) for edge in marked(result)} == {"ab", "bc"}
-    assert ("drug", "b") in targets(result)
+    assert targets(result) == {("drug", "b")}
 
 
 def test_conditions_compose_with_gaps_categories_and_unlabelled_rows():
@@ -89,8 +89,8 @@ def test_conditions_compose_with_gaps_categories_and_unlabelled_rows():
         data.c + rng.normal(size=1000) > 1, "red", rng.choice(["x", "y"], 1000)
     )
     result = lrd.learn(data.mask(rng.random(data.shape) < 0.02), condition="run")
-    assert {"a>b", "b>c"} <= marked(result)
-    assert "colour" in result.names
+    assert {edge for edge in marked(result) if "colour" not in edge} == {"a>b", "b>c"}
+    assert "c>colour" in marked(result)
     assert "no label" in str(result)
 
 

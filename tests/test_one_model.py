@@ -302,13 +302,13 @@ def test_a_curve_is_fitted_under_a_condition_that_moves_its_cause():
 
 @pytest.mark.parametrize("transform", ["log", "scores"])
 def test_slopes_after_a_transform_are_those_at_the_medians(transform):
-    z = draw({"ac": 0.7, "bc": -0.5}, 5000)
+    z = draw({"ac": 1.4, "bc": -1}, 5000)
     bend, slope = (np.exp, 1) if transform == "log" else (lambda x: np.sinh(1.2 * x), 1.2)
-    data = bend(z * [0.6, 1.5, 1]) * [10, 0.1, 3]
+    data = bend(z * [1.2, 1.5, 0.7]) * [10, 0.1, 3]
     result = learn(data)
     assert ("logarithms" in str(result)) == (transform == "log")
-    units = slope * np.array([0.6 * 10, 1.5 * 0.1, 3])
-    assert result.weights[:2, 2] == pytest.approx(units[2] / units[:2] * [0.7, -0.5], rel=0.12)
+    units = slope * np.array([1.2 * 10, 1.5 * 0.1, 0.7 * 3])
+    assert result.weights[:2, 2] == pytest.approx(units[2] / units[:2] * [1.4, -1], rel=0.12)
 
 
 @pytest.mark.parametrize("kind", [Log, Scores])

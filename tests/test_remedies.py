@@ -52,7 +52,9 @@ def test_each_flaw_gets_its_remedy_which_says_how_to_undo_it(flaw):
     data, truth = flawed(flaw)
     result, plain = learn(data), learn(data, adjust="none", categorical="none")
     assert REMEDY_FOR[flaw] <= kinds(result) <= REMEDY_FOR[flaw] | {"price"}
-    assert errors(truth, result) <= min(len(truth.edges) / 4, errors(truth, plain) / 2)
+    # The benchmark has about one error for ten edges, and more with counts.
+    share = 0.2 if flaw == "counts" else 0.12
+    assert errors(truth, result) <= min(len(truth.edges) * share, errors(truth, plain) / 4)
     for kind, _, reason in result.adjustments.to_numpy():
         option, value = reason.removesuffix(".").rpartition("Undo with ")[2].split("=")
         undone = learn(data, **{option: int(value) if value.isdigit() else value}, effort=0.1)
@@ -74,7 +76,7 @@ def test_remedies_compose_even_with_gaps(flaws):
     data, truth = flawed(*flaws)
     result = learn(data.mask(np.random.default_rng(0).random(data.shape) < 0.01))
     assert set().union(*map(REMEDY_FOR.get, flaws)) <= kinds(result)
-    assert errors(truth, result) < len(truth.edges) / 2
+    assert errors(truth, result) < len(truth.edges) / 3
 
 
 @pytest.mark.parametrize("noise", ["unequal", "exponential"])

@@ -165,22 +165,22 @@ def _bends_by_form(learner: Learner, chosen: Bools, z: Floats) -> dict[Form, Flo
     themselves; in a series, of their steps too; and of the residuals, in case it is an offset."""
     dataset = learner.dataset
     if not dataset.having("condition", "lag", "hidden"):
-        return {Form(): _bends(z)}
+        return {Form(): bends_of(z)}
     columns, groups = dataset.columns(chosen), Covariates(dataset.codes("group")).of_rows(chosen)
 
     def at(role: Role, lag: int) -> Floats:
         values = [columns.get(Key(name, role, lag), np.zeros(len(z))) for name in dataset.numeric]
-        return _bends(standardised(groups.residuals(np.array(values).T)))
+        return bends_of(standardised(groups.residuals(np.array(values).T)))
 
     kinds = {Form(): (now := at("variable", 0))}
     if rho := dataset.persistence:
         kinds[Form(rho)] = np.array(list(map(standardised, now - rho * at("lag", 1))))
     if not dataset.having("condition", "lag"):
-        kinds[Form(offsets=True)] = _bends(z)
+        kinds[Form(offsets=True)] = bends_of(z)
     return kinds
 
 
-def _bends(z: Floats) -> Floats:
+def bends_of(z: Floats) -> Floats:
     """Squares and cubes of the columns, each less what the lower powers explain."""
     bounded = np.clip(z, -3, 3)
     squares = standardised(bounded**2 - z * np.mean(bounded**2 * z, axis=0))

@@ -18,7 +18,7 @@ from lowrankdag.methods.selection import select
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.em import imputed
-from lowrankdag.stats.mixed import MAX_LEVELS
+from lowrankdag.stats.mixed import MAX_LEVELS, most_rows
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.splines import Rows
 
@@ -56,11 +56,9 @@ class Learner:
     @cached_property
     def joint_terms(self) -> Terms:
         """With an indicator of each condition."""
-        return (
-            Terms(self.dataset, self.budget, True)
-            if self.dataset.having("condition")
-            else self.terms
-        )
+        if not self.dataset.having("condition"):
+            return self.terms
+        return Terms(self.dataset, self.budget, True)
 
     @cached_property
     def adjusted(self) -> Conditional:
@@ -141,27 +139,18 @@ class Learner:
         dataset, method, adjusted = self.dataset, self._searcher, self.adjusted
         if self.is_mixed:
             return self.mixed_sample()
+        given, rows = (self.joint_terms, dataset, self.searched), adjusted.moments.rows
         if not method.mechanisms.needs_rows:
-            return (
-                samples.joint_moments(self.joint_terms, dataset, self.searched)
-                if self.competing
-                else adjusted.moments
-            )
-        if (
-            isinstance(method, HubSearch)
-            and dataset.having("condition", "lag", "hidden")
-            and not dataset.offsets
-        ):
-            return samples.partial_rows(
-                self.joint_terms, dataset, self.searched, adjusted.moments.rows
-            )
-        return Rows(imputed(adjusted.table, adjusted.observed).values(), adjusted.moments.rows)
+            return samples.joint_moments(*given) if self.competing else adjusted.moments
+        has_context = dataset.having("condition", "lag", "hidden") and not dataset.offsets
+        if has_context and isinstance(method, HubSearch):
+            return samples.partial_rows(*given, rows)
+        return Rows(imputed(adjusted.table, adjusted.observed).values(), rows)
 
     def mixed_sample(self, chosen: Bools | None = None) -> Any:
-        dataset = self.dataset
-        efficiency = (
-            self.adjusted.moments.rows / dataset.rows if dataset.numeric else dataset.efficiency
-        )
+        dataset, efficiency = self.dataset, self.dataset.efficiency
+        if dataset.numeric:
+            efficiency = self.adjusted.moments.rows / dataset.rows
         return samples.mixed(self.terms, dataset, self.searched, efficiency, chosen)
 
     @cached_property
@@ -220,19 +209,20 @@ class Learner:
 
     @property
     def notices(self) -> list[str]:
-        """The fit's own, and the context that the categories had to do without."""
-        dataset = self.dataset
-        left = (
-            dataset.nodes[k]
-            for k in dataset.roots
-            if self.discrete.any() and k not in self.searched
-        )
-        names = dict.fromkeys(it.column if it.role == "condition" else it.name for it in left)
-        notice = (
-            f"Too many levels or earlier values to act on the categories: {listing(names)}. Only "
-            "numeric columns allow for them, so be wary of edges between categories."
-        )
-        return [*self.fit.notices, *[notice] * bool(names)]
+        """The fit's own, and what the search beside categories had to do without."""
+        dataset, notices = self.dataset, list(self.fit.notices)
+        if self.is_mixed and dataset.rows > (most := most_rows(dataset.table)):
+            notices.append(
+                f"With categories, the search uses {most:,} of the rows, drawn at random."
+            )
+        left = [dataset.nodes[k] for k in dataset.roots if k not in self.searched]
+        if left and self.discrete.any():
+            names = dict.fromkeys(it.column if it.role == "condition" else it.name for it in left)
+            notices.append(
+                f"Too many levels or earlier values to act on the categories: {listing(names)}. "
+                "Only numeric columns allow for them, so be wary of edges between categories."
+            )
+        return notices
 
     @property
     def _searcher(self) -> Method:
@@ -243,11 +233,8 @@ class Learner:
     @cached_property
     def _unoffered(self) -> list[int]:
         nodes, labels = self.dataset.nodes, self.dataset.table.labels
-        return [
-            k
-            for k in self.dataset.having("group")
-            if len(labels[nodes[k].column].levels) > MAX_LEVELS
-        ]
+        groups = self.dataset.having("group")
+        return [k for k in groups if len(labels[nodes[k].column].levels) > MAX_LEVELS]
 
     def _rules(self, knowledge: Knowledge) -> Rules:
         table = self.dataset.table

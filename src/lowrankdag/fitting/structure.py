@@ -39,17 +39,12 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
     links = {}
     for (k, child), estimate in model.estimates.items():
         node, target = dataset.nodes[k], dataset.names[child]
-        if (
-            node.role == "group"
-            and k not in families[child]
-            and not _shifts(learner, k, child, estimate)
-        ):
+        is_covariate = node.role == "group" and k not in families[child]
+        if is_covariate and not _shifts(learner, k, child, estimate):
             continue
-        basis = (
-            bases[node.name, target]
-            if node.role == "variable"
-            else BASES.get(node.role, "assumption")
-        )
+        basis = BASES.get(node.role, "assumption")
+        if node.role == "variable":
+            basis = bases[node.name, target]
         kind, grade = "instant" if node.drawn else KINDS[node.role], grade_of(estimate.partial_r2)
         head = node.name, target, kind, node.key.lag, estimate.weight, None
         links[k, child] = Link(*head, basis, grade, True, estimate.change)
@@ -64,12 +59,8 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
             return 0, place[link.source], place[link.target]
         if link.kind == "target":  # Each condition's largest shift first.
             std = 1 if learner.discrete[end[1]] else learner.adjusted.moments.std[end[1]]
-            return (
-                kinds.index(link.kind),
-                link.source,
-                -round(abs(link.weight or 0) / std, 9),
-                link.target,
-            )
+            size = round(abs(link.weight or 0) / std, 9)
+            return kinds.index(link.kind), link.source, -size, link.target
         return kinds.index(link.kind), end[0] * (node.role == "hidden"), *link[:4]
 
     ends = sorted(links, key=rank)

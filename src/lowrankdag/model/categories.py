@@ -4,7 +4,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
-from lowrankdag.stats.mixed import MAX_LEVELS, most_rows, nominal_names
+from lowrankdag.stats.mixed import MAX_LEVELS, nominal_names
 from lowrankdag.tables.table import Labels, Table
 
 MAX_NUMERIC, MAX_VARIABLES = 500, 2000  # Past these, the search over mixed families is too slow.
@@ -87,10 +87,6 @@ def _notices(table: Table) -> list[str]:
         f"Took {counted(len(labels), 'column')} for categories: {listing(labels, 30)}. The weight "
         "of an edge at one is a strength from 0 to 1, with no sign. Undo with categorical=none."
     ] * bool(labels)
-    if labels and table.rows > most_rows(table):
-        notices.append(
-            f"With categories, the search uses {most_rows(table):,} of the rows, drawn at random."
-        )
     if pooled := [name for name, it in labels.items() if len(it.levels) > MAX_LEVELS]:
         notices.append(f"Pooled the rarest levels, to leave {MAX_LEVELS}, in {listing(pooled)}.")
     missing = {name: count for name, it in labels.items() if (count := int((it.codes < 0).sum()))}

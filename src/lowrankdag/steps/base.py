@@ -31,6 +31,7 @@ class Unsupported:
 
     reason: str
     advice: str = ""
+    seen: bool = False  # The flaw was looked for, and is there.
 
 
 Outcome: TypeAlias = Applied | NotNeeded | Unsupported

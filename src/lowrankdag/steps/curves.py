@@ -31,7 +31,7 @@ class Curves(Step):
         which = f"{counted(len(curved), 'variable')} clearly bend ({listing(sorted(curved), 4)})"
         advice = f"The effects on {which}, and are not linear as fitted."
         if len(dataset.numeric) > HubSearch(mechanism="additive").most_columns:
-            return Unsupported("There are too many columns", advice)
+            return Unsupported("There are too many columns", advice, seen=True)
         additive = pilot.on(replace(dataset, curved=True, **found.form._asdict()))
         # Cubics are cheap, and show whether splines are worth trying.
         before, after = (ResidualDependence.of(pilot, dag, it).inflation for it in found[2:])
@@ -39,7 +39,7 @@ class Curves(Step):
             ResidualDependence.of(additive, dag).inflation
             > max(MAX_INFLATION, AFTER_SPLINES * before)
         ):
-            return Unsupported("Too much else is wrong", advice)
+            return Unsupported("Too much misfit has other causes", advice, seen=True)
         reason = (
             f"Fitted smooth curves in place of straight lines, since the effects on {which}. A "
             "weight is then the size of a whole curve, signed as its trend is. "

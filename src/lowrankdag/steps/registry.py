@@ -31,7 +31,7 @@ class Adjusted(NamedTuple):
     learner: Learner
     adjustments: list[Adjustment]
     notices: list[str]  # Of all that was unsupported.
-    examined: set[str]  # The kinds that were applied, or found not to be needed.
+    examined: set[str]  # The kinds of flaw that were looked for.
     distrust: str | None
 
 
@@ -44,8 +44,8 @@ def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
         outcome = _outcome(step(options), learner)
         if isinstance(outcome, Unsupported):
             unsupported.setdefault(outcome, []).append(step.kind)
-            continue
-        examined.add(step.kind)
+        if not isinstance(outcome, Unsupported) or outcome.seen:
+            examined.add(step.kind)
         if isinstance(outcome, Applied):
             columns = sorted(outcome.columns, key=place.__getitem__)
             adjustments.append(Adjustment(step.kind, columns, outcome.reason))
@@ -57,22 +57,20 @@ def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
     return Adjusted(learner, adjustments, list(map(str.strip, notices)), examined, distrust)
 
 
-def _outcome(step: Step, learner: Learner) -> Outcome:
-    dataset = learner.dataset
+def _outcome(step: Step, pilot: Learner) -> Outcome:
+    dataset = pilot.dataset
     if step.options.insists_on(step.kind):
-        return step.run(dataset, learner)
+        return step.run(dataset, pilot)
+    rowless = step.needs_rows and not dataset.table.real_rows
     obstacles = {
-        Unsupported(f"With these options, {learner.method.name} has no use"): not step.suits(
-            learner.method
-        ),
-        Unsupported("A covariance matrix is not enough"): step.needs_rows
-        and not dataset.table.real_rows,
-        Unsupported("The table is too wide"): step.needs_covariance and dataset.sources,
-        Unsupported(f"Fewer than {MIN_ROWS} rows are too few"): dataset.rows < MIN_ROWS,
-        OUT_OF_TIME: learner.budget.expired,
+        f"With these options, {pilot.method.name} has no use": not step.suits(pilot.method),
+        "A covariance matrix is not enough": rowless,
+        "The table is too wide": step.needs_covariance and dataset.sources,
+        f"Fewer than {MIN_ROWS} rows are too few": dataset.rows < MIN_ROWS,
+        OUT_OF_TIME.reason: pilot.budget.expired,
     }
-    outcome = next((it for it, holds in obstacles.items() if holds), None) or step.run(
-        dataset, learner
-    )
+    if reasons := [reason for reason, holds in obstacles.items() if holds]:
+        return Unsupported(reasons[0])
+    outcome = step.run(dataset, pilot)
     # If time ran out on the way, the pilot graph is better than none.
-    return OUT_OF_TIME if isinstance(outcome, Applied) and learner.budget.expired else outcome
+    return OUT_OF_TIME if isinstance(outcome, Applied) and pilot.budget.expired else outcome

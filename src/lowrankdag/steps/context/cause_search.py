@@ -19,6 +19,7 @@ from lowrankdag.stats.moments import Moments
 STRONG = 8.0  # Edges that pay so many times their penalty are not patches for a hidden cause.
 REAL_GAIN, WORTH_ANOTHER_ROUND = 1.0, 10.0
 NEAR = 0.4  # Of the penalty of one cause's loadings.
+ALL_BUT = 0.85  # Of a variable's variance.
 MAX_ROUNDS, MANY_COLUMNS = 4, 150
 
 
@@ -90,7 +91,8 @@ class CauseSearch:
             self._tilted_from_a_hub,
         )
         # Each move, with the change that it makes to the number of causes.
-        moves = [(self._with_one_fewer, -1), *((shake, 0) for shake in shakes)]
+        moves = [(self._with_one_fewer, -1), (self._with_a_cause_measured, -1)]
+        moves += [(shake, 0) for shake in shakes]
         moves.append((self._with_a_fresh_cause, 1))
         for _ in range(MAX_ROUNDS if self.size <= MANY_COLUMNS else 1):
             before = best
@@ -156,6 +158,14 @@ class CauseSearch:
     def _with_one_fewer(self, state: State) -> State:
         effects = FactorModel(self.correlation, state.edges).strongest_first(state.effects)
         return self._settled(state.edges, effects[:-1])
+
+    def _with_a_cause_measured(self, state: State) -> State:
+        """A cause that all but is a variable: let that variable's edges take its place."""
+        explained = (state.effects**2).sum(axis=0)
+        if explained.max() < ALL_BUT:
+            return state
+        _, *others = np.linalg.svd(state.effects[:, [explained.argmax()]])[0].T @ state.effects
+        return self._settled(np.zeros_like(state.edges), np.array(others))
 
     def _settled(self, edges: Bools, effects: Floats, warm: bool = False) -> State:
         for penalty in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):

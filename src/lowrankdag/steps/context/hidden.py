@@ -1,22 +1,28 @@
 """Hidden common causes, X = XW + FΛ + E. Each becomes a dense root, whose column is imputed."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, counted
+from lowrankdag.fitting.diagnostics import bends_of
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.fitting.terms import Conditional
 from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Dataset, Key, Node, column_for
+from lowrankdag.stats.descriptive import chi2_critical, standardised
 from lowrankdag.stats.em import filled, precision_of
 from lowrankdag.stats.factor_model import FactorModel
+from lowrankdag.stats.splines import Rows
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.steps.context.cause_search import CauseSearch
+from lowrankdag.steps.curves import Curves
 
 MIN_COLUMNS = 8  # Among fewer, a cause of all of them cannot be told from edges.
 MAX_CAUSES = 20
+MIN_BEND = 0.05  # A partial R².
 REWEIGHTINGS = 20
 
 
@@ -34,30 +40,72 @@ class Hidden(Step):
             raise InputError("The remedy for hidden acts on numeric columns, and there are none.")
         if not asked and (size < MIN_COLUMNS or dataset.tabular):
             return _unsought(pilot)
-        moments = pilot.innovations.moments
-        most = int(min((size - 1) // 2, moments.rows // 4))
+        most = int(min((size - 1) // 2, pilot.innovations.moments.rows // 4))
         if asked and asked > most:
             raise InputError(f"hidden can be at most {most} with these rows and columns.")
-        search = CauseSearch(moments, pilot.numeric_constraints, pilot.method.seed, pilot.budget)
-        plain = search.without_causes()
-        if not (asked or search.is_worth_trying(plain)):
-            return NotNeeded()
-        best = search.best(plain, asked or 0, asked or min(most, size // 4, MAX_CAUSES))
-        if not len(best.effects):
+        found = _causes(pilot, asked or 0, asked or min(most, size // 4, MAX_CAUSES))
+        # The bend in a hub's effects is common to its children too, but is not hidden.
+        while found and not asked and (bent := _with_bends(pilot, found.values)):
+            pilot, count = pilot.on(bent), len(found.values.T)
+            if (fewer := _causes(pilot, 0, count)) and len(fewer.values.T) == count:
+                break
+            found = fewer
+        if not found:
             return NotNeeded()
 
-        model = FactorModel(moments.correlation, best.edges)
-        causes = _imputed(pilot, model, model.strongest_first(best.effects))
-        keys = [Key(f"hidden {k + 1}", "hidden") for k in range(len(best.effects))]
-        table = dataset.table.appending(list(map(column_for, keys)), causes.__getitem__).stored()
-        edges = f"{counted(int(best.edges.sum()), 'edge')} in place of {plain.edges.sum():,}"
+        keys = [Key(f"hidden {k + 1}", "hidden") for k in range(len(found.values.T))]
+        edges = f"{counted(found.edges, 'edge')} in place of {found.plain_edges:,}"
         why = "as asked" if asked else f"since the table is then explained better, with {edges}"
         reason = (
             f"Allowed for {counted(len(keys), 'hidden common cause')}, such as a batch, a trend or "
             f"sequencing depth, {why}. Undo with hidden=0."
         )
-        roots = (Node(key, column_for(key), dense=True) for key in keys)
-        return Applied(dataset.with_roots(roots, table), list(dataset.numeric), reason)
+        return Applied(_with_causes(dataset, keys, found.values), list(dataset.numeric), reason)
+
+
+class Causes(NamedTuple):
+    values: Floats  # [row, cause].
+    edges: int
+    plain_edges: int  # Of the graph without them.
+
+
+def _causes(pilot: Learner, fewest: int, most: int) -> Causes | None:
+    moments = pilot.innovations.moments
+    search = CauseSearch(moments, pilot.numeric_constraints, pilot.method.seed, pilot.budget)
+    plain = search.without_causes()
+    if not (fewest or search.is_worth_trying(plain)):
+        return None
+    if not len((best := search.best(plain, fewest, most)).effects):
+        return None
+    model = FactorModel(moments.correlation, best.edges)
+    values = _imputed(pilot, model, model.strongest_first(best.effects))
+    return Causes(values, int(best.edges.sum()), int(plain.edges.sum()))
+
+
+def _with_causes(dataset: Dataset, keys: list[Key], values: Floats) -> Dataset:
+    table = dataset.table.appending(list(map(column_for, keys)), values.__getitem__).stored()
+    return dataset.with_roots((Node(key, column_for(key), dense=True) for key in keys), table)
+
+
+def _with_bends(pilot: Learner, causes: Floats) -> Dataset | None:
+    """With the splines of any variables that some mix of the causes is a curved function of."""
+    dataset, chosen = pilot.dataset, pilot.dataset.subsample()
+    if not (dataset.table.real_rows and Curves.suits(pilot.method)):
+        return None
+    table = pilot.joint_terms.table.in_order(np.arange(len(dataset.numeric)))
+    z, new = (standardised(it.only_rows(chosen).values()) for it in (table, pilot.adjusted.table))
+    causes, explained = standardised(causes[chosen]), []
+    for column, bends in zip(new.T, bends_of(z).transpose(2, 0, 1), strict=True):
+        left = np.linalg.qr(causes - np.outer(column, column @ causes) / len(z))[0]
+        explained.append(np.linalg.norm(bends @ left, 2) ** 2)
+    least = max(MIN_BEND * len(z), chi2_critical(8), max(explained) * 0.6)
+    if not len(bent := np.flatnonzero(np.array(explained) >= least)):
+        return None
+    bases = (Rows(z[:, [j]]).bases[0] for j in bent)
+    columns = zip(bases, standardised(table.in_order(bent).values()).T, strict=True)
+    values = np.hstack([basis(column)[:, 1 : basis.functions] for basis, column in columns])
+    keys = [Key("bend", "hidden", len(dataset.nodes) + k) for k in range(len(values.T))]
+    return _with_causes(dataset, keys, values)
 
 
 def _unsought(pilot: Learner) -> Outcome:
