@@ -22,7 +22,7 @@ from lowrankdag.steps.curves import Curves
 
 MIN_COLUMNS = 8  # Among fewer, a cause of all of them cannot be told from edges.
 MAX_CAUSES = 20
-MIN_BEND = 0.05  # A partial R².
+MIN_BEND = 0.09  # A partial R².
 REWEIGHTINGS = 20
 
 
