@@ -54,12 +54,14 @@ def learn(
     targets: Mapping[str, Sequence[str]] | PathLike | None = None,
     adjust: str | Sequence[str] | None = None,
     hidden: int | None = None,
+    time: str | None = None,
     lags: int | None = None,
     group: str | Sequence[str] | int | None = None,
     columns: Sequence[str] | None = None,
     exclude: Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     missing: str | Sequence[float | str] | None = None,
+    pivot: Sequence[str] | None = None,
     counts: str | None = None,
     rows: int | None = None,
     transform: str | None = None,
@@ -105,11 +107,13 @@ def learn(
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
     adjust : "auto", hub search's default, applies the remedies that the table calls for; "none"
         fits it as it is; "no-outliers,no-price" leaves some out.
-    hidden, lags, group : the number of hidden causes, the number of earlier rows that matter, and
+    time : the column of time stamps; "auto" finds it, and "none" leaves the rows as they stand.
+    hidden, lags, group : the number of hidden causes, the longest delay to search, in steps, and
         the column of batches or subjects, in place of what ``adjust`` would choose; 0 is off.
     columns, exclude : the only columns to read, or those to leave out.
     categorical : more columns that are categories; or "none", to set text aside.
     missing : more codes for a gap, such as [-999].
+    pivot : for a long table, the column that names the variable and the one that holds its value.
     counts : a column that says how often each row occurred.
     rows : the table is a covariance or correlation matrix, of so many observations.
     transform : "log" or "normal-scores", for every column.

@@ -26,10 +26,11 @@ class Options:
     """Parameters
     ----------
     adjust : "auto" applies the remedies that the table calls for, and is hub search's default;
-        "none" fits it as it is. Or the remedies to try, of margins, levels, outliers, groups,
-        lags, counts, hidden, curves, price and arrows; or those to leave out: "no-lags,no-price".
+        "none" fits it as it is. Or the remedies to try, such as "outliers,groups"; or
+        those to leave out: "no-lags,no-price".
     hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
-    lags : how many earlier rows each row depends on, likewise.
+    time : the column of time stamps, likewise; "none" leaves the rows as they stand.
+    lags : the longest delay to search, in steps, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
     condition : the column that names each row's experimental condition.
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
@@ -46,6 +47,7 @@ class Options:
 
     adjust: str | Sequence[str] | None = None
     hidden: int | None = None
+    time: str | None = None
     lags: int | None = None
     group: str | Sequence[str] | int | None = None
     condition: str | None = None
@@ -62,6 +64,7 @@ class Options:
 
     def adjusting(self, method: Method | None = None) -> AdjustOptions:
         asked = AdjustOptions.of(self.adjust, KINDS, self.hidden, self.lags, self.group)
+        asked = asked.timed_by(self.time)
         targets = self.targets if isinstance(self.targets, Mapping) else {}
         # A mechanism that is given leaves nothing to find out about curves.
         settled = {"curves"} if getattr(method, "mechanism", "auto") != "auto" else set()

@@ -19,7 +19,7 @@ from lowrankdag.options import Options
 from lowrankdag.query.drivers import check_variable
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.collinearity import redundant_columns
-from lowrankdag.stats.em import check_overlap, describe_missing, moments_of
+from lowrankdag.stats.em import check_overlap, describe_missing, moments_of, sparse_columns
 from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.wide import affords_em, wide_moments
@@ -59,6 +59,8 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
     if not table.real_rows:
         _check_matrix(method, asked, resampled)
     table = table.labelling(asked.label_columns, "identifier", "labels")
+    if asked.time is not None:
+        table = table.using([asked.time]).labelling([asked.time], "time", "dates")
     table = with_categories(table.noting(*indicator_notices(table)), method.refusal_of_categories)
     sources = set(table.names) - set(knowledge.leaves) or set(table.names[:1])
     if _is_wide(table, len(sources), method, asked):
@@ -66,6 +68,8 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
         table, moments = _screened_wide(table, sources, budget)
         dataset = Dataset.of(table, len(moments.correlation))
     else:
+        wanted = {options.focus, *(name for pair in knowledge.required for name in pair)}
+        table = table.without(sparse_columns(table, wanted))
         table, moments = _in_canonical_order(*_screened(table, method, resampled, budget))
         dataset = Dataset.of(table)
     learner = Learner(dataset, method, knowledge, budget, moments)

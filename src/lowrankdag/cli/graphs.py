@@ -77,6 +77,9 @@ def simulate(
         ),
     ] = None,
     knockouts: Annotated[int, Option(help="Variables to knock out, each in 50 more rows.")] = 0,
+    lags: Annotated[
+        int, Option(help="An hourly log, with delays up to this; flaws: cycle, trend, outages.")
+    ] = 0,
     untidy: Annotated[
         bool, Option("--untidy", help="Write the table as spreadsheets do, title, codes and all.")
     ] = False,
@@ -106,6 +109,7 @@ def simulate(
             balanced=balanced,
             flaws=[flaw.strip() for group in flaws or () for flaw in group.split(",")],
             knockouts=knockouts,
+            lags=lags,
             seed=seed,
         )
     try:

@@ -70,7 +70,10 @@ def learn(
         list[str] | None, REMEDIES("The column of batches, sites or subjects; 0 for none.", "NAME")
     ] = None,
     hidden: Annotated[int | None, REMEDIES("The number of hidden common causes.", "N")] = None,
-    lags: Annotated[int | None, REMEDIES("How many earlier rows each row depends on.", "N")] = None,
+    time: Annotated[
+        str | None, REMEDIES("The column of time stamps; none leaves the rows as they are.", "NAME")
+    ] = None,
+    lags: Annotated[int | None, REMEDIES("The longest delay to search, in steps.", "N")] = None,
     categorical: Annotated[
         list[str] | None, READING("More columns that are categories; none sets text aside.", "A,B")
     ] = None,
@@ -79,6 +82,9 @@ def learn(
         READING("More codes for a gap; with none, none is guessed.", "-999,X"),
     ] = None,
     transpose: Annotated[bool, READING("The variables are in rows.", "", "--transpose")] = False,
+    pivot: Annotated[
+        list[str] | None, READING("A long table's columns of names and of values.", "NAME,VALUE")
+    ] = None,
     counts: Annotated[
         str | None, READING("A column that says how often each row occurred.", "NAME")
     ] = None,

@@ -42,6 +42,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "regulators": _regulators,
     "columns": _names,
     "exclude": _names,
+    "pivot": _names,
     "missing": _names,
     "categorical": lambda names: names[0] if list(names) in (["auto"], ["none"]) else _names(names),
     "group": lambda names: 0 if list(names) == ["0"] else list(names),

@@ -1,8 +1,10 @@
 """Bringing the results that earlier releases saved up to the present format."""
 
+from dataclasses import fields
 from typing import Any
 
 from lowrankdag.findings.links import RESAMPLED, Basis, Kind, Link
+from lowrankdag.findings.tables import ResultTables
 from lowrankdag.graph.core import Graph, as_dag
 from lowrankdag.graph.cpdag import cpdag
 
@@ -49,12 +51,16 @@ def _from_version_2(document: dict[str, Any], graph: Graph) -> dict[str, Any]:
     def renamed(table: str, old: str, new: str) -> list[dict[str, Any]]:
         return [{new if key == old else key: x for key, x in it.items()} for it in document[table]]
 
-    return document | {
-        "links": [link._asdict() for link in links],
-        "mechanisms": [],
-        "variables": renamed("variables", "spread", "std"),
-        "profiles": renamed("profiles", "spreads", "stds"),
-    }
+    new: dict[str, Any] = {field.name: [] for field in fields(ResultTables)}
+    return (
+        new
+        | document
+        | {
+            "links": [link._asdict() for link in links],
+            "variables": renamed("variables", "spread", "std"),
+            "profiles": renamed("profiles", "spreads", "stds"),
+        }
+    )
 
 
 def _bases(document: dict[str, Any], graph: Graph) -> list[Basis]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
 
 from lowrankdag.findings.links import Link
 from lowrankdag.model.mechanisms import Mechanism
+from lowrankdag.model.timeline import Clock, Wave
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +87,8 @@ class ResultTables:
     curves: list[Curve] = field(default_factory=list)
     profiles: list[Profile] = field(default_factory=list)
     resamples: list[Resample] = field(default_factory=list)
+    clocks: list[Clock] = field(default_factory=list)  # One, if the rows are a series.
+    waves: list[Wave] = field(default_factory=list)  # The roots whose role is time.
     origins: list[Origin] = field(default_factory=list)
     ranking: list[Candidate] = field(default_factory=list)
 

@@ -1,11 +1,11 @@
 """Which roots act on each variable given its parents, and what that says of the directions.
 
-A discrete variable has those that the search gave it. A continuous one has every hidden cause, the
-earlier values that a stepwise regression selects, and the conditions that a test finds.
+A discrete variable has those that the search gave it. A continuous one has every trend and hidden
+cause, the earlier values that a stepwise regression selects, and the conditions that a test finds.
 """
 
 from functools import cache, cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lowrankdag.fitting.targets import Response, TargetTest
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import arrows_of, cpdag
 from lowrankdag.graph.rank import max_rank_of
+from lowrankdag.model.timeline import Timeline
 from lowrankdag.orient.arrows import Root
 from lowrankdag.orient.context import cheapest
 from lowrankdag.stats.covariates import Covariates
@@ -45,7 +46,10 @@ class Roots:
     def __init__(self, learner: Learner) -> None:
         self.learner, self._dataset = learner, learner.dataset
         self._size, self._conditions = len(self._dataset.names), self._dataset.having("condition")
-        self._lags, self._hidden = self._dataset.having("lag"), self._dataset.having("hidden")
+        self._lags, self._hidden = (
+            self._dataset.having("lag"),
+            self._dataset.having("time", "hidden"),
+        )
         self.select, self.response = cache(self._select), cache(self._response)
         self.basis, self._bends = cache(self._basis), cache(self._bends_of)
 
@@ -57,7 +61,8 @@ class Roots:
     def directed(self) -> tuple[Graph, list[Root]]:
         """The equivalent DAG that leaves the roots least to explain, and those that direct it."""
         learner, dag, nodes = self.learner, self.learner.dag, self._dataset.nodes
-        if not (self._conditions or self._lags):
+        timed = bool(self._lags) and not cast(Timeline, self._dataset.timeline).doubted
+        if not (self._conditions or timed):
             return dag, []
         margins: Floats = np.zeros(len(dag.tails))
         fitted = families_of(dag, self._size)
@@ -65,7 +70,7 @@ class Roots:
             settled = cpdag(dag, ~learner.rules.allows(dag.heads, dag.tails)).directed
             # An edge may be the wrong way round if one root seems to act on both its ends.
             acting = [{*self.select(j, it).roots} - {*self._hidden} for j, it in enumerate(fitted)]
-            doubtful = [bool(self._lags or acting[i] & acting[j]) for i, j in arrows_of(dag)]
+            doubtful = [bool(timed or acting[i] & acting[j]) for i, j in arrows_of(dag)]
 
             def cost(child: int, parents: Family) -> float:
                 unknown = learner.discrete[child] or learner.budget.expired
@@ -82,14 +87,12 @@ class Roots:
                 children[k].append(child)
         # Which earlier values a number gets is too uncertain to direct edges by; the margin is not.
         roots = [
-            Root([dag.names[j]], "time")
-            for j in np.unique(dag.heads[margins > DECISIVE])
-            if self._lags
+            Root([dag.names[j]], "time") for j in np.unique(dag.heads[margins > DECISIVE]) if timed
         ]
         return dag, roots + [
             Root([dag.names[j] for j in own], "time" if nodes[k].role == "lag" else "experiment")
             for k, own in children.items()
-            if own and (nodes[k].role != "lag" or learner.discrete[own].any())
+            if own and (nodes[k].role != "lag" or (timed and learner.discrete[own].any()))
         ]
 
     @cached_property
@@ -136,12 +139,11 @@ class Roots:
         lags = np.array(self._lags)[allowed]
         owners = np.repeat(lags, [len(terms.places[k]) for k in lags])
         rows = learner.adjusted.moments.rows
-        # Extended BIC, but for the past of the family itself, which is not one guess among many.
-        near = {names[j] for j in (child, *parents)}
-        far = [self._dataset.nodes[k].name not in near for k in owners]
-        penalties = np.log(rows) + 2 * np.log(
-            np.where(far, max(len(owners), 1), 2 * (1 + len(parents)))
-        )
+        nodes, near = self._dataset.nodes, {names[j] for j in (child, *parents)}
+        # The last values of the family itself are not one guess among many.
+        log_odds = np.array([nodes[k].log_odds for k in owners])
+        last = [nodes[k].name in near and nodes[k].key.lag == 1 for k in owners]
+        penalties = np.log(rows) + 2 * np.where(last, np.log(2 * (1 + len(parents))), log_odds)
         given = terms.of((*parents, *self._hidden))
         cost, picked = stepwise(
             terms.moments.correlation, rows, child, given, terms.of(lags), penalties

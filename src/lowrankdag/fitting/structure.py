@@ -40,10 +40,12 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
     for (k, child), estimate in model.estimates.items():
         node, target = dataset.nodes[k], dataset.names[child]
         is_covariate = node.role == "group" and k not in families[child]
-        if is_covariate and not _shifts(learner, k, child, estimate):
+        if node.role == "time" or (is_covariate and not _shifts(learner, k, child, estimate)):
             continue
         basis = BASES.get(node.role, "assumption")
-        if node.role == "variable":
+        if node.role == "lag" and dataset.timeline and dataset.timeline.doubted:
+            basis = "assumption"
+        elif node.role == "variable":
             basis = bases[node.name, target]
         kind, grade = "instant" if node.drawn else KINDS[node.role], grade_of(estimate.partial_r2)
         head = node.name, target, kind, node.key.lag, estimate.weight, None

@@ -7,6 +7,7 @@ from lowrankdag.graph.core import Graph, heights
 from lowrankdag.graph.cpdag import cpdag
 
 Arrows = set[tuple[str, str]]
+Links = set[tuple[str, str, int]]
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ class Comparison:
     estimated_edges: int
     only_in_truth: tuple[str, ...]  # Nodes; the other graph is taken to have them isolated.
     only_in_estimate: tuple[str, ...]
+    f1_with_lags: float | None = None  # Over (cause, effect, lag), but for a variable's own past.
 
 
-def compare_graphs(truth: Graph, estimate: Graph) -> Comparison:
-    """Score ``estimate`` against ``truth``, matching nodes by name."""
+def compare_graphs(truth: Graph, estimate: Graph, *lagged: Links) -> Comparison:
+    """Score ``estimate`` against ``truth``, matching nodes by name; and their lagged links."""
     true_names, estimated_names = set(truth.names), set(estimate.names)
     if true_names and estimated_names and true_names.isdisjoint(estimated_names):
         raise InputError(
@@ -54,7 +56,17 @@ def compare_graphs(truth: Graph, estimate: Graph) -> Comparison:
         estimated_edges=estimated_edges,
         only_in_truth=tuple(name for name in truth.names if name not in estimated_names),
         only_in_estimate=tuple(name for name in estimate.names if name not in true_names),
+        f1_with_lags=_f1_with_lags(truth, estimate, *lagged) if any(lagged) else None,
     )
+
+
+def _f1_with_lags(truth: Graph, estimate: Graph, true: Links, estimated: Links) -> float:
+    """An undirected edge counts as an arrow each way."""
+    true, estimated = (
+        {(*arrow, 0) for arrow in _arrows(graph)} | {it for it in links if it[0] != it[1]}
+        for graph, links in ((truth, true), (estimate, estimated))
+    )
+    return _rate(2 * len(true & estimated), len(true) + len(estimated))
 
 
 def _arrows_by_edge(graph: Graph) -> list[Arrows]:

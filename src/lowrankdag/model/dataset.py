@@ -1,8 +1,8 @@
 """The variables and their context as the nodes of one graph, with the rows that they come from.
 
 As in Joint Causal Inference (Mooij, Magliacane and Claassen 2020), context adds roots: a group, a
-condition, an earlier value, a hidden cause. A dense root is a covariate of every family, and a
-sparse one competes to be a parent.
+condition, an earlier value, a trend, a hidden cause. A dense root is a covariate of every family,
+and a sparse one competes to be a parent.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -13,13 +13,14 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.model.timeline import Timeline
 from lowrankdag.model.transforms import Transform
 from lowrankdag.stats.covariates import codes_of
 from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.tables.sampling import Design, subsample_rows
 from lowrankdag.tables.table import Labels, Table
 
-Role: TypeAlias = Literal["variable", "group", "condition", "lag", "hidden"]
+Role: TypeAlias = Literal["variable", "group", "condition", "lag", "time", "hidden"]
 
 CHECKED_CELLS, CHECKED_ROWS = 2_000_000, (500, 5000)
 
@@ -42,6 +43,7 @@ class Node:
     hermite: Floats | None = None  # Of an ordinal column that was cut from a Gaussian variable.
     level: int = 0  # A condition's code in its column.
     targets: tuple[str, ...] = ()  # What a condition is known to act on.
+    log_odds: float = 0.0  # Against an earlier value's acting on any one variable.
     drawn: bool = False  # Whether a group is a variable of the result too.
 
     @property
@@ -65,6 +67,7 @@ class Dataset:
     measured: Table  # The same rows of the variables, as they were read.
     index: Ints  # Each row's place in the input.
     design: Design = Design()  # noqa: RUF009  It is a tuple.
+    timeline: Timeline | None = None
     efficiency: float = 1.0  # The share of an independent row that each counts as.
     tabular: bool = False  # The numbers all have few levels, and are fitted as categories.
     curved: bool = False  # Effects between numbers may bend.
@@ -130,8 +133,20 @@ class Dataset:
             return self
         table = self.table.only_rows(chosen).stored()
         measured = table if self.measured is self.table else self.measured.only_rows(chosen)
-        design, index = self.design.of_rows(chosen), self.index[chosen]
-        return replace(self, table=table, measured=measured, index=index, design=design)
+        return self._with(table, measured, chosen)
+
+    def in_order(self, order: Ints) -> Self:
+        """Of its rows."""
+        if (np.diff(order) > 0).all():
+            return self
+        table = self.table.rows_in_order(order)
+        measured = table if self.measured is self.table else self.measured.rows_in_order(order)
+        return self._with(table, measured, order)
+
+    def _with(self, table: Table, measured: Table, rows: Bools | Ints) -> Self:
+        design, timeline = self.design.of_rows(rows), self.timeline and self.timeline.of_rows(rows)
+        parts: dict[str, Any] = {"index": self.index[rows], "design": design, "timeline": timeline}
+        return replace(self, table=table, measured=measured, **parts)
 
     def with_roots(self, roots: Iterable[Node], table: Table, **changes: Any) -> Self:
         """``table`` has their columns too. A variable that becomes a group is no longer one."""

@@ -50,6 +50,8 @@ def describe_comparison(scores: Comparison) -> list[str]:
         f"TPR, FDR                  {scores.tpr:.3f}, {scores.fdr:.3f}",
         f"precision, recall, F1     {scores.precision:.3f}, {scores.recall:.3f}, {scores.f1:.3f}",
     ]
+    if scores.f1_with_lags is not None:
+        lines.append(f"F1 with lagged links      {scores.f1_with_lags:.3f}")
     for graph, names in (("truth", scores.only_in_truth), ("estimate", scores.only_in_estimate)):
         if names:
             lines.append(

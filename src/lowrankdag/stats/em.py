@@ -1,6 +1,6 @@
 """Means and covariances from all the cells that are observed, by expectation–maximisation."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -13,9 +13,10 @@ from lowrankdag.stats.moments import Moments
 from lowrankdag.tables.table import Table
 
 MIN_SHARED_ROWS = 5
+SPARSE_SHARE = 0.5  # Of the values that a typical column has.
 RIDGE_SHARE = 0.1
 MAX_STEPS = 200
-BATCH_CELLS = 2**20
+BATCH_CELLS, MIN_PATTERN_ROWS = 2**20, 8
 
 
 def moments_of(table: Table, budget: Budget) -> Moments:
@@ -27,6 +28,16 @@ def moments_of(table: Table, budget: Budget) -> Moments:
 def moments_of_array(values: Floats, budget: Budget) -> Moments:
     names = tuple(map(str, range(values.shape[1])))
     return moments_of(Table(names, len(values), lambda: iter([values]), names), budget)
+
+
+def sparse_columns(table: Table, wanted: Collection[str | None]) -> dict[str, str]:
+    """With so few values, the rest of the table would predict them all, and they would be hubs."""
+    observed = table.summary.observed
+    if not table.has_missing:
+        return {}
+    sparse = (observed < SPARSE_SHARE * np.median(observed)) & (observed < 10 * len(observed))
+    names = (table.names[j] for j in np.flatnonzero(sparse))
+    return {name: "too few values beside so many columns" for name in names if name not in wanted}
 
 
 def check_overlap(table: Table) -> None:
@@ -115,6 +126,11 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
     size, missing = len(precision), np.isnan(deviations)
     filled = np.where(missing, 0.0, deviations)
     pull, uncertainty = filled @ precision, np.zeros(size * size)
+    for rows, where in _common_patterns(missing):
+        conditional = np.linalg.inv(precision[np.ix_(where, where)])
+        filled[np.ix_(rows, where)] = -pull[np.ix_(rows, where)] @ conditional
+        uncertainty[where[:, None] * size + where] += len(rows) * conditional
+        missing[rows] = False
     for rows, where in _batches(missing):
         pairs = where[:, :, None] * size + where[:, None, :]
         conditional = np.linalg.inv(precision.take(pairs))
@@ -122,6 +138,17 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
         filled[rows[:, None], where] = means[:, :, 0]
         np.add.at(uncertainty, pairs.ravel(), conditional.ravel())
     return filled, uncertainty.reshape(size, size)
+
+
+def _common_patterns(missing: Bools) -> list[tuple[Ints, Ints]]:
+    """Rows that lack the same columns, as before a sensor starts, with those columns."""
+    counts = missing.sum(axis=1)
+    rows = np.flatnonzero((counts > 1) & (counts < missing.shape[1]))
+    packed = np.packbits(missing[rows], axis=1)
+    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
+    _, pattern, sizes = np.unique(keys, return_inverse=True, return_counts=True)
+    groups = (rows[pattern == k] for k in np.flatnonzero(sizes >= MIN_PATTERN_ROWS))
+    return [(group, np.flatnonzero(missing[group[0]])) for group in groups]
 
 
 def _batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:

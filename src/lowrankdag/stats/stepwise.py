@@ -1,5 +1,7 @@
 """Choosing one variable's predictors, a step at a time."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
@@ -7,8 +9,12 @@ from lowrankdag.arrays import Floats, Ints
 ROUNDING = 1e-12
 
 
+class Matrix(Protocol):
+    def __getitem__(self, at: Any, /) -> Any: ...
+
+
 def stepwise(
-    correlation: Floats, rows: float, child: int, given: Ints, candidates: Ints, penalties: Floats
+    correlation: Matrix, rows: float, child: int, given: Ints, candidates: Ints, penalties: Floats
 ) -> tuple[float, Ints]:
     """The lowest penalised deviance found, and which candidates join the given predictors."""
     chosen: list[int] = []

@@ -1,12 +1,12 @@
 """What the user asked to have adjusted."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from lowrankdag.errors import InputError, check_integer, suggestion
 
-MAX_LAGS = 50
+MAX_LAGS = 1000
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class AdjustOptions:
 
     kinds: frozenset[str] = frozenset()
     hidden: int | None = None
+    time: str | None = None
     lags: int | None = None
     groups: tuple[str, ...] | None = None
     condition: str | None = None
@@ -36,17 +37,31 @@ class AdjustOptions:
                 check_integer(kind, given[kind], 0)
         if (given["lags"] or 0) > MAX_LAGS:
             raise InputError(f"lags can be at most {MAX_LAGS}, not {lags}.")
-        return cls(frozenset(kinds), given["hidden"], given["lags"], _group_names(group))
+        groups = _group_names(group)
+        return cls(frozenset(kinds), given["hidden"], lags=given["lags"], groups=groups)
+
+    def timed_by(self, time: Any) -> Self:
+        """To name the stamps is to ask for what they allow."""
+        if time is None:
+            return self
+        if not isinstance(time, str):
+            raise InputError(f"time must be a column's name, auto or none, not {time!r}.")
+        if time == "none":
+            return replace(self, kinds=self.kinds - {"time", "trends"})
+        implied = {"trends", *["lags"] * (self.lags is None)} if not self.kinds else set()
+        kinds = self.kinds | implied | {"time"}
+        return replace(self, kinds=kinds, time=None if time == "auto" else time)
 
     def insists_on(self, kind: str) -> bool:
-        given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups}
+        given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups, "time": self.time}
         return self.condition is not None if kind == "conditions" else bool(given.get(kind))
 
     @property
     def label_columns(self) -> dict[str, str]:
         """The columns that are needed as labels, each with the option that an error speaks of."""
         condition = {} if self.condition is None else {self.condition: "condition"}
-        return dict.fromkeys(self.groups or (), "group") | condition
+        time = {} if self.time is None else {self.time: "time"}
+        return dict.fromkeys(self.groups or (), "group") | condition | time
 
 
 def _group_names(group: Any) -> tuple[str, ...] | None:

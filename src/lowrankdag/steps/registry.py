@@ -6,16 +6,18 @@ from lowrankdag.findings.tables import Adjustment
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.steps import curves, penalty
 from lowrankdag.steps.base import MIN_ROWS, Applied, Outcome, Step, Unsupported
-from lowrankdag.steps.context import conditions, groups, hidden, lags
+from lowrankdag.steps.context import conditions, groups, hidden, lags, time, trends
 from lowrankdag.steps.options import AdjustOptions
 from lowrankdag.steps.preprocess import counts, levels, margins, outliers
 
 STEPS: tuple[type[Step], ...] = (
     conditions.Conditions,
+    time.Time,
     groups.Groups,
     margins.Margins,
     levels.Levels,
     outliers.Outliers,
+    trends.Trends,
     lags.Lags,
     counts.Counts,
     hidden.Hidden,

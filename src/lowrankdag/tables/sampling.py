@@ -13,7 +13,7 @@ class Design(NamedTuple):
     clusters: Ints | None = None  # Rows that depend on each other, such as one subject's.
     strata: Ints | None = None  # Rows that were drawn apart, such as one condition's.
 
-    def of_rows(self, chosen: Bools) -> "Design":
+    def of_rows(self, chosen: Bools | Ints) -> "Design":
         return Design(*(None if codes is None else codes[chosen] for codes in self))
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, counted, listing, suggestion
 from lowrankdag.tables.sampling import Design, subsample_rows
-from lowrankdag.tables.stores import MatrixRows, RowStore
+from lowrankdag.tables.stores import MatrixRows, RowStore, in_even_blocks
 
 SAMPLE_CELLS = 2_000_000
 ON_REQUEST = "left out on request"  # The one reason that needs no notice.
 
-Kind = Literal["nominal", "ordinal", "identifier"]
+Kind = Literal["nominal", "ordinal", "identifier", "time"]
 
 
 class Summary(NamedTuple):
@@ -205,6 +205,12 @@ class Table:
         source = self.blocks
         fewer = source.of_rows(chosen) if isinstance(source, MatrixRows) else blocks
         return replace(self, rows=int(chosen.sum()), blocks=fewer, labels=labels)
+
+    def rows_in_order(self, order: Ints) -> Self:
+        """All of its rows, which must then fit in memory."""
+        values = self.values()[order]
+        labels = {name: it._replace(codes=it.codes[order]) for name, it in self.labels.items()}
+        return self.changed(blocks=lambda: in_even_blocks([values]), labels=labels)
 
     def in_order(self, order: Ints) -> Self:
         """The columns at these places, which need not be all of them."""

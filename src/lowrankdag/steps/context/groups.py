@@ -25,6 +25,10 @@ class Groups(Step):
         capped = not isinstance(getattr(pilot.method, "rank", "auto"), str)
         drawable = set() if capped else {*dataset.names} - {*pilot.knowledge.leaves}
         names, why = list(self.options.groups or ()), "as asked"
+        if not names and dataset.timeline:
+            conditions = {dataset.nodes[k].column for k in dataset.roots}
+            names = [name for name in dataset.timeline.sites if name not in conditions]
+            why = "since each is a series of its own"
         if not names:
             names, shifted = _evident(pilot, {self.options.focus} - drawable)
             why = f"since {shifted:,} of the variables differ between them"
@@ -62,7 +66,7 @@ def _evident(pilot: Learner, kept: set[str | None]) -> tuple[list[str], int]:
     taken |= {
         name for k in dataset.roots for name in (dataset.nodes[k].column, *dataset.nodes[k].targets)
     }
-    left = [name for name in dataset.table.labels if name not in taken]
+    left = [x for x, it in dataset.table.labels.items() if x not in taken and it.kind != "time"]
     chosen, shifted = list[str](), set[int]()
     while left:
         known = [

@@ -1,29 +1,31 @@
 """Rows that depend on earlier rows: each earlier value is a root."""
 
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Ints
+from lowrankdag.arrays import Bools
 from lowrankdag.errors import InputError, counted, listing
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.model.dataset import Dataset, Key, column_for
-from lowrankdag.stats.covariates import codes_of
-from lowrankdag.stats.descriptive import chi2_critical, standardised
-from lowrankdag.stats.em import precision_of
+from lowrankdag.model.dataset import Dataset, Key, Node, column_for
+from lowrankdag.model.timeline import Timeline
+from lowrankdag.stats.autoregression import predictors
+from lowrankdag.stats.descriptive import standardised
 from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step
 from lowrankdag.steps.context.series import (
-    MIN_CORRELATION,
     Drift,
     drift_in,
-    previous_rows,
-    steps_back,
+    horizon_of,
+    joint_codes,
+    stretch_of,
     with_earlier,
 )
 from lowrankdag.tables.table import Labels
 
-MAX_LAGS_FOUND = 3  # The user may ask for more.
 ROWS_FOR_EACH_SLOPE = 3  # With fewer, the earlier values are sparse roots.
+AFFORDABLE_LOSS = 0.2  # Of rows, for lack of an earlier value. Past it, that value is a gap.
+MAX_CORRELATIONS = 10**8
 STRETCHES = 20
 
 
@@ -31,123 +33,129 @@ class Lags(Step):
     kind = "lags"
 
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
-        within, previous, drift = self._series(pilot)
-        if not (self.options.lags or drift.following.any()):
+        asked, names, timeline = self.options.lags, list(dataset.names), dataset.timeline
+        lagged, how = np.ones(len(names), bool), ""
+        if timeline is None:
+            timeline, drift = self._assumed(pilot)
+            if not (asked or drift.following.any()):
+                return NotNeeded()
+            # The last value of a sorted column is all but its present one.
+            lagged, why = ~drift.ordered | bool(asked), "as asked"
+            if drift.following.any():
+                names = [names[j] for j in np.flatnonzero(drift.following)]
+                why = f"since the past clearly matters to {listing(sorted(names), 4)}"
+            each = f" within each {listing(timeline.sites)}" * bool(timeline.sites)
+            how = f"Assumed that the rows are in the order of time{each}, {why}. "
+            doubted = not asked and (drift.following.mean() < 0.5 or drift.ordered.any())
+            how += "They may be only sorted, so no arrow rests on that. " * bool(doubted)
+            timeline = replace(timeline, doubted=bool(doubted))
+        timed = pilot.on(replace(dataset, timeline=timeline))
+        horizon, log_odds = _delays(timed, lagged, asked)
+        lagging, clock = _with_lags(timed, log_odds), timeline.clock
+        if lagging.rows < (4 if asked else min(MIN_ROWS, dataset.rows / 2)):
+            if asked:
+                raise InputError(f"lags={asked} leaves only {counted(lagging.rows, 'row')} to fit.")
             return NotNeeded()
-        # The last value of a sorted column is all but its present one.
-        lagged = ~drift.ordered | bool(self.options.lags)
-        lags = self.options.lags or 1
-        found = pilot.on(_with_lags(pilot, previous, lags, lagged))
-        while not self.options.lags and lags < MAX_LAGS_FOUND and dataset.numeric:
-            rows = (steps_back(previous, np.arange(dataset.rows), lags + 1) >= 0).sum()
-            if rows < max(
-                2 * ROWS_FOR_EACH_SLOPE * (lags + 1) * len(dataset.numeric), dataset.rows / 2
-            ):
-                break
-            longer = pilot.on(_with_lags(pilot, previous, lags + 1, lagged))
-            if not _last_lag_matters(longer, lags + 1):
-                break
-            found, lags = longer, lags + 1
-
-        names, why = list(dataset.names), "as asked"
-        if drift.following.any():
-            names = [names[j] for j in np.flatnonzero(drift.following)]
-            why = f"since the past clearly matters to {listing(sorted(names), 4)}"
-        past = "row" if lags == 1 else f"{lags} rows"
-        past += f" of the same {listing(within)}" * bool(within)
         reason = (
-            f"Read the rows as a time series, and let each depend on the previous {past}, {why}. "
-            "Edges act within one step; slower effects are in lagged_edges. Undo with lags=0."
+            f"{how}Read the rows as a time series, and looked for delays of up to "
+            f"{clock.duration(horizon)}; for longer lags, set lags. Left out "
+            f"{counted(dataset.rows - lagging.rows, 'row')} with too little past. Undo with lags=0."
         )
-        return Applied(found.dataset, names, reason)
+        return Applied(lagging, names, reason)
 
-    def _series(self, pilot: Learner) -> tuple[list[str], Ints, Drift]:
-        """The labels that part the series, each row's predecessor, and the evidence."""
+    def _assumed(self, pilot: Learner) -> tuple[Timeline, Drift]:
+        """With no stamps: a series for each group and condition, and the evidence of it."""
         dataset = pilot.dataset
-        within = list(
-            dict.fromkeys(dataset.nodes[k].column for k in dataset.having("group", "condition"))
-        )
+        within = {dataset.nodes[k].column: None for k in dataset.having("group", "condition")}
 
-        def series(names: list[str]) -> tuple[list[str], Ints, Drift]:
-            previous = previous_rows(
-                [codes_of(dataset.table.labels[it]) for it in names], dataset.rows
-            )
-            return names, previous, drift_in(pilot, previous)
+        def series(names: tuple[str, ...]) -> tuple[Timeline, Drift]:
+            timeline = Timeline.of_order(joint_codes(dataset, names), names)
+            if not timeline.series.any():  # Rows that were left out are then known to be gaps.
+                timeline = replace(timeline, ticks=dataset.index)
+            return timeline, drift_in(pilot, timeline.earlier(1))
 
-        best = _, previous, drift = series(within)
+        best = timeline, drift = series(tuple(within))
         # Sites or conditions may only take turns along one series, which then has no borders.
-        long = dataset.rows >= MIN_ROWS * (previous < 0).sum() or not dataset.having("group")
-        if long and np.mean(previous != np.arange(dataset.rows) - 1) > 1 / 3:
-            across = series(list(self.options.groups or ()))
-            best = across if across[2].strength > 1.2 * drift.strength else best
+        long = dataset.rows >= MIN_ROWS * (timeline.series.max() + 1) or not dataset.having("group")
+        if long and np.mean(np.diff(timeline.series) != 0) > 1 / 3:
+            across = series(self.options.groups or ())
+            best = across if across[1].strength > 1.2 * drift.strength else best
         return best
 
 
-def _with_lags(pilot: Learner, previous: Ints, lags: int, lagged: Bools) -> Dataset:
-    """The rows that have so many before them, with those as roots of the lagged variables."""
-    dataset, size = pilot.dataset, len(pilot.dataset.numeric)
-    kept = steps_back(previous, np.arange(dataset.rows), lags) >= 0
-    if kept.sum() < 4:
-        raise InputError(f"lags={lags} leaves only {counted(int(kept.sum()), 'row')} to fit.")
-    variables = np.flatnonzero(lagged)
-    dense = int(kept.sum()) >= ROWS_FOR_EACH_SLOPE * lags * len(pilot.terms.of(variables))
-    joint = with_earlier(dataset.table, previous, range(1, lags + 1), kept)
-    roots, places, labels = [], list(range(size)), dict(joint.labels)
-    for lag in range(1, lags + 1):
-        earlier = steps_back(previous, np.flatnonzero(kept), lag)
-        # Where a series runs through groups, an earlier value holds its own group's shift.
-        for k in (*variables.tolist(), *dataset.having("group")):
-            node = dataset.nodes[k]
-            key = Key(node.name, "group" if node.role == "group" else "lag", lag)
-            if node.nominal:
-                codes, levels, _ = dataset.table.labels[node.column]
-                if node.role == "group" and np.array_equal(codes[earlier], codes[kept]):
-                    continue
-                labels[column_for(key)] = Labels(codes[earlier], levels, "identifier")
-            else:
-                places.append(lag * size + k)
-            roots.append(
-                replace(
-                    node, key=key, column=column_for(key), dense=node.dense or dense, drawn=False
-                )
-            )
-    names = (*dataset.numeric, *(node.column for node in roots if not node.nominal))
-    table = replace(joint.in_order(np.array(places, np.int64)), names=names, labels=labels).stored()
+def _delays(
+    pilot: Learner, lagged: Bools, asked: int | None
+) -> tuple[int, dict[tuple[int, int], float]]:
+    """How far back it looked, and by lag and variable, the log odds against each that is kept.
 
-    dataset, own = dataset.with_rows(kept), np.flatnonzero(lagged[:size])
+    Every last value is, and any earlier one that helps to predict something. As under the hub
+    prior, a link is likelier from a variable that has many; and also at a lag that many have.
+    """
+    timeline, values, owners = stretch_of(pilot)
+    values, owners = values[:, lagged[owners]], owners[lagged[owners]]
+    size, horizon = len(lagged), asked or horizon_of(timeline, len(owners))
+    if horizon >= len(values) - 3 and horizon > 1:
+        raise InputError(
+            f"lags={asked} leaves only {counted(max(len(values) - horizon, 0), 'row')} to fit."
+        )
+    if horizon * len(owners) ** 2 > MAX_CORRELATIONS and asked:
+        raise InputError(f"lags can be at most {MAX_CORRELATIONS // len(owners) ** 2} here.")
+    penalty = np.log(len(values)) / 2 + 2 * np.log(horizon * max(len(owners), 1))
+    series = timeline.on_grid(values, min(horizon, 10) + 1)
+    sources, lags, targets = predictors(series, len(values), horizon, penalty, pilot.budget).T
+    links = np.unique([lags, owners[sources], owners[targets]], axis=1)
+    kept = {(1, j) for j in owners.tolist()} | {(lag, j) for lag, j in links[:2].T.tolist()}
+    lags, sources, _ = links[:, links[1] != links[2]]
+    # Each count leaves out the link that it is to judge.
+    degree = np.maximum(np.bincount(sources, minlength=size) - 0.5, 0.5)
+    at_lag = np.maximum(np.bincount(lags, minlength=horizon + 1) - 0.5, 0.5)
+    at_lag = at_lag / at_lag[1:].sum() + (np.arange(horizon + 1) == 1)
+    chance = {(lag, j): degree[j] / size * at_lag[lag] / 2 for lag, j in sorted(kept)}
+    return horizon, {key: float(max(-np.log(it), 1)) for key, it in chance.items()}
+
+
+def _with_lags(pilot: Learner, log_odds: dict[tuple[int, int], float]) -> Dataset:
+    """The rows that have a past, with these earlier values as roots."""
+    dataset, timeline = pilot.dataset, cast(Timeline, pilot.dataset.timeline)
+    earlier = {lag: timeline.earlier(lag) for lag in sorted({1, *(lag for lag, _ in log_odds)})}
+    kept, whole = earlier[1] >= 0, np.min(list(earlier.values()), axis=0) >= 0
+    kept = whole if whole.sum() >= (1 - AFFORDABLE_LOSS) * kept.sum() else kept
+    if not len(rows := np.flatnonzero(kept)):
+        return dataset.with_rows(kept)
+    slopes = len(pilot.terms.of(j for _, j in log_odds))
+    dense, labels = len(rows) >= ROWS_FOR_EACH_SLOPE * slopes, dataset.table.only_rows(kept).labels
+
+    roots: list[Node] = []
+    # Where a series runs through groups, an earlier value holds its own group's shift.
+    for lag, k in (*log_odds, *((1, k) for k in dataset.having("group"))):
+        node, before = dataset.nodes[k], earlier[lag][rows]
+        key = Key(node.name, "group" if node.role == "group" else "lag", lag)
+        if node.nominal:
+            codes, levels, _ = dataset.table.labels[node.column]
+            if node.role == "group" and np.array_equal(codes[before], codes[rows]):
+                continue
+            codes = np.where(before < 0, -1, codes[before])
+            labels = {**labels, column_for(key): Labels(codes, levels, "identifier")}
+        own: dict[str, Any] = {
+            "dense": node.dense or dense,
+            "log_odds": log_odds.get((lag, k), 0.0),
+        }
+        roots.append(replace(node, key=key, column=column_for(key), drawn=False, **own))
+    size, parts = len(dataset.numeric), [(rows, np.arange(len(dataset.table.names)))]
+    for lag, before in earlier.items():
+        parts.append(
+            (before[rows], np.array([j for at, j in log_odds if at == lag and j < size], int))
+        )
+    names = (*dataset.table.names, *(node.column for node in roots if not node.nominal))
+    table = replace(with_earlier(dataset.table, rows, parts), names=names, labels=labels).stored()
+
+    dataset, last = dataset.with_rows(kept), parts[1][1]
     z = standardised(table.sample(1000))
-    persistence = (
-        np.median(np.mean(z[:, own] * z[:, size : size + len(own)], axis=0)) if len(own) else 0
-    )
+    products = z[:, last] * z[:, len(dataset.table.names) + np.arange(len(last))]
+    persistence = float(np.median(products.mean(axis=0))) if len(last) else 0.0
     design = dataset.design
     if design.clusters is None:  # Stretches of consecutive rows, so many within each condition.
         runs = np.zeros(dataset.rows, np.int64) if design.strata is None else design.strata
-        sizes = np.bincount(runs)
-        place = np.argsort(np.argsort(runs, kind="stable")) - (np.cumsum(sizes) - sizes)[runs]
-        design = design._replace(clusters=runs * STRETCHES + place * STRETCHES // sizes[runs])
-    return dataset.with_roots(roots, table, design=design, persistence=float(persistence))
-
-
-def _last_lag_matters(learner: Learner, lag: int) -> bool:
-    """By BIC on each number's own earliest value, given all the others."""
-    dataset, terms, moments = learner.dataset, learner.terms, learner.terms.observed
-    size = len(dataset.numeric)
-    last = [
-        k
-        for k in dataset.having("lag")
-        if dataset.nodes[k].key.lag == lag and not dataset.nodes[k].nominal
-    ]
-    if not last:
-        return False
-    given, children = (
-        np.arange(size, len(moments.mean)),
-        [dataset.names.index(dataset.nodes[k].name) for k in last],
-    )
-    precision, own = precision_of(moments.of_columns(given)), terms.of(last) - size
-    slopes = (precision[own] * moments.covariance[children][:, given]).sum(axis=1)
-    partial_r2 = (
-        slopes**2 / precision.diagonal()[own] / learner.innovations.observed.std[children] ** 2
-    )
-    gain = (moments.rows - len(moments.mean)) * np.log1p(partial_r2).sum()
-    least = max(len(last) * np.log(moments.rows), chi2_critical(len(last)))
-    return bool(gain > least and partial_r2.max() > MIN_CORRELATION**2)
+        stretch = Timeline.of_order(runs).ticks * STRETCHES // np.bincount(runs)[runs]
+        design = design._replace(clusters=runs * STRETCHES + stretch)
+    return dataset.with_roots(roots, table, design=design, persistence=persistence)

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.stats.covariates import Covariates
+from lowrankdag.fitting.terms import Conditional
+from lowrankdag.model.dataset import Dataset
+from lowrankdag.model.timeline import Timeline
+from lowrankdag.stats.covariates import Covariates, codes_of, usual_group_size
 from lowrankdag.stats.descriptive import chi2_critical, standardised, trimmed
 from lowrankdag.steps.base import MIN_ROWS
 from lowrankdag.tables.sampling import subsample_rows
 from lowrankdag.tables.table import Table
 
+HORIZON, MANY_TERMS = 48, 200
+CELLS, JUDGED_ROWS = 10**7, 5000
 SPAN = 10  # Differences over so many rows are blind to batches and to smooth trends.
 ONE_WAY = 0.3  # A sorted column has fewer of its steps against the run.
 MIN_CORRELATION = 0.2  # However many rows there are, less does no harm.
@@ -26,34 +31,86 @@ def steps_back(previous: Ints, rows: Ints, steps: int) -> Ints:
     return rows
 
 
-def with_earlier(table: Table, previous: Ints, steps: Sequence[int], chosen: Bools) -> Table:
-    """Each of these rows, followed by the rows so many steps before it, which it must have."""
-    rows = np.flatnonzero(chosen)
-    wanted = np.column_stack([steps_back(previous, rows, step) for step in (0, *steps)])
-    needed_until = np.full(table.rows, -1, np.min_scalar_type(-table.rows - 1))
+def with_earlier(table: Table, rows: Ints, parts: Sequence[tuple[Ints, Ints]]) -> Table:
+    """For each of these rows and each part, some columns of another row: no later one, or −1."""
+    wanted = np.column_stack([others for others, _ in parts])
+    needed_until = np.full(table.rows + 1, -1, np.min_scalar_type(-table.rows - 1))
     np.maximum.at(needed_until, wanted, rows[:, None])
 
     def blocks() -> Iterator[Floats]:
-        numbers, held = np.zeros(0, np.int64), np.zeros((0, len(table.names)))
+        numbers, held = np.array([-1]), np.full((1, len(table.names)), np.nan)
         for place, block in table.placed_blocks():
-            old, new = needed_until[numbers] >= place.start, needed_until[place] >= 0
+            old, new = (
+                (needed_until[numbers] >= place.start) | (numbers < 0),
+                needed_until[place] >= 0,
+            )
             numbers = np.append(numbers[old], place.start + np.flatnonzero(new))
             held = np.vstack([held[old], block[new]])
             own = wanted[slice(*np.searchsorted(rows, [place.start, place.stop]))]
-            yield held[np.searchsorted(numbers, own)].reshape(len(own), len(names))
+            at = np.searchsorted(numbers, own).T
+            yield np.hstack([held[np.ix_(it, part[1])] for it, part in zip(at, parts, strict=True)])
 
-    names = table.names * (1 + len(steps))
+    names = tuple(table.names[j] for _, columns in parts for j in columns)
+    chosen = np.bincount(rows, minlength=table.rows) > 0
     return replace(table.only_rows(chosen), names=names, blocks=blocks)
 
 
-def previous_rows(factors: list[Ints], rows: int) -> Ints:
-    """For each row, the one before it that has the same codes; -1 for the first."""
-    if not factors:
-        return np.arange(rows) - 1
-    order, previous = np.lexsort(factors), np.full(rows, -1)
-    same = (np.diff(np.array(factors)[:, order]) == 0).all(axis=0)
-    previous[order[1:][same]] = order[:-1][same]
-    return previous
+def _stacked(table: Table, previous: Ints, steps: Sequence[int], chosen: Bools) -> Floats:
+    """These rows, each followed by the rows so many steps before it."""
+    rows, columns = np.flatnonzero(chosen), np.arange(len(table.names))
+    parts = [(steps_back(previous, rows, step), columns) for step in (0, *steps)]
+    return with_earlier(table, rows, parts).values()
+
+
+def joint_codes(dataset: Dataset, names: Sequence[str]) -> Ints:
+    """From 0, for each combination of these labels."""
+    codes = np.zeros(dataset.rows, np.int64)
+    for labels in map(dataset.table.labels.__getitem__, names):
+        codes = np.unique(codes * (len(labels.levels) + 1) + codes_of(labels), return_inverse=True)[
+            1
+        ]
+    return codes
+
+
+def stretch_of(learner: Learner, most_terms: int | None = None) -> tuple[Timeline, Floats, Ints]:
+    """As many first rows as are affordable: their places, the variables' terms given the context,
+    and the variable of each term."""
+    dataset, terms, size = learner.dataset, learner.terms, len(learner.dataset.names)
+    timeline = cast(Timeline, dataset.timeline)
+    nodes = [j for j, name in enumerate(dataset.names) if name not in timeline.sites]
+    nodes = nodes[:: -(-size // (most_terms or size))]
+    owners = np.repeat(nodes, [len(terms.places[j]) for j in nodes])
+    table = Conditional(terms, dataset, nodes, list(dataset.roots)).table
+    values = table.first_rows(max(CELLS // len(owners), MIN_ROWS))
+    timeline = timeline.of_rows(placed := np.flatnonzero(timeline.ticks[: len(values)] >= 0))
+    values = Covariates([timeline.series]).residuals(values[placed])
+    return timeline, standardised(values) + 0 * values, owners
+
+
+def horizon_of(timeline: Timeline, terms: int) -> int:
+    """Two days of hourly rows, or one if there are many columns; less if the series are short."""
+    length = usual_group_size(timeline.series)
+    return int(np.clip(length // 8, 1, HORIZON if terms <= MANY_TERMS else HORIZON // 2))
+
+
+def has_memory(learner: Learner) -> bool:
+    """Whether any column goes with the past of any, beyond chance and enough to matter."""
+    timeline, values, _ = stretch_of(learner)
+    ranks, size = standardised(trimmed(values[:JUDGED_ROWS])), len(values.T)
+    timeline = timeline.of_rows(np.arange(len(ranks)))
+    horizon, bias = horizon_of(timeline, size), 1 / usual_group_size(timeline.series)
+    for lag in range(1, horizon + 1):
+        earlier = timeline.earlier(lag)
+        if (pairs := int((earlier >= 0).sum())) >= MIN_ROWS - 1:
+            products = ranks[earlier >= 0].T @ ranks[earlier[earlier >= 0]] / pairs
+            # Centring a short series makes its rows seem to oppose each other.
+            products += (
+                bias / max(1 - bias, 0.5) * (ranks.T @ ranks / len(ranks)) if bias > 0.002 else 0
+            )
+            least = max(1.5 * chi2_critical(1, horizon * size**2) / pairs, MIN_CORRELATION**2 / 4)
+            if (products**2).max() > least:
+                return True
+    return False
 
 
 class Drift(NamedTuple):
@@ -87,8 +144,8 @@ def _persistent_categories(learner: Learner, previous: Ints, most: int, is_sorte
     # Sorting by one column drags the others along.
     if is_sorted or ordered.any() or chosen.sum() < MIN_ROWS:
         return Drift(np.zeros_like(ordered), 0.0, ordered)
-    pairs = np.nan_to_num(with_earlier(terms.table, previous, [1], chosen).values())
-    raw = with_earlier(terms.raw, previous, [1], chosen).values()
+    pairs = np.nan_to_num(_stacked(terms.table, previous, [1], chosen))
+    raw = _stacked(terms.raw, previous, [1], chosen)
     moved = np.abs(np.subtract(*np.hsplit(raw, 2))) > 0
     kappa = np.zeros(len(codes))
     for k, own in enumerate(terms.places[size : len(dataset.names)]):
@@ -109,9 +166,7 @@ def drift_of(table: Table, previous: Ints, most: int) -> Drift:
     if not size:
         return Drift(nothing, 0.0, nothing)
     chosen[chosen] = subsample_rows(int(chosen.sum()), most)
-    values = (
-        with_earlier(table, previous, [span, 1, span + 1], chosen).values().reshape(-1, 4, size)
-    )
+    values = _stacked(table, previous, [span, 1, span + 1], chosen).reshape(-1, 4, size)
     # A row that is only written twice has not followed the one before.
     same = (values[:, :2] == values[:, 2:]) | np.isnan(values[:, :2] + values[:, 2:])
     values = values[~same.all(axis=2).any(axis=1)]

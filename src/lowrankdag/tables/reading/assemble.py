@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -31,8 +32,14 @@ def assemble(source: Source, request: Request, reading: Reading) -> Table:
     units = {name: column.unit for name, column in seen.items() if column.unit} | columns.units
     table = Table(tuple(names[j] for j in wanted), columns.rows, store, tuple(names), units=units)
     table = _carrying_bounds(table, seen)
+    index = columns.index.compact(np.concatenate([[], *columns.index_codes]))
+    if columns.index.dates and len(index) == table.rows:
+        name = source.index_name if source.index_name not in ("", *names) else "the index"
+        dates = cast(Labels, columns.index.settle(name, index, [])[0])
+        table = replace(table, labels={**table.labels, name: dates})
     unnamed = len(names) > 1 and not source.names[0] and request.chosen is None
-    if unnamed and names[0] in kept - request.kinds.keys():
+    is_dated = names[0] in texts and texts[names[0]].levels.dates
+    if unnamed and names[0] in kept - request.kinds.keys() and not is_dated:
         table = table.without({names[0]: "row names"})
         texts.pop(names[0], None)
     table = with_codes_as_gaps(table, request.gap_numbers, texts)

@@ -108,6 +108,7 @@ class Columns:
         self.seen = {j: Column(Levels(kind, self._text_gaps), False) for j, kind in asked.items()}
         self.units: dict[str, str] = {}
         self.summaries, self.rows = Summaries(), 0
+        self.index, self.index_codes = Levels(None, self._text_gaps), list[Floats]()  # If of dates.
         self._has_numbers, self._met = np.zeros(len(names), bool), 0
         reading.text_columns.update(asked)
 
@@ -131,6 +132,8 @@ class Columns:
                 self._check(j, block, parsed[j].kinds, kept, rows)
             elif j in self._is_wanted:
                 values[:, j] = self.seen[j].levels.coded(texts, kept)
+        if (index := block.texts.get(INDEX)) and any(map(is_date, index.levels[:1])):
+            self.index_codes.append(self.index.coded(index, kept)[kept])
         if len(self.wanted) < len(self.names):
             values = values.take(self.wanted, axis=1)
         self._check_sizes(values, kept, block)

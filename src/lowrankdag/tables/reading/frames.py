@@ -48,6 +48,8 @@ def texts_of(column: "pd.Series | pd.Index") -> Texts:
 
 def _spelled(values: Any) -> list[str]:
     """Python's floats would lengthen those of single precision."""
+    if isinstance(values, pd.PeriodIndex):
+        values = values.to_timestamp()
     return list(map(spelled, values.to_numpy() if values.dtype.kind == "f" else values.tolist()))
 
 
@@ -108,7 +110,7 @@ def _from_polars(column: Any) -> Any:
 
 def _block(frame: pd.DataFrame, reading: Reading) -> Block:
     index, kinds = frame.index, np.array([kind.kind for kind in frame.dtypes], str)
-    named = not isinstance(index, pd.RangeIndex | pd.DatetimeIndex)
+    named = not isinstance(index, pd.RangeIndex)
     texts = {INDEX: texts_of(index.to_flat_index())._replace(declared=None)} if named else {}
     for name in frame.columns[kinds == "c"]:
         raise InputError(f"Complex data not supported: column {str(name)!r}.")

@@ -28,11 +28,18 @@ class Levels:
     unusable: str | None = None
     codes: dict[str, int] = field(default_factory=dict)
     has_na: bool = False
+    dates: list[str] = field(default_factory=list)  # As they come, since few are repeated.
 
     def coded(self, texts: Texts, kept: Bools) -> Floats:
         self.declared = texts.declared
         codes = np.full(len(texts.levels) + 1, np.nan)
         used = np.flatnonzero(np.bincount(texts.codes[kept & (texts.codes >= 0)])).tolist()
+        if not self.codes and not (self.asked or self.declared):
+            filled = [k for k in used if texts.levels[k].casefold() not in self.gaps]
+            if self.dates or (filled and is_date(texts.levels[filled[0]])):
+                codes[filled] = len(self.dates) + np.arange(len(filled))
+                self.dates += [texts.levels[k] for k in filled]
+                return codes[texts.codes]
         # An order holds even for levels that no row has.
         for k in range(len(texts.levels)) if self.declared == "ordinal" else used:
             if not self.unusable:
@@ -51,7 +58,9 @@ class Levels:
         return self.codes.setdefault(text, len(self.codes))
 
     def compact(self, codes: Floats) -> Ints:
-        return np.nan_to_num(codes, nan=-1).astype(np.min_scalar_type(-len(self.codes) - 1))
+        return np.nan_to_num(codes, nan=-1).astype(
+            np.min_scalar_type(-len(self.dates or self.codes) - 1)
+        )
 
     def settle(
         self, name: str, codes: Ints, notices: list[str]
@@ -60,6 +69,10 @@ class Levels:
         places = np.full(len(self.codes) + 1, np.nan)
         if self.unusable:
             return None, self.unusable, places
+        if self.dates:
+            place = {text: k for k, text in enumerate(dict.fromkeys(self.dates))}
+            codes = np.array([*map(place.__getitem__, self.dates), -1])[codes]
+            return Labels.of(codes, list(place), "time"), "dates", places
         texts, used = list(self.codes), np.flatnonzero(np.bincount(codes[codes >= 0])).tolist()
         met = levels = texts if self.declared == "ordinal" else [texts[k] for k in used]
         if self.declared != "ordinal":

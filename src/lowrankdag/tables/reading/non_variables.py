@@ -13,13 +13,16 @@ from lowrankdag.tables.names import (
     names_subjects,
     words_of,
 )
+from lowrankdag.tables.stamps import EPOCHS
 from lowrankdag.tables.table import Labels, Table
 
 LEAST_COUNTER_ROWS = 10
 LEAST_VALUES = 5
 _DATE = re.compile(r"date|datetime|timestamp")
 _TIME = re.compile(r"\b(date|datetime|time|timestamp)\b")
-_MAY_TIME = re.compile("date|time", re.IGNORECASE)
+_STEPS = re.compile(r"t|(time)?step|tick|second|minute|hour|day|week|month|quarter|year")
+_EPOCH = re.compile(r"(.* )?(ts|time|timestamp|epoch|unix|utc|at)( (s|ms|us|ns))?")
+_MAY_TIME = re.compile("date|time|ts|epoch|unix|utc|at", re.IGNORECASE)
 
 
 def without_non_variables(table: Table, keep: Collection[str]) -> Table:
@@ -52,12 +55,14 @@ def without_non_variables(table: Table, keep: Collection[str]) -> Table:
         elif counts_rows[j] and len(counters) < 12 and _is_sorted(table, name, strictly=True):
             if names_a_counter(name):
                 reasons[name] = "identifiers"
-            elif _TIME.search(words_of(name)):
+            elif _TIME.search(words_of(name)) or _STEPS.fullmatch(words_of(name)):
                 reasons[name] = "dates"
             else:
                 counters.append(name)
-        elif _MAY_TIME.search(name) and _times_the_rows(table, name):
+        elif _MAY_TIME.search(name) and _times_the_rows(table, name, summary.lowest[j]):
             reasons[name] = "dates"
+    dates = (name for name, reason in reasons.items() if reason == "dates")
+    labels |= {name: Labels.of_numbers(table.columns([name])[:, 0], "time") for name in dates}
     if counters:
         table = table.noting(
             f"Kept {listing(counters)}, which goes in steps of 1 from row to row. Exclude it if "
@@ -66,9 +71,11 @@ def without_non_variables(table: Table, keep: Collection[str]) -> Table:
     return table.changed(labels=labels).without(reasons)
 
 
-def _times_the_rows(table: Table, name: str) -> bool:
+def _times_the_rows(table: Table, name: str, lowest: float) -> bool:
     words = words_of(name)
-    return bool(_DATE.fullmatch(words) or (_TIME.search(words) and _is_sorted(table, name)))
+    if _DATE.fullmatch(words) or (_EPOCH.fullmatch(words) and lowest > EPOCHS[0]):
+        return True
+    return bool(_TIME.search(words) and _is_sorted(table, name))
 
 
 def _is_sorted(table: Table, name: str, strictly: bool = False) -> bool:

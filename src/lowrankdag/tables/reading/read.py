@@ -15,6 +15,7 @@ from lowrankdag.files import open_bytes, pieces
 from lowrankdag.limits import CELL_CHARACTERS
 from lowrankdag.tables.covariances import from_matrix
 from lowrankdag.tables.names import read_name
+from lowrankdag.tables.pivot import pivot_columns, pivoted
 from lowrankdag.tables.reading.assemble import assemble
 from lowrankdag.tables.reading.blocks import INDEX, Block, Reading, Source, blocks_of_rows
 from lowrankdag.tables.reading.cells import tidy
@@ -46,6 +47,7 @@ def read_table(
     categorical: str | Sequence[str] = "auto",
     labels: Sequence[str] | Mapping[str, str] = (),
     missing: str | Sequence[float | str] = (),
+    pivot: Sequence[str] | None = None,
     counts: str | None = None,
     rows: int | None = None,
     transform: str | None = None,
@@ -71,6 +73,7 @@ def read_table(
         gives for each the option that an error should name, such as "condition".
     missing : more codes for a gap, as numbers or words. With "none", no code is guessed,
         and in a column of text only an empty cell is a gap.
+    pivot : for a long table, the column that names the variable and the one that holds its value.
     counts : a column that says how often each row occurred.
     rows : the table is a covariance or correlation matrix, of so many observations.
     transform : "log" or "normal-scores", for skewed data.
@@ -94,10 +97,12 @@ def read_table(
         raise InputError("counts must be the name of a column.")
     mode = categorical if isinstance(categorical, str) and categorical in ("auto", "none") else ""
     options = dict.fromkeys(names_in("labels", labels), "labels")
+    options |= labels if isinstance(labels, Mapping) else {}
+    options |= {} if pivot is None else {pivot_columns(pivot)[0]: "pivot"}
     request = Request(
         None if columns is None else names_in("columns", columns),
         names_in("exclude", exclude),
-        labels if isinstance(labels, Mapping) else options,
+        options,
         [] if mode else names_in("categorical", categorical),
         None if counts is None else str(counts),
         *gap_codes(missing),
@@ -105,6 +110,9 @@ def read_table(
     layout: dict[str, Any] = {"sheet": sheet, "separator": separator, "encoding": encoding}
     layout |= {"header": header, "skip_rows": skip_rows}
     table = read_columns(data, request, transpose, decimal, rows, **layout)
+    if pivot is not None:
+        variable, value = pivot_columns(pivot)
+        table = pivoted(without_non_variables(table, keep=[value]), variable, value)
     table = without_non_variables(
         table.changed(categorical=mode != "none"), keep=request.chosen or ()
     )
