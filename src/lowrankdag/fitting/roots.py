@@ -138,17 +138,20 @@ class Roots:
         allowed = learner.root_constraints.allowed[np.array(self._lags) - self._size, child]
         lags = np.array(self._lags)[allowed]
         owners = np.repeat(lags, [len(terms.places[k]) for k in lags])
-        rows = learner.adjusted.moments.rows
-        nodes, near = self._dataset.nodes, {names[j] for j in (child, *parents)}
-        # The last values of the family itself are not one guess among many.
-        log_odds = np.array([nodes[k].log_odds for k in owners])
-        last = [nodes[k].name in near and nodes[k].key.lag == 1 for k in owners]
-        penalties = np.log(rows) + 2 * np.where(last, np.log(2 * (1 + len(parents))), log_odds)
+        efficiency, nodes = self._dataset.efficiency, self._dataset.nodes
+        rows = learner.adjusted.moments.rows / efficiency
+        # The family's last values are not one guess among many, and no misfit is a reason to go
+        # without a variable's own past.
+        near = {names[j] for j in parents}
+        own = np.array([nodes[k].name == names[child] for k in owners], bool)
+        last = [nodes[k].key.lag == 1 and nodes[k].name in {*near, names[child]} for k in owners]
+        log_odds = np.where(last, np.log(2 + 2 * len(parents)), [nodes[k].log_odds for k in owners])
+        penalties = (np.log(rows) + 2 * log_odds) / np.where(own, 1, efficiency)
         given = terms.of((*parents, *self._hidden))
         cost, picked = stepwise(
             terms.moments.correlation, rows, child, given, terms.of(lags), penalties
         )
-        return tuple(np.unique(owners[picked]).tolist()), cost
+        return tuple(np.unique(owners[picked]).tolist()), cost * efficiency
 
     def _response(self, child: int, parents: Family) -> Response:
         """``parents`` has no conditions."""

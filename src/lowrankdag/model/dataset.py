@@ -44,6 +44,7 @@ class Node:
     level: int = 0  # A condition's code in its column.
     targets: tuple[str, ...] = ()  # What a condition is known to act on.
     log_odds: float = 0.0  # Against an earlier value's acting on any one variable.
+    total: bool = False  # A running total, which is the effect of what it counts, and no cause.
     drawn: bool = False  # Whether a group is a variable of the result too.
 
     @property
@@ -156,6 +157,8 @@ class Dataset:
         return replace(self, nodes=(*kept, *added), table=table, **changes)
 
     def with_nodes(self, changes: Mapping[int, dict[str, Any]]) -> Self:
+        if not changes:
+            return self
         nodes = (
             replace(it, **changes[k]) if k in changes else it for k, it in enumerate(self.nodes)
         )

@@ -33,7 +33,7 @@ class Clock(NamedTuple):
         if unit == "second":
             fitting = [it for it, size in SPOKEN.items() if length >= size] or ["ms"]
             whole = (it for it in fitting[:2] if abs(length / SPOKEN[it] % 1 - 0.5) > 0.499)
-            unit = next(whole, fitting[0])
+            unit = next(whole, fitting[0]) if length < 100 * SPOKEN[fitting[0]] else fitting[0]
             length /= SPOKEN[unit]
         plural = "s" * (unit in ("day", "month", "weekday", "row") and round(length, 3) != 1)
         return f"{float(f'{length:.4g}'):,g} {unit}{plural}"
@@ -60,6 +60,7 @@ class Timeline:
     clock: Clock = Clock()  # noqa: RUF009  It is a tuple.
     sites: tuple[str, ...] = ()  # The labels that part the series.
     waves: tuple[Wave, ...] = ()
+    smoothed: bool = False  # Most variables depend on more of their own past than its last value.
     doubted: bool = False  # The rows may be only sorted, so their order directs no arrow.
 
     @classmethod

@@ -18,11 +18,10 @@ class Autocorrelation:
             block = z[lag:].T @ z[: len(z) - lag]
             self._blocks[:, horizon + lag], self._blocks[:, horizon - lag] = block, block.T
 
-    def __getitem__(self, at: tuple[Ints, Ints | int]) -> Floats:
-        """As for an array, with ``np.ix_`` or one column."""
-        lags, columns = np.divmod(np.ravel(at[1]), self.size)
-        starts = (columns * (2 * self.horizon + 1) + self.horizon - lags) * self.size
-        return self._blocks.ravel()[at[0] + starts]
+    def __getitem__(self, at: tuple[Ints, int]) -> Floats:
+        """Some rows of one column."""
+        lag, column = divmod(at[1], self.size)
+        return self._blocks[column, self.horizon - lag :].ravel()[at[0]]
 
 
 def predictors(series: Floats, rows: int, horizon: int, penalty: float, budget: Budget) -> Ints:

@@ -10,7 +10,10 @@ from lowrankdag.model.dataset import Dataset
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 
 MIN_FACTOR, MAX_FACTOR = 1.3, 30.0
-MIN_N_EFFECTIVE = 15
+MIN_N_EFFECTIVE, MAX_COMPETING = 15, 1000
+# A filtered series is no finite autoregression, so all its pairs get weak links in the end. With
+# so many rows, a link needs a partial R² of about 0.02.
+SMOOTHED_ROWS = 600
 
 
 class Penalty(Step):
@@ -25,16 +28,24 @@ class Penalty(Step):
         if pilot.discrete.all():
             return Unsupported("There are no continuous columns")
         dependence = ResidualDependence.of(pilot, pilot.joint_dag)
-        factor = min(
-            dependence.inflation**2, MAX_FACTOR, pilot.adjusted.moments.rows / MIN_N_EFFECTIVE
+        rows, factor = pilot.adjusted.moments.rows, min(dependence.inflation**2, MAX_FACTOR)
+        why = (
+            f"the residuals depend on each other {dependence.inflation:,.1f} times as much as "
+            "chance allows"
         )
         # On public experiments, mild dependence left the edges right, and this removed true ones.
-        if factor < MIN_FACTOR or (dataset.having("condition") and not dependence.distrust):
+        if dataset.having("condition") and not dependence.distrust:
+            factor = 1
+        if dataset.timeline and dataset.timeline.smoothed and rows / SMOOTHED_ROWS > factor:
+            factor, why = rows / SMOOTHED_ROWS, "the readings look smoothed or noisy over time"
+        if (factor := min(factor, rows / MIN_N_EFFECTIVE)) < MIN_FACTOR:
             return NotNeeded()
         reason = (
-            f"Asked {factor:.2g} times the usual evidence of each edge, since the residuals depend "
-            f"on each other {dependence.inflation:,.1f} times as much as chance allows, and weak "
-            "edges would only patch that. Undo with adjust=no-price."
+            f"Asked {float(f'{factor:.2g}'):g} times the usual evidence of each edge, since {why}, "
+            "and weak edges would only patch that. Undo with adjust=no-price."
         )
+        # As covariates, earlier values are free, and would tell nothing of the edges' directions.
+        if dependence.distrust and len(dataset.nodes) <= MAX_COMPETING:
+            dataset = dataset.with_nodes({k: {"dense": False} for k in dataset.having("lag")})
         dataset = replace(dataset, efficiency=dataset.efficiency / factor)
         return Applied(dataset, [], reason, dependence.distrust)

@@ -7,9 +7,11 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import InputError, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset, Key, Node
+from lowrankdag.model.timeline import Timeline
 from lowrankdag.stats.covariates import Covariates, codes_of, leverage, sums_by
 from lowrankdag.stats.descriptive import ALPHA, chi2_critical, standardised, trimmed
-from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step
+from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step
+from lowrankdag.steps.context.series import drift_of, joint_codes
 from lowrankdag.tables.sampling import Design
 
 CLUSTERS_FROM = 10  # So many groups are a sample of groups, and are resampled whole.
@@ -25,9 +27,7 @@ class Groups(Step):
         capped = not isinstance(getattr(pilot.method, "rank", "auto"), str)
         drawable = set() if capped else {*dataset.names} - {*pilot.knowledge.leaves}
         names, why = list(self.options.groups or ()), "as asked"
-        if not names and dataset.timeline:
-            conditions = {dataset.nodes[k].column for k in dataset.roots}
-            names = [name for name in dataset.timeline.sites if name not in conditions]
+        if not names and (names := _series(pilot, self.options.focus)):
             why = "since each is a series of its own"
         if not names:
             names, shifted = _evident(pilot, {self.options.focus} - drawable)
@@ -56,6 +56,23 @@ class Groups(Step):
                 "experiments, name it as the condition. "
             )
         return Applied(dataset, names, reason + "Undo with group=0.")
+
+
+def _series(pilot: Learner, focus: str | None) -> list[str]:
+    """The sites of a timed table; or categories that have each level for one long recording."""
+    dataset, labels = pilot.dataset, pilot.dataset.table.labels
+    if dataset.timeline:
+        conditions = {dataset.nodes[k].column for k in dataset.roots}
+        return [name for name in dataset.timeline.sites if name not in conditions]
+    categories = (name for name in dataset.names[len(dataset.numeric) :] if name != focus)
+    runs = [
+        x for x in categories if np.count_nonzero(np.diff(labels[x].codes)) < len(labels[x].levels)
+    ]
+    timeline = Timeline.of_order(joint_codes(dataset, runs))
+    if not runs or dataset.rows < MIN_ROWS * (timeline.series.max() + 1):
+        return []
+    drift = drift_of(pilot.adjusted.table, timeline.earlier(1), int(dataset.subsample().sum()))
+    return runs if 2 * drift.following.sum() > len(dataset.numeric) else []
 
 
 def _evident(pilot: Learner, kept: set[str | None]) -> tuple[list[str], int]:

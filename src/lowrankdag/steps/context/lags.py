@@ -1,7 +1,7 @@
 """Rows that depend on earlier rows: each earlier value is a root."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -50,7 +50,8 @@ class Lags(Step):
             how += "They may be only sorted, so no arrow rests on that. " * bool(doubted)
             timeline = replace(timeline, doubted=bool(doubted))
         timed = pilot.on(replace(dataset, timeline=timeline))
-        horizon, log_odds = _delays(timed, lagged, asked)
+        horizon, log_odds, smoothed = _delays(timed, lagged, asked)
+        timed = timed.on(replace(dataset, timeline=replace(timeline, smoothed=smoothed)))
         lagging, clock = _with_lags(timed, log_odds), timeline.clock
         if lagging.rows < (4 if asked else min(MIN_ROWS, dataset.rows / 2)):
             if asked:
@@ -83,10 +84,14 @@ class Lags(Step):
         return best
 
 
-def _delays(
-    pilot: Learner, lagged: Bools, asked: int | None
-) -> tuple[int, dict[tuple[int, int], float]]:
-    """How far back it looked, and by lag and variable, the log odds against each that is kept.
+class Delays(NamedTuple):
+    horizon: int
+    log_odds: dict[tuple[int, int], float]  # By lag and variable, against each that is kept.
+    smoothed: bool
+
+
+def _delays(pilot: Learner, lagged: Bools, asked: int | None) -> Delays:
+    """The earlier values that are kept.
 
     Every last value is, and any earlier one that helps to predict something. As under the hub
     prior, a link is likelier from a variable that has many; and also at a lag that many have.
@@ -111,7 +116,9 @@ def _delays(
     at_lag = np.maximum(np.bincount(lags, minlength=horizon + 1) - 0.5, 0.5)
     at_lag = at_lag / at_lag[1:].sum() + (np.arange(horizon + 1) == 1)
     chance = {(lag, j): degree[j] / size * at_lag[lag] / 2 for lag, j in sorted(kept)}
-    return horizon, {key: float(max(-np.log(it), 1)) for key, it in chance.items()}
+    log_odds = {key: float(max(-np.log(it), 1)) for key, it in chance.items()}
+    remembering = np.unique(links[1, (links[1] == links[2]) & (links[0] > 1)])
+    return Delays(horizon, log_odds, len(remembering) > size / 2)
 
 
 def _with_lags(pilot: Learner, log_odds: dict[tuple[int, int], float]) -> Dataset:

@@ -10,8 +10,8 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.model.timeline import Clock, Timeline, Unit, in_unit
-from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
-from lowrankdag.steps.context.series import has_memory, joint_codes
+from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step, Unsupported
+from lowrankdag.steps.context.series import JUDGED_ROWS, has_memory, joint_codes
 from lowrankdag.tables.stamps import DAY, Stamps, stamps_of
 
 STRAY = 0.1  # The share of rows that may repeat a stamp, or of steps that may be uneven.
@@ -35,6 +35,10 @@ class Time(Step):
         timed = replace(dataset.in_order(order), timeline=timeline)
         if not (self.options.time or self.options.lags or has_memory(pilot.on(timed))):
             return NotNeeded()
+        if totals := _running_totals(timed, timeline):
+            timed = timed.with_nodes({j: {"total": True} for j in totals})
+            names = listing(sorted(dataset.names[j] for j in totals))
+            remarks.append(f"A running total is taken to cause nothing: {names}.")
         each = f", as one series for each {listing(sites)}" if sites else ""
         reason = f"Timed the rows by {stamps.column!r}, in steps of {timeline.clock.duration(1)}"
         columns = [
@@ -63,6 +67,15 @@ def _sites(dataset: Dataset, stamps: Floats, named: tuple[str, ...]) -> tuple[st
 
     sets = (sites for count in range(3) for sites in combinations(names[:10], count))
     return next(filter(parts, sets), None)
+
+
+def _running_totals(dataset: Dataset, timeline: Timeline) -> list[int]:
+    """The columns that often rise and hardly ever fall, as a meter that is seldom reset does."""
+    values = dataset.measured.first_rows(JUDGED_ROWS)
+    earlier = timeline.earlier(1)[: len(values)]
+    steps = (values - values[earlier])[earlier >= 0]
+    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    return np.flatnonzero((rises >= MIN_ROWS) & (falls <= rises / MIN_ROWS)).tolist()
 
 
 def _laid_out(stamps: Stamps, series: Ints, even: bool) -> tuple[Ints, Timeline, list[str]]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.errors import listing
+from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset, Key, Node, column_for
 from lowrankdag.model.timeline import Clock, Timeline, Wave
@@ -56,6 +56,7 @@ class Trends(Step):
         timeline = replace(dataset.timeline, waves=tuple(waves))
         names = sorted({dataset.names[j] for j in owners[moved | rising]})
         found = ["a trend"] * bool(rising.any()) + list(dict.fromkeys(cycles.values()))
+        found[3:] = [counted(len(found) - 3, "other cycle")] * (len(found) > 3)
         reason = (
             f"Allowed for {' and '.join(found)}, as in {listing(names, 4)}, which would join "
             "columns that only move with the time. Undo with adjust=no-trends."
