@@ -10,10 +10,11 @@ from support import CHAIN, COLLIDER, draw, is_dag, low_rank_problem, marked, men
 
 import lowrankdag as lrd
 from lowrankdag.exchange import saved
+from lowrankdag.model.timeline import Timeline
 from lowrankdag.running.budget import Budget
 from lowrankdag.simulate.flaws import FLAWS
 from lowrankdag.stats.factor_model import FactorModel
-from lowrankdag.steps.context.series import previous_rows, with_earlier
+from lowrankdag.steps.context.series import with_earlier
 from lowrankdag.tables.sampling import Design, sample_rows
 from lowrankdag.tables.table import Table
 
@@ -169,8 +170,9 @@ def test_earlier_rows_are_those_that_pandas_shifts(seed, block, steps):
     blocks = np.split(data[["v"]].to_numpy(), range(block, 30, block))
     table = Table(("v",), 30, lambda: iter(blocks), ("v",))
     shifted = pd.concat([data.groupby("g").v.shift(k) for k in range(steps + 1)], axis=1)
-    previous, whole = previous_rows([data.g.to_numpy()], 30), shifted.notna().all(axis=1).to_numpy()
-    joint = with_earlier(table, previous, range(1, steps + 1), whole)
+    timeline, whole = Timeline.of_order(data.g.to_numpy()), shifted.notna().all(axis=1).to_numpy()
+    rows = np.flatnonzero(whole)
+    joint = with_earlier(table, rows, [(timeline.earlier(k)[rows], [0]) for k in range(steps + 1)])
     assert np.array_equal(joint.values(), shifted.dropna())
 
 

@@ -36,7 +36,8 @@ def test_the_summary_opens_with_distrust_and_shows_what_stands_beside_the_graph(
     assert lines[2:6] == [
         GROUPED.reason,
         "2 hidden causes: hidden 1 acts most on b, c, a; hidden 2 acts most on a, b, c.",
-        "2 lagged edges from earlier rows, 1 of them from a variable to itself.",
+        "1 delayed effect: a → b after 1 row.",
+        "A past of its own acts on 1 variable.",
         "Targets of 2 conditions: drug acts on a, c; heat acts on b.",
     ]
     assert "trusted" not in str(plain)

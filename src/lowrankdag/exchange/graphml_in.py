@@ -47,7 +47,8 @@ def from_graphml(text: str, notices: list[str]) -> Graph:
             marks = edge.get("directed", usual), said.get("directed", "")
             directed = all(DIRECTED.get(mark.strip().lower(), True) for mark in marks)
             source, target = (name.get(end, end) for end in ends)
-            edges.append(Edge(source, target, edge_weight(said.get("weight")), directed))
+            if not {"lag", "delay"} <= said.keys():  # A lagged link is no edge of the graph.
+                edges.append(Edge(source, target, edge_weight(said.get("weight")), directed))
     return graph_from(edges, name.values(), notices)
 
 

@@ -97,6 +97,7 @@ def from_networkx(network: Any, notices: list[str]) -> Graph:
             network.is_directed() and DIRECTED.get(str(data.get("directed")).lower(), True),
         )
         for tail, head, data in network.edges(data=True)
+        if not ("delay" in data and data.get("lag"))  # A lagged link is no edge of the graph.
     )
     return graph_from(edges, name.values(), notices)
 

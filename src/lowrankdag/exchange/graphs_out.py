@@ -11,7 +11,14 @@ from lowrankdag.errors import InputError, log
 from lowrankdag.exchange import saved
 from lowrankdag.exchange.tables_out import csv_text, fields_text, separator_for
 from lowrankdag.files import PathLike, write_whole
-from lowrankdag.findings.core import Findings, edge_fields, edges_of, link_fields, links_of
+from lowrankdag.findings.core import (
+    Findings,
+    clock_of,
+    edge_fields,
+    edges_of,
+    link_fields,
+    links_of,
+)
 
 DAGITTY_WORDS = ("graph", "node")
 
@@ -43,10 +50,27 @@ def to_networkx(found: Findings) -> Any:
     return network
 
 
+def _with_lags(found: Findings) -> Any:
+    """For the formats that can hold loops, and several arcs between a pair."""
+    import networkx as nx
+
+    if not (lagged := links_of(found, "lagged")):
+        return to_networkx(found)
+    network = nx.MultiDiGraph(to_networkx(found))
+    for link in lagged:
+        facts = {
+            "weight": link.weight,
+            "lag": link.lag,
+            "delay": clock_of(found).duration(link.lag),
+        }
+        network.add_edge(link.source, link.target, len(network.edges), directed=True, **facts)
+    return network
+
+
 def graphml(found: Findings) -> str:
     import networkx as nx
 
-    network = to_networkx(found)
+    network = _with_lags(found)
     for name in network:
         if re.search(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", name):
             raise InputError(f"GraphML cannot hold the control character in {name!r}.")
@@ -59,7 +83,7 @@ def graphml(found: Findings) -> str:
 def gml(found: Findings) -> str:
     import networkx as nx
 
-    return "\n".join(nx.generate_gml(to_networkx(found))) + "\n"
+    return "\n".join(nx.generate_gml(_with_lags(found))) + "\n"
 
 
 def dot(found: Findings) -> str:
@@ -71,6 +95,10 @@ def dot(found: Findings) -> str:
         listed = ", ".join(f'{key}="{value}"' for key, value in facts.items() if value is not None)
         ends = f"{_quoted(edge.source)} -> {_quoted(edge.target)}"
         lines.append(f"  {ends} [{listed}];" if listed else f"  {ends};")
+    for link in links_of(found, "lagged"):
+        label = _quoted(clock_of(found).duration(link.lag))
+        listed = f'effect="{link.weight}", lag="{link.lag}", label={label}, style="dashed"'
+        lines.append(f"  {_quoted(link.source)} -> {_quoted(link.target)} [{listed}];")
     return "\n".join(["digraph {", *lines, "}\n"])
 
 

@@ -10,6 +10,7 @@ from lowrankdag.findings.stability import Stability
 from lowrankdag.findings.tables import Adjustment, Candidate, ResultTables, frame_of
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.rank import Hub, find_hubs
+from lowrankdag.model.timeline import Clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -142,6 +143,10 @@ def links_of(found: Findings, *kinds: Kind) -> list[Link]:
 
 def link_fields(found: Findings) -> list[str]:
     return [*Link._fields[: Link._fields.index("drawn") + 1], *RESAMPLED * bool(found.bootstrap)]
+
+
+def clock_of(found: Findings) -> Clock:
+    return next(iter(found._tables.clocks), Clock())
 
 
 def distrust_of(found: Findings) -> str | None:

@@ -237,9 +237,7 @@ class Learner:
         return [k for k in groups if len(labels[nodes[k].column].levels) > MAX_LEVELS]
 
     def _rules(self, knowledge: Knowledge) -> Rules:
-        table, causes = self.dataset.table, {cause for cause, _ in self.knowledge.required}
-        if totals := {node.name for node in self.dataset.nodes if node.total} - causes:
-            knowledge = replace(knowledge, leaves=sorted({*knowledge.leaves, *totals}))
+        table = self.dataset.table
         return Rules(knowledge, self.dataset.names, table.set_aside, table.input_names)
 
     def _constraints(self) -> Constraints:

@@ -44,7 +44,7 @@ class Node:
     level: int = 0  # A condition's code in its column.
     targets: tuple[str, ...] = ()  # What a condition is known to act on.
     log_odds: float = 0.0  # Against an earlier value's acting on any one variable.
-    total: bool = False  # A running total, which is the effect of what it counts, and no cause.
+    total: bool = False  # A running total, whose steps a change of scale would bend.
     drawn: bool = False  # Whether a group is a variable of the result too.
 
     @property
@@ -155,6 +155,12 @@ class Dataset:
         taken = {node.column for node in added}
         kept = (node for node in self.nodes if node.column not in taken)
         return replace(self, nodes=(*kept, *added), table=table, **changes)
+
+    def without(self, reasons: Mapping[str, str]) -> Self:
+        """With these numeric variables set aside."""
+        nodes = tuple(node for node in self.nodes if node.column not in reasons)
+        table, measured = self.table.without(reasons), self.measured.without(reasons)
+        return replace(self, nodes=nodes, table=table, measured=measured) if reasons else self
 
     def with_nodes(self, changes: Mapping[int, dict[str, Any]]) -> Self:
         if not changes:

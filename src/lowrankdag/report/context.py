@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, links_of, tables_of
+from lowrankdag.findings.core import Findings, clock_of, links_of, tables_of
 from lowrankdag.findings.links import Kind, Link
 
 MAX_LISTED, MAX_LOADINGS = 5, 20
@@ -21,7 +21,7 @@ class Outsider(NamedTuple):
 
 
 def context_lines(found: Findings) -> list[str]:
-    lines = []
+    lines, clock = [], clock_of(found)
     if hidden := _by_source(found, "hidden"):
         each = [
             f"{cause} acts most on {', '.join(it.target for it in _strongest(links)[:3])}"
@@ -29,11 +29,12 @@ def context_lines(found: Findings) -> list[str]:
         ]
         lines.append(f"{counted(len(hidden), 'hidden cause')}: {_some(each, '; ')}.")
     if lagged := links_of(found, "lagged"):
-        own = sum(link.source == link.target for link in lagged)
-        lines.append(
-            f"{counted(len(lagged), 'lagged edge')} from earlier rows"
-            + (f", {own:,} of them from a variable to itself." if own else ".")
-        )
+        others = _strongest([link for link in lagged if link.source != link.target])
+        each = [f"{it.source} → {it.target} after {clock.duration(it.lag)}" for it in others]
+        if each:
+            lines.append(f"{counted(len(each), 'delayed effect')}: {_some(each, '; ')}.")
+        if own := {link.source for link in lagged if link.source == link.target}:
+            lines.append(f"A past of its own acts on {counted(len(own), 'variable')}.")
     if targets := _by_source(found, "target"):
         each = [
             f"{condition} acts on {_some([it.target for it in links], ', ')}"
@@ -51,13 +52,10 @@ def context_lines(found: Findings) -> list[str]:
 
 def outsiders(found: Findings) -> list[Outsider]:
     def effects(links: list[Link]) -> list[tuple[str, str, float | None]]:
-        sources = ("from itself" if it.source == it.target else f"from {it.source}" for it in links)
-        return [
-            (it.target, source * bool(it.lag), it.weight)
-            for it, source in zip(links, sources, strict=True)
-        ]
+        delays = (f"after {clock_of(found).duration(it.lag)}" * bool(it.lag) for it in links)
+        return [(it.target, delay, it.weight) for it, delay in zip(links, delays, strict=True)]
 
-    groups, lagged = _by_source(found, "group"), links_of(found, "lagged")
+    groups = _by_source(found, "group")
     listed = [
         Outsider(
             "Groups",
@@ -77,13 +75,9 @@ def outsiders(found: Findings) -> list[Outsider]:
         listed.append(
             Outsider("Hidden causes", cause, note, effects(_strongest(links)[:MAX_LOADINGS]))
         )
-    for lag in sorted({link.lag for link in lagged}):
-        own = effects(_strongest([link for link in lagged if link.lag == lag]))
-        listed.append(
-            Outsider(
-                "Lags", f"{counted(lag, 'row')} earlier", "The effects of earlier values:", own
-            )
-        )
+    if own := [link for link in links_of(found, "lagged") if link.source == link.target]:
+        note = "The share of an earlier value that each variable keeps:"
+        listed.append(Outsider("The past", "its own past", note, effects(_strongest(own))))
     note = "What this condition acts on, and the shift from the control given the other causes:"
     for condition, links in _by_source(found, "target").items():
         listed.append(Outsider("Conditions", condition, note, effects(links)))

@@ -24,16 +24,17 @@ function edgesInView() {
   return among.filter((edge, place) => place < data.mostEdges || edge === state.edge || edge.source === state.node || edge.target === state.node);
 }
 
-function arrowheads(x, tip, stroke, colour, width) {
+function arrowheads(x, tip, stroke, colour, width, length = HEAD) {
   const half = 3.5 + width / 2;
   return Array.from({ length: stroke.heads }, (_, k) =>
-    svg("path", { class: "head", d: `M${x} ${tip - k * HEAD}l${-half} ${-HEAD}h${2 * half}z`, fill: stroke.hollow ? "#fff" : colour, stroke: colour }),
+    svg("path", { class: "head", d: `M${x} ${tip - k * length}l${-half} ${-length}h${2 * half}z`, fill: stroke.hollow ? "#fff" : colour, stroke: colour }),
   );
 }
 
-function edgeShapes(edge, route, faint) {
+function edgeShapes(edge, laidOut, faint) {
+  const [route, length] = edge.backward ? [[...laidOut].reverse(), -HEAD] : [laidOut, HEAD];
   const [stroke, colour, [x, tip]] = [strokes[edge.stroke], colours[edge.sign], route.at(-1)];
-  const points = [...route.slice(0, -1), [x, tip - HEAD * stroke.heads]];
+  const points = [...route.slice(0, -1), [x, tip - length * stroke.heads]];
   const step = ([x1, y1], k) => {
     if (k % 2 === 0) return `${k ? "L" : "M"}${x1} ${y1}`;
     const [x0, y0] = points[k - 1];
@@ -42,7 +43,9 @@ function edgeShapes(edge, route, faint) {
   const d = points.map(step).join("");
   const shared = { class: `edge ${faint ? "faint" : ""}`, "data-edge": edge.index };
   const line = svg("path", { class: "line", d, stroke: colour, "stroke-width": edge.width, "stroke-dasharray": stroke.dashes.join(" ") || "none" });
-  return [svg("g", shared, svg("path", { class: "grip", d }), line), svg("g", shared, ...arrowheads(x, tip, stroke, colour, edge.width))];
+  const [x0, y0] = route.at(-2);
+  const delay = edge.delay ? [svg("text", { class: "delay", x: (x0 + x) / 2, y: (y0 + tip) / 2, fill: colour }, edge.delay)] : [];
+  return [svg("g", shared, svg("path", { class: "grip", d }), line), svg("g", shared, ...arrowheads(x, tip, stroke, colour, edge.width, length), ...delay)];
 }
 
 function nodeShape(node, label, x, y, width, classes) {
@@ -69,7 +72,7 @@ function drawGraph() {
   const place = new Map(nodes.map((node, j) => [node, j]));
   const shown = edgesInView();
   const labels = nodes.map((node) => labelOf(node, width));
-  const links = shown.map((edge) => [place.get(edge.source), place.get(edge.target)]);
+  const links = shown.map((edge) => (edge.backward ? [edge.target, edge.source] : [edge.source, edge.target]).map((node) => place.get(node)));
   const layout = layOut(labels.map((label) => label.size), links, width);
 
   const marked = sought();

@@ -9,8 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from lowrankdag.findings.core import Findings, edges_of, tables_of
-from lowrankdag.findings.edges import edge_facts
+from lowrankdag.findings.core import Findings, clock_of, tables_of
 from lowrankdag.graph.core import dag_heights
 from lowrankdag.report import style, view
 from lowrankdag.report.context import outsiders
@@ -62,20 +61,20 @@ def _asset(name: str) -> str:
 
 def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
     """What the scripts read. The edges come as columns, which keeps a large page small."""
-    graph, facts, tables, edges = found.graph, edge_facts(found), tables_of(found), edges_of(found)
-    focus = view.focus_of(found)
-    height = dag_heights(len(place), graph.tails, graph.heads)
+    edges, facts, graph, backward = drawing = view.drawing_of(found)
+    focus, tables, clock = view.focus_of(found), tables_of(found), clock_of(found)
+    height = dag_heights(len(place), *drawing.layout_ends)
     numbers = ["weight", "confidence", "direction_confidence", "weight_low", "weight_high"]
-    edge_at = {edge[:2]: k for k, edge in enumerate(edges)}
+    edge_at = {edge[:2]: k for k, edge in enumerate(edges) if not edge.lag}
     return {
         "names": graph.names,
         "height": height.tolist(),
         "variables": [(each.mean, _short(each.std), each.unit) for each in tables.variables],
         "order": cover_first(found).tolist(),
-        "opening": view.opening_nodes(found, facts.strength),
+        "opening": view.opening_nodes(found, graph, facts.strength),
         "mostEdges": view.MAX_EDGES,
         "focus": None if focus is None else place[focus],
-        "hubs": [hub.node for hub in view.busiest(graph)],
+        "hubs": [hub.node for hub in view.busiest(found.graph)],
         "colours": style.COLOURS,
         "strokes": {name: stroke._asdict() for name, stroke in style.STROKES.items()},
         "adjusted": bool(tables.adjustments),
@@ -90,8 +89,10 @@ def _data(found: Findings, place: dict[str, int]) -> dict[str, Any]:
             "target": graph.heads.tolist(),
             "strength": list(map(_short, facts.strength.tolist())),
             "basis": facts.basis,
+            "delay": [clock.duration(edge.lag) if edge.lag else "" for edge in edges],
+            "backward": (1 * backward).tolist(),
             "stroke": style.strokes(facts),
-            "sign": style.signs(found, facts),
+            "sign": style.signs(edges, facts),
             "width": style.widths(facts).round(1).tolist(),
             "kind": (facts.curved + 2 * facts.categorical).tolist(),
         }

@@ -8,6 +8,7 @@ function listOf(items, line) {
 }
 
 function directionOf(edge) {
+  if (edge.delay) return `after ${edge.delay}`;
   if (!edge.directed) return "open";
   return edge.stroke === "disputed" ? `${edge.basis}, disputed` : edge.basis;
 }
@@ -20,7 +21,7 @@ function aboutNode(node) {
     "Direction open": own.filter((edge) => !edge.directed),
   };
   const size = (edge) => (edge.strength === null ? figure(edge.weight) : edge.strength.toFixed(2)) || "edge";
-  const line = (edge) => [nameButton(otherEnd(edge, node)), edgeButton(edge, `${edge.sign in { raises: 0, lowers: 0 } ? edge.sign : ""} ${size(edge)}`)];
+  const line = (edge) => [nameButton(otherEnd(edge, node)), edgeButton(edge, `${edge.sign in { raises: 0, lowers: 0 } ? edge.sign : ""} ${size(edge)}${edge.delay && `, after ${edge.delay}`}`)];
   const parts = Object.entries(groups)
     .filter(([, group]) => group.length)
     .flatMap(([heading, group]) => [html("h3", {}, `${heading} (${count(group.length)})`), listOf(group, line)]);
@@ -45,7 +46,7 @@ function aboutEdge(edge) {
     );
   }
   if (edge.strength !== null) facts.push(`Strength ${edge.strength.toFixed(2)}, which has no unit: 0.1 is weak and 1 is very strong.`);
-  facts.push(`The direction ${data.bases[edge.basis]}.`);
+  facts.push(edge.delay ? `The effect comes after ${edge.delay}.` : `The direction ${data.bases[edge.basis]}.`);
   if (resampled) {
     const drawn = edge.directed ? `, and ${percent(edge.direction_confidence)} drew this arrow` : "";
     facts.push(`Of the resampled fits, ${percent(edge.confidence)} joined the pair${drawn}.${edge.stroke === "disputed" ? " Do not rely on the direction." : ""}`);

@@ -15,8 +15,7 @@ from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
 from lowrankdag.errors import listing, log, printable
-from lowrankdag.findings.core import Findings
-from lowrankdag.findings.edges import edge_facts
+from lowrankdag.findings.core import Findings, clock_of
 from lowrankdag.report import style, view
 from lowrankdag.report.layout import BOX_HEIGHT, lay_out
 from lowrankdag.report.style import COLOURS, STROKES, Stroke
@@ -39,14 +38,14 @@ def picture(found: Findings, kind: str, title: str | None) -> bytes:
 
 
 def draw(found: Findings, axes: Any = None) -> Any:
-    graph, facts = found.graph, edge_facts(found)
-    nodes = view.opening_nodes(found, facts.strength)
+    links, facts, graph, backward = drawing = view.drawing_of(found)
+    nodes = view.opening_nodes(found, graph, facts.strength)
     edges = view.edges_among(graph, nodes, facts.strength).tolist()
     labels = [_label(graph.names[j]) for j in nodes]
-    said = caption(found, len(nodes), len(edges))
+    said = caption(found, len(nodes), len(edges), len(links))
     notes = [line for sentence in said for line in textwrap.wrap(printable(sentence), 120)]
     fonts = _fonts("".join(labels + notes))
-    ends = [(nodes.index(graph.tails[k]), nodes.index(graph.heads[k])) for k in edges]
+    ends = [(nodes.index(i), nodes.index(j)) for i, j in drawing.layout_ends.T[edges].tolist()]
     layout = lay_out(_text_widths(labels, fonts), ends, WIDTH)
 
     height = layout.height + LINE * (len(notes) + 5)
@@ -57,15 +56,25 @@ def draw(found: Findings, axes: Any = None) -> Any:
     axes.set(xlim=(0, WIDTH), ylim=(height, 0), aspect="equal")
     axes.set_axis_off()
 
-    signs, strokes, widths = style.signs(found, facts), style.strokes(facts), style.widths(facts)
+    plain = {"fontsize": FONT * scale, "fontfamily": fonts, "parse_math": False, "usetex": False}
+    signs, strokes, widths = style.signs(links, facts), style.strokes(facts), style.widths(facts)
     for k, route in zip(edges, layout.routes, strict=True):
+        route = route[:: -1 if backward[k] else 1]
         _draw_edge(axes, route, STROKES[strokes[k]], COLOURS[signs[k]], widths[k], scale)
-    hubs = {hub.node for hub in view.busiest(graph)}
+        if links[k].lag:
+            delay, ground = (
+                clock_of(found).duration(links[k].lag),
+                {"fc": "white", "lw": 0, "pad": 0.5},
+            )
+            label = axes.text(
+                *np.mean(route[-2:], axis=0), printable(delay), ha="center", va="center"
+            )
+            label.set(**plain | {"fontsize": 10 * scale}, bbox=ground, color=COLOURS[signs[k]])
+    hubs = {hub.node for hub in view.busiest(found.graph)}
     roles = [
         "focus" if graph.names[j] == view.focus_of(found) else "hub" if j in hubs else "variable"
         for j in nodes
     ]
-    plain = {"fontsize": FONT * scale, "fontfamily": fonts, "parse_math": False, "usetex": False}
     for label, role, x, y, width in zip(labels, roles, *layout[:3], strict=True):
         corner, look = (x - width / 2, y - BOX_HEIGHT / 2), "round,pad=0,rounding_size=6"
         box = FancyBboxPatch(corner, width, BOX_HEIGHT, look, linewidth=scale, zorder=3)
@@ -97,18 +106,18 @@ def _draw_edge(
     width: float,
     scale: float,
 ) -> None:
-    x, tip = route[-1]
+    (x, tip), length = route[-1], HEAD * np.sign(route[-1][1] - route[0][1])
     points: list[tuple[float, float]] = []
     steps: list[Any] = []
-    ends = [*route[:-1], (x, tip - HEAD * stroke.heads)]
+    ends = [*route[:-1], (x, tip - length * stroke.heads)]
     for (x0, y0), (x1, y1) in zip(ends[::2], ends[1::2], strict=True):
         points += [(x0, y0), (x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
         steps += [Path.LINETO if steps else Path.MOVETO, *[Path.CURVE4] * 3]
     line = PathPatch(Path(points, steps), fill=False, color=colour, alpha=0.85)
     axes.add_artist(line).set(linewidth=width * scale, linestyle=_dashes(stroke, width))
-    for base in tip - HEAD * np.arange(1, stroke.heads + 1):
+    for base in tip - length * np.arange(1, stroke.heads + 1):
         half, fill = 3.5 + width / 2, "white" if stroke.hollow else colour
-        head = Polygon([(x, base + HEAD), (x - half, base), (x + half, base)], zorder=2)
+        head = Polygon([(x, base + length), (x - half, base), (x + half, base)], zorder=2)
         axes.add_artist(head).set(facecolor=fill, edgecolor=colour, linewidth=scale)
 
 

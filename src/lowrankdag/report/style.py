@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lowrankdag.arrays import Floats
-from lowrankdag.findings.core import Findings, edges_of
 from lowrankdag.findings.edges import EdgeFacts
+from lowrankdag.findings.links import Link
 
 COLOURS = {
     "raises": "#2b6cb0",
@@ -48,9 +48,9 @@ BASES = {
 }
 
 
-def signs(found: Findings, facts: EdgeFacts) -> list[str]:
+def signs(links: list[Link], facts: EdgeFacts) -> list[str]:
     """Categories have no sign, and nor has a curve that goes up about as much as down."""
-    weights = np.array([edge.weight or 0 for edge in edges_of(found)], float)
+    weights = np.array([link.weight or 0 for link in links], float)
     unsigned = facts.categorical | (np.abs(facts.slope) < np.abs(weights) / 2) | (weights == 0)
     return [SIGNS[k] for k in np.where(unsigned, 2, weights < 0)]
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, distrust_of, edges_of, links_of, tables_of
+from lowrankdag.findings.core import Findings, clock_of, distrust_of, edges_of, links_of, tables_of
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.findings.links import Basis
 from lowrankdag.query.drivers import Driver, drivers_of
@@ -55,9 +55,9 @@ def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
     ]
 
 
-def caption(found: Findings, nodes: int, edges: int) -> list[str]:
-    """What a picture of so many nodes and edges must say."""
-    lines, size, total = _distrust(found), len(found.names), len(found.graph.tails)
+def caption(found: Findings, nodes: int, edges: int, total: int) -> list[str]:
+    """What a picture must say, of so many nodes, and so many edges of that total."""
+    lines, size = _distrust(found), len(found.names)
     if nodes < size or edges < total:
         lines.append(f"Showing {nodes:,} of {size:,} variables and {edges:,} of {total:,} edges.")
     groups = [each.columns for each in tables_of(found).adjustments if each.kind == "groups"]
@@ -116,7 +116,7 @@ def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
 
     def named(driver: Driver) -> str:
         endless = driver.kind == "linear" and math.isnan(driver.total)
-        remarks = [f"after {counted(driver.lag, 'row')}"] * bool(driver.lag)
+        remarks = [f"after {clock_of(found).duration(driver.lag)}"] * bool(driver.lag)
         remarks += ["does not settle" if endless else "direction in doubt"] * (not driver.settled)
         if driver.kind == "linear" and not math.isnan(driver.total_min):
             low, high = figure(driver.total_min), figure(driver.total_max)

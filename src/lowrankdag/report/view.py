@@ -4,10 +4,13 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
-from lowrankdag.arrays import Floats, Ints
-from lowrankdag.findings.core import Findings
-from lowrankdag.graph.core import Graph
+from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.findings.core import Findings, links_of
+from lowrankdag.findings.edges import EdgeFacts, edge_facts
+from lowrankdag.findings.links import Link
+from lowrankdag.graph.core import Graph, dag_heights, pattern
 from lowrankdag.graph.cpdag import arrows_of
 
 WHOLE_UP_TO = 60  # Variables with edges.
@@ -28,6 +31,37 @@ class Busy(NamedTuple):
     def description(self) -> str:
         counts = zip(self[1:], ("cause", "effect", "open edge"), strict=True)
         return ", ".join(f"{n:,} {noun}{'s' * (n > 1)}" for n, noun in counts if n)
+
+
+class Drawing(NamedTuple):
+    """The graph's edges, and then the lagged links between variables, which may make loops."""
+
+    links: list[Link]
+    facts: EdgeFacts
+    graph: Graph
+    backward: Bools  # The links that must be laid out the other way, for there to be no loop.
+
+    @property
+    def layout_ends(self) -> Ints:
+        ends = np.array([self.graph.tails, self.graph.heads])
+        return np.where(self.backward, ends[::-1], ends)
+
+
+def drawing_of(found: Findings) -> Drawing:
+    links, place = links_of(found, "instant", "lagged"), {it: j for j, it in enumerate(found.names)}
+    kept = [k for k, link in enumerate(links) if link.source != link.target]
+    links, facts, size = [links[k] for k in kept], edge_facts(found, "lagged"), len(place)
+    facts = EdgeFacts._make(
+        [it[k] for k in kept] if isinstance(it, list) else it[kept] for it in facts
+    )
+    ends = [(place[link.source], place[link.target]) for link in links]
+    tails, heads = np.array(ends, np.int64).reshape(-1, 2).T
+    loop = csgraph.connected_components(pattern(size, tails, heads), connection="strong")[1]
+    height = dag_heights(size, found.graph.tails, found.graph.heads) * size - np.arange(size)
+    graph = Graph(found.names, tails, heads, np.array([it.directed for it in links], bool))
+    return Drawing(
+        links, facts, graph, (loop[tails] == loop[heads]) & (height[tails] < height[heads])
+    )
 
 
 def focus_of(found: Findings) -> str | None:
@@ -51,9 +85,9 @@ def busiest(graph: Graph) -> list[Busy]:
     return [Busy(j, *counts[j].tolist()) for j in nodes[:MAX_HUBS]]
 
 
-def opening_nodes(found: Findings, strength: Floats) -> list[int]:
+def opening_nodes(found: Findings, graph: Graph, strength: Floats) -> list[int]:
     """All of a small graph; of a large one, the focus's strongest paths, or else the hubs."""
-    graph, degree = found.graph, degrees(found.graph)
+    degree = degrees(graph)
     focus = [graph.names.index(name)] if (name := focus_of(found)) is not None else []
     if len(degree) <= WHOLE_UP_TO:
         return list(range(len(degree)))

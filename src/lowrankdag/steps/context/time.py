@@ -10,6 +10,7 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.model.timeline import Clock, Timeline, Unit, in_unit
+from lowrankdag.stats.descriptive import standardised
 from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.steps.context.series import JUDGED_ROWS, has_memory, joint_codes
 from lowrankdag.tables.stamps import DAY, Stamps, stamps_of
@@ -35,10 +36,7 @@ class Time(Step):
         timed = replace(dataset.in_order(order), timeline=timeline)
         if not (self.options.time or self.options.lags or has_memory(pilot.on(timed))):
             return NotNeeded()
-        if totals := _running_totals(timed, timeline):
-            timed = timed.with_nodes({j: {"total": True} for j in totals})
-            names = listing(sorted(dataset.names[j] for j in totals))
-            remarks.append(f"A running total is taken to cause nothing: {names}.")
+        timed = _with_running_totals(timed, timeline, self.options.focus)
         each = f", as one series for each {listing(sites)}" if sites else ""
         reason = f"Timed the rows by {stamps.column!r}, in steps of {timeline.clock.duration(1)}"
         columns = [
@@ -69,13 +67,21 @@ def _sites(dataset: Dataset, stamps: Floats, named: tuple[str, ...]) -> tuple[st
     return next(filter(parts, sets), None)
 
 
-def _running_totals(dataset: Dataset, timeline: Timeline) -> list[int]:
-    """The columns that often rise and hardly ever fall, as a meter that is seldom reset does."""
-    values = dataset.measured.first_rows(JUDGED_ROWS)
+def _with_running_totals(dataset: Dataset, timeline: Timeline, focus: str | None) -> Dataset:
+    """Those that hardly ever fall are marked. The total of another column adds nothing to it."""
+    values, names = dataset.measured.first_rows(JUDGED_ROWS), dataset.numeric
     earlier = timeline.earlier(1)[: len(values)]
-    steps = (values - values[earlier])[earlier >= 0]
-    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
-    return np.flatnonzero((rises >= MIN_ROWS) & (falls <= rises / MIN_ROWS)).tolist()
+    now, before = values[earlier >= 0], values[earlier[earlier >= 0]]
+    rises, falls = (now > before).sum(axis=0), (now < before).sum(axis=0)
+    totals = np.flatnonzero((rises >= MIN_ROWS) & (falls <= rises / MIN_ROWS)).tolist()
+    reasons = {}
+    for j in (j for j in totals if names[j] != focus and len(names) > 2):
+        rising = now[:, j] >= before[:, j]
+        steps = standardised(now[rising, j] - before[rising, j])
+        likeness = np.abs(steps @ standardised(np.hstack([now, before])[rising])) / len(steps)
+        if likeness.max() > 0.999 and (k := likeness.argmax() % len(names)) not in totals:
+            reasons[names[j]] = f"the running total of {names[k]!r}"
+    return dataset.with_nodes({j: {"total": True} for j in totals}).without(reasons)
 
 
 def _laid_out(stamps: Stamps, series: Ints, even: bool) -> tuple[Ints, Timeline, list[str]]:
