@@ -31,4 +31,5 @@ def test_a_column_that_is_mostly_missing_does_not_become_a_hub():
     data, _ = lrd.simulate_data(lrd.simulate_graph(30, 3), 1000)
     data["scarce"] = np.random.default_rng(0).normal(size=1000)
     data.loc[50:, "scarce"] = np.nan
-    assert lrd.learn(data).to_networkx().degree["scarce"] == 0
+    assert "too few values" in lrd.learn(data).set_aside["scarce"]
+    assert lrd.learn(data, focus="scarce").to_networkx().degree["scarce"] == 0

@@ -240,8 +240,14 @@ def test_em_by_pattern_agrees_with_em_by_row(monkeypatch):
     values = rng.normal(size=(300, 6)) @ rng.normal(size=(6, 6))
     values[:100, :2] = values[:40, 2] = values[rng.random(300) < 0.1, 4] = np.nan
     by_pattern = em.moments_of_array(values, Budget())
-    monkeypatch.setattr(em, "MIN_PATTERN_ROWS", 1000)
-    assert np.allclose(by_pattern.covariance, em.moments_of_array(values, Budget()).covariance)
+    monkeypatch.setattr(em, "MAX_CUTS", 1)
+    by_row = em.moments_of_array(values, Budget())
+    assert not np.array_equal(by_pattern.covariance, by_row.covariance)
+    assert np.allclose(by_pattern.correlation, by_row.correlation, atol=0.005)
+    early, precision = values[:100] - by_row.mean, em.precision_of(by_row)
+    assert np.allclose(
+        em.filled(early, precision), em.filled(values - by_row.mean, precision)[:100]
+    )
 
 
 @given(st.integers(0, 999), st.integers(1, 4))

@@ -15,8 +15,8 @@ from lowrankdag.tables.table import Table
 MIN_SHARED_ROWS = 5
 SPARSE_SHARE = 0.5  # Of the values that a typical column has.
 RIDGE_SHARE = 0.1
-MAX_STEPS = 200
-BATCH_CELLS, MIN_PATTERN_ROWS = 2**20, 8
+MAX_STEPS, MAX_CUTS = 200, 100
+BATCH_CELLS = 2**20
 
 
 def moments_of(table: Table, budget: Budget) -> Moments:
@@ -76,7 +76,17 @@ def precision_of(moments: Moments) -> Floats:
 
 def filled(deviations: Floats, precision: Floats) -> Floats:
     """Deviations from the mean, with each gap at the value that the rest of its row predicts."""
-    return _expect(deviations, precision)[0] if np.isnan(deviations).any() else deviations
+    if not (missing := np.isnan(deviations)).any():
+        return deviations
+    if (absent := missing.all(axis=0)).sum() < 2 or absent.all():
+        return _expect(deviations, precision)[0]
+    # Columns that all these rows lack, as before a sensor starts, are solved for once.
+    cross, whole = precision[np.ix_(absent, ~absent)], np.empty_like(deviations)
+    slopes = -np.linalg.solve(precision[np.ix_(absent, absent)], cross).T
+    marginal = precision[np.ix_(~absent, ~absent)] + slopes @ cross
+    whole[:, ~absent] = present = _expect(deviations[:, ~absent], marginal)[0]
+    whole[:, absent] = present @ slopes
+    return whole
 
 
 def imputed(table: Table, moments: Moments) -> Table:
@@ -97,28 +107,64 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
     ridge = np.diag(np.where(scarce, np.minimum(size / observed, 1) * (1 - observed / rows), 0))
     floor = (0.1 * size / rows if rows < 2 * size + 10 else 1e-12) * np.eye(size)
 
-    mean, covariance = np.zeros(size), np.eye(size)
-    residual = np.ones(size)
+    order, widths, level = _nesting(table)
+    back, padding = np.argsort(order), (floor + ridge * RIDGE_SHARE)[np.ix_(order, order)]
+    mean, covariance, residual = np.zeros(size), np.eye(size), np.ones(size)
     for step in range(MAX_STEPS):
-        precision = _inverse(covariance + floor + ridge * RIDGE_SHARE)
+        precisions = [_inverse((covariance + padding)[:k, :k]) for k in widths]
         # Correlations settle long before the small variances that decide edges do.
-        change = np.abs(np.log(residual * precision.diagonal())).max()
+        change = np.abs(np.log(residual * precisions[-1].diagonal())).max()
         if (step > 1 and change < 0.05 / np.sqrt(rows)) or (step and budget.expired):
             break
         budget.report("Estimating from incomplete rows", step / MAX_STEPS)
-        residual = 1 / precision.diagonal()
-        total, products = np.zeros(size), np.zeros((size, size))
-        for block in table.blocks():
-            expected, uncertainty = _expect((block - centre) / std - mean, precision)
-            total += expected.sum(axis=0)
-            products += expected.T @ expected + uncertainty
-        shift = total / rows
-        mean, covariance = mean + shift, products / rows - np.outer(shift, shift)
+        residual, sums = 1 / precisions[-1].diagonal(), np.zeros((len(widths), size + 1, size + 1))
+        for place, block in table.placed_blocks():
+            deviations = ((block - centre) / std)[:, order] - mean
+            for k in np.unique(level[place][level[place] >= 0]):
+                own, width = deviations[level[place] == k, : widths[k]], widths[k]
+                expected, uncertainty = _expect(own, precisions[k])
+                expected = np.column_stack([np.ones(len(own)), expected])
+                sums[k, : width + 1, : width + 1] += expected.T @ expected
+                sums[k, 1 : width + 1, 1 : width + 1] += uncertainty
+        products = _nested_products(sums, widths)
+        shift = products[0, 1:]
+        mean, covariance = mean + shift, products[1:, 1:] - np.outer(shift, shift)
 
     # An edge is judged on two columns and their neighbours, so a gap costs more than one cell.
     effective = rows * np.mean(observed / rows) ** 4
-    covariance = covariance * np.outer(std, std)
-    return Moments(max(effective, 3), centre + mean * std, covariance, observed / rows)
+    scaled = covariance[np.ix_(back, back)] * np.outer(std, std)
+    return Moments(max(effective, 3), centre + mean[back] * std, scaled, observed / rows)
+
+
+def _nesting(table: Table) -> tuple[Ints, Ints, Ints]:
+    """The columns, fullest first; how many of those many rows stop at; and each row's choice.
+
+    Only the gaps before a row stops are imputed, so sensors that start late cost no steps
+    (monotone EM: Liu 1999). An empty row's choice is −1.
+    """
+    order, size = np.argsort(-table.summary.observed, kind="stable"), len(table.names)
+    seen = (~np.isnan(block[:, order]) for block in table.blocks())
+    depth = np.concatenate([(it * np.arange(1, size + 1)).max(axis=1, initial=0) for it in seen])
+    counts = np.bincount(depth, minlength=size + 1)[1:-1]
+    beyond = (depth > 0).sum() - np.cumsum(counts)
+    # Each regression needs rows enough, and the cut must be worth a pass of its own.
+    cuts = (counts >= max(table.rows / MAX_CUTS, size)) & (beyond >= 2 * size + 10)
+    widths = np.append(np.flatnonzero(cuts) + 1, size)
+    return order, widths, np.where(depth > 0, np.searchsorted(widths, depth), -1)
+
+
+def _nested_products(sums: Floats, widths: Ints) -> Floats:
+    """Mean products of a constant and the columns, by regressing each set on those before it."""
+    totals = np.cumsum(sums[::-1], axis=0)[::-1]
+    totals /= totals[:, :1, :1]
+    products = totals[0]
+    for own, (start, end) in zip(totals[1:], pairwise(widths + 1), strict=True):
+        old, new = slice(start), slice(start, end)
+        slopes = np.linalg.solve(own[old, old] + 1e-12 * np.eye(start), own[old, new])
+        products[old, new] = cross = products[old, old] @ slopes
+        products[new, old] = cross.T
+        products[new, new] = own[new, new] + slopes.T @ (cross - own[old, new])
+    return np.asarray((products + products.T) / 2)
 
 
 def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
@@ -126,11 +172,6 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
     size, missing = len(precision), np.isnan(deviations)
     filled = np.where(missing, 0.0, deviations)
     pull, uncertainty = filled @ precision, np.zeros(size * size)
-    for rows, where in _common_patterns(missing):
-        conditional = np.linalg.inv(precision[np.ix_(where, where)])
-        filled[np.ix_(rows, where)] = -pull[np.ix_(rows, where)] @ conditional
-        uncertainty[where[:, None] * size + where] += len(rows) * conditional
-        missing[rows] = False
     for rows, where in _batches(missing):
         pairs = where[:, :, None] * size + where[:, None, :]
         conditional = np.linalg.inv(precision.take(pairs))
@@ -138,17 +179,6 @@ def _expect(deviations: Floats, precision: Floats) -> tuple[Floats, Floats]:
         filled[rows[:, None], where] = means[:, :, 0]
         np.add.at(uncertainty, pairs.ravel(), conditional.ravel())
     return filled, uncertainty.reshape(size, size)
-
-
-def _common_patterns(missing: Bools) -> list[tuple[Ints, Ints]]:
-    """Rows that lack the same columns, as before a sensor starts, with those columns."""
-    counts = missing.sum(axis=1)
-    rows = np.flatnonzero((counts > 1) & (counts < missing.shape[1]))
-    packed = np.packbits(missing[rows], axis=1)
-    keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
-    _, pattern, sizes = np.unique(keys, return_inverse=True, return_counts=True)
-    groups = (rows[pattern == k] for k in np.flatnonzero(sizes >= MIN_PATTERN_ROWS))
-    return [(group, np.flatnonzero(missing[group[0]])) for group in groups]
 
 
 def _batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
