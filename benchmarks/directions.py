@@ -15,7 +15,7 @@ import pandas as pd
 import lowrankdag as lrd
 from benchmarks.problems import FIRST_SEED, Measured, public_data
 from benchmarks.tables import markdown
-from lowrankdag import pipeline
+from lowrankdag.fitting import structure
 
 # The hosts' knowledge files spell these columns otherwise than the tables do.
 SPELLINGS = {
@@ -124,7 +124,7 @@ def simulations(options: dict) -> Iterator[dict]:
 
 def timed(data: pd.DataFrame, options: dict) -> tuple[lrd.Result, float]:
     """The result, and the share of its CPU time that orienting took."""
-    spent, orient = [], pipeline.orient
+    spent, orient = [], structure.orient
 
     def watched(*arguments, **keywords):
         start = time.process_time()
@@ -132,7 +132,7 @@ def timed(data: pd.DataFrame, options: dict) -> tuple[lrd.Result, float]:
         spent.append(time.process_time() - start)
         return outcome
 
-    with mock.patch.object(pipeline, "orient", watched):
+    with mock.patch.object(structure, "orient", watched):
         start = time.process_time()
         return lrd.learn(data, **options), sum(spent) / (time.process_time() - start)
 

@@ -37,7 +37,7 @@ def test_the_summary_opens_with_distrust_and_shows_what_stands_beside_the_graph(
         GROUPED.reason,
         "2 hidden causes: hidden 1 acts most on b, c, a; hidden 2 acts most on a, b, c.",
         "1 delayed effect: a → b after 1 row.",
-        "A past of its own acts on 1 variable.",
+        "Depending on their own past: 1 variable.",
         "Targets of 2 conditions: drug acts on a, c; heat acts on b.",
     ]
     assert "trusted" not in str(plain)

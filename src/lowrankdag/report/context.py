@@ -34,7 +34,7 @@ def context_lines(found: Findings) -> list[str]:
         if each:
             lines.append(f"{counted(len(each), 'delayed effect')}: {_some(each, '; ')}.")
         if own := {link.source for link in lagged if link.source == link.target}:
-            lines.append(f"A past of its own acts on {counted(len(own), 'variable')}.")
+            lines.append(f"Depending on their own past: {counted(len(own), 'variable')}.")
     if targets := _by_source(found, "target"):
         each = [
             f"{condition} acts on {_some([it.target for it in links], ', ')}"

@@ -43,8 +43,8 @@ function edgeShapes(edge, laidOut, faint) {
   const d = points.map(step).join("");
   const shared = { class: `edge ${faint ? "faint" : ""}`, "data-edge": edge.index };
   const line = svg("path", { class: "line", d, stroke: colour, "stroke-width": edge.width, "stroke-dasharray": stroke.dashes.join(" ") || "none" });
-  const [x0, y0] = route.at(-2);
-  const delay = edge.delay ? [svg("text", { class: "delay", x: (x0 + x) / 2, y: (y0 + tip) / 2, fill: colour }, edge.delay)] : [];
+  const [[x0, y0], [x1, y1]] = route.slice(edge.index % (route.length - 1)); // Neighbours label other stretches.
+  const delay = edge.delay ? [svg("text", { class: "delay", x: (x0 + x1) / 2, y: (y0 + y1) / 2 + 4, fill: colour }, edge.delay)] : [];
   return [svg("g", shared, svg("path", { class: "grip", d }), line), svg("g", shared, ...arrowheads(x, tip, stroke, colour, edge.width, length), ...delay)];
 }
 

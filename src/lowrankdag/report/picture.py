@@ -67,7 +67,10 @@ def draw(found: Findings, axes: Any = None) -> Any:
                 {"fc": "white", "lw": 0, "pad": 0.5},
             )
             label = axes.text(
-                *np.mean(route[-2:], axis=0), printable(delay), ha="center", va="center"
+                *np.mean(route[(at := k % (len(route) - 1)) : at + 2], axis=0),
+                printable(delay),
+                ha="center",
+                va="center",
             )
             label.set(**plain | {"fontsize": 10 * scale}, bbox=ground, color=COLOURS[signs[k]])
     hubs = {hub.node for hub in view.busiest(found.graph)}

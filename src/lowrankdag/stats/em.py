@@ -109,7 +109,8 @@ def _expectation_maximisation(table: Table, budget: Budget) -> Moments:
 
     order, widths, level = _nesting(table)
     back, padding = np.argsort(order), (floor + ridge * RIDGE_SHARE)[np.ix_(order, order)]
-    mean, covariance, residual = np.zeros(size), np.eye(size), np.ones(size)
+    mean, residual = np.zeros(size), np.ones(size)
+    covariance: Floats = np.eye(size)
     for step in range(MAX_STEPS):
         precisions = [_inverse((covariance + padding)[:k, :k]) for k in widths]
         # Correlations settle long before the small variances that decide edges do.
