@@ -17,7 +17,7 @@ from lowrankdag.stats.em import filled, precision_of
 from lowrankdag.stats.factor_model import FactorModel
 from lowrankdag.stats.splines import Rows
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
-from lowrankdag.steps.context.cause_search import CauseSearch
+from lowrankdag.steps.context.cause_search import ALL_BUT, CauseSearch
 from lowrankdag.steps.curves import Curves
 
 MIN_COLUMNS = 8  # Among fewer, a cause of all of them cannot be told from edges.
@@ -98,8 +98,10 @@ def _with_bends(pilot: Learner, causes: Floats) -> Dataset | None:
     for column, bends in zip(new.T, bends_of(z).transpose(2, 0, 1), strict=True):
         left = np.linalg.qr(causes - np.outer(column, column @ causes) / len(z))[0]
         explained.append(np.linalg.norm(bends @ left, 2) ** 2)
-    least = max(MIN_BEND * len(z), chi2_critical(8), max(explained) * 0.6)
-    if not len(bent := np.flatnonzero(np.array(explained) >= least)):
+    # A cause that stands in for a variable needs only a significant bend.
+    replaced = ((np.linalg.qr(causes)[0].T @ new) ** 2).sum(axis=0) > ALL_BUT**2 * len(z)
+    least = np.maximum(MIN_BEND * len(z) * ~replaced, max(chi2_critical(8), max(explained) * 0.6))
+    if not len(bent := np.flatnonzero(explained >= least)):
         return None
     bases = (Rows(z[:, [j]]).bases[0] for j in bent)
     columns = zip(bases, standardised(table.in_order(bent).values()).T, strict=True)
