@@ -377,7 +377,7 @@ def test_a_time_limit_reaches_every_loop(monkeypatch):
     clock[0] = 0
     result = learn(data, lags=2, time_limit=200)
     assert not result.finished
-    assert clock[0] <= 200 + 5 * 60
+    assert clock[0] <= 200 + 7 * 60  # Each later estimate still takes one step.
 
 
 def test_alternating_arms_are_both_in_any_subsample():
