@@ -44,6 +44,20 @@ def curved(parent: Floats, rng: np.random.Generator) -> Floats:
     return (bent - bent.mean()) / bent.std() * parent.std()
 
 
+def flawed_signal(
+    parents: Floats, weights: Floats, flaws: Collection[str], rng: np.random.Generator
+) -> Floats:
+    """The parents' weighted sum, unless the regime changes or effects multiply."""
+    signal, half = weights @ parents, parents.shape[1] // 2
+    if "regimes" in flaws:  # Halfway, three weights in ten change sign and halve.
+        later = np.where(rng.random(len(weights)) < 0.3, -weights / 2, weights)
+        signal[half:] = later @ parents[:, half:]
+    if "products" in flaws and len(parents) > 1:
+        product = np.tanh(_z(parents[:2].T)).prod(axis=1)
+        signal = (signal + _z(product) * signal.std()) / np.sqrt(2)
+    return signal
+
+
 def measured(data: pd.DataFrame, flaws: Collection[str], rng: np.random.Generator) -> pd.DataFrame:
     """The rows as flawed instruments would record them."""
     values = data.to_numpy()
@@ -61,6 +75,15 @@ def measured(data: pd.DataFrame, flaws: Collection[str], rng: np.random.Generato
 
 def _sensor_noise(values: Floats, rng: np.random.Generator) -> Floats:
     return values + values.std(axis=0) * rng.normal(0, 0.33, values.shape)
+
+
+def _uneven_noise(values: Floats, rng: np.random.Generator) -> Floats:
+    sizes = rng.uniform(0, 0.6, len(values.T))
+    return values + values.std(axis=0) * rng.normal(0, sizes, values.shape)
+
+
+def _floor(values: Floats, rng: np.random.Generator) -> Floats:
+    return np.maximum(_z(values) + rng.uniform(-0.3, 1, len(values.T)), 0)
 
 
 def _log_normal(values: Floats, rng: np.random.Generator) -> Floats:
@@ -96,10 +119,13 @@ def _z(values: Floats) -> Floats:
 
 DISTORTIONS = {  # In the order in which they act.
     "sensor-noise": _sensor_noise,
+    "uneven-noise": _uneven_noise,
+    "floor": _floor,
     "counts": _counts,
     "log-normal": _log_normal,
     "five-levels": _five_levels,
     "wild-cells": _wild_cells,
     "wild-rows": _wild_rows,
 }
-FLAWS = ("skewed", "heavy-tails", "curves", "drift", "hidden", "batches", *DISTORTIONS)
+OF_EFFECTS = ("curves", "products", "regimes")
+FLAWS = ("skewed", "heavy-tails", *OF_EFFECTS, "drift", "hidden", "batches", *DISTORTIONS)

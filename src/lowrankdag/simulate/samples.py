@@ -16,7 +16,8 @@ from lowrankdag.simulate.graphs import random_weights
 
 NOISES = ("gaussian", "exponential", "unequal")
 MECHANISMS = ("linear", "gp", "gp-additive")
-NOT_STRAIGHT = ("curves", "counts", "log-normal", "five-levels")  # Flaws that leave no true slope.
+# Flaws that leave no true slope.
+NOT_STRAIGHT = (*flaws.OF_EFFECTS, "floor", "counts", "log-normal", "five-levels")
 EXPLAINED = (0.3, 0.8)  # Of a balanced variable's variance, by its parents.
 KNOCKOUT_ROWS, KNOCKOUT_LEVEL, KNOCKOUT_SPREAD = 50, -3.0, 0.3
 GRID_STEP = 0.1
@@ -41,10 +42,10 @@ class Recipe:
         check_choice("mechanism", self.mechanism, MECHANISMS)
         for flaw in self.flaws:
             check_choice("each of flaws", flaw, flaws.FLAWS)
+            if self.mechanism != "linear" and flaw in flaws.OF_EFFECTS:
+                raise InputError(f"The flaw {flaw} bends linear effects, so it takes no mechanism.")
         if self.mechanism != "linear" and samples > MAX_GP_SAMPLES:
             raise InputError(f"samples can be at most {MAX_GP_SAMPLES:,} for Gaussian processes.")
-        if self.mechanism != "linear" and "curves" in self.flaws:
-            raise InputError("The flaw curves bends linear effects, so it takes no mechanism.")
         if self.knockouts > nodes:
             raise InputError(f"knockouts can be at most {nodes}, one for each node.")
 
@@ -121,7 +122,7 @@ def _effects(parents: Floats, weights: Floats, recipe: Recipe, rng: np.random.Ge
     if "curves" in recipe.flaws and len(parents):
         parents = np.array([flaws.curved(parent, rng) for parent in parents])
     if recipe.mechanism == "linear" or not len(parents):
-        return weights @ parents
+        return flaws.flawed_signal(parents, weights, recipe.flaws, rng)
     if recipe.mechanism == "gp":
         return _draw_function(parents.T, rng)
     return np.asarray(sum(_draw_function(parent[:, None], rng) for parent in parents))
