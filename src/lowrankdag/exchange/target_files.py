@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,26 +12,25 @@ from lowrankdag.errors import InputError
 from lowrankdag.files import PathLike, reading_text
 from lowrankdag.tables.names import read_name
 from lowrankdag.tables.reading.cells import spelled
-from lowrankdag.tables.spellings import meaning
 
 HEADERS = ("condition", "target")
+JOINT = " / "  # Between the parts of a condition that has several columns.
 
 
-def read_targets(given: Any, labels: Collection[str] = ()) -> dict[str, list[str]]:
-    """A condition may be spelled otherwise than among the table's ``labels``, as 1 for 1.0."""
-    alike: dict[object, list[str]] = {}
-    for label in labels:
-        alike.setdefault(_meaning(label), []).append(label)
+def read_targets(given: Any) -> dict[str, list[str]]:
     targets: dict[str, set[str]] = {}
     for label, name in _pairs(given):
-        found = alike.get(_meaning(label := _text(label)), [])
-        targets.setdefault(found[0] if len(found) == 1 else label, set()).add(_text(name))
+        targets.setdefault(label_text("targets", label), set()).add(label_text("targets", name))
     return {label: sorted(names) for label, names in sorted(targets.items())}
 
 
-def _meaning(label: str) -> object:
-    found = meaning(label.removesuffix(" 00:00:00"))
-    return {"false": 0, "true": 1}.get(str(found), found)
+def label_text(option: str, label: Any) -> str:
+    """A tuple has a part for each column of the condition."""
+    if isinstance(label, tuple | list) and label:
+        return JOINT.join(label_text(option, part) for part in label)
+    if not isinstance(label, str | int | float | np.number | np.bool_):
+        raise InputError(f"{option} must hold names, not {label!r}.")
+    return str(spelled(label))
 
 
 def _pairs(given: Any) -> Iterable[tuple[Any, Any]]:
@@ -47,12 +46,6 @@ def _pairs(given: Any) -> Iterable[tuple[Any, Any]]:
 def _each(names: Any) -> Iterable[Any]:
     """A lone name stands for a list of one."""
     return names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-
-
-def _text(name: Any) -> str:
-    if not isinstance(name, str | int | float | np.number | np.bool_):
-        raise InputError(f"targets must hold names, not {name!r}.")
-    return str(spelled(name))
 
 
 def _pairs_in(path: PathLike) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.stats.descriptive import chi2_critical, standardised
 
 FALSE_TARGETS = 0.01  # The number expected in a whole table, if its model is right.
 MIN_ROWS = 5  # For a condition to show a variance of its own.
@@ -15,6 +16,8 @@ NOT_NORMAL = 9.2  # Jarque and Bera's statistic, at 1%.
 TILTS = np.geomspace(0.05, 50, 25)  # As multiples of the one that is best for Gaussian noise.
 BINS = 200
 TINY = 1e-12
+MAD_TO_STD = 1.4826
+MIN_VARIED = 4
 
 
 class Response(NamedTuple):
@@ -25,6 +28,7 @@ class Response(NamedTuple):
     rescaled: Bools
     cut: Bools
     cost: float  # The penalty of these targets, and the deviance of the other conditions.
+    noise: float  # The variance that the parents leave.
 
 
 class TargetTest:
@@ -51,11 +55,25 @@ class TargetTest:
         self._gram, self._squares = self._within @ self._within.T, self._sums(self._within[-1] ** 2)
         self._single = len(codes) < 2 * np.count_nonzero(self._sizes)
 
-    def run(self) -> Response:
-        """At first the control is the baseline, or else the median; then all that are like it."""
+    def run(self, varied: bool) -> Response:
+        """At first the control is the baseline, or else the median; then all that are like it.
+
+        If the experiments are ``varied``, a shift that most of them have is drift between runs.
+        """
         none = np.zeros_like(self._given)
         first = self._judge(~self._possible, none if self._single else ~none, none, False)
-        return self._judge(~first.touched, first.touched, first.rescaled, True)
+        found = self._judge(~first.touched, first.touched, first.rescaled, True)
+        runs = self._possible & (self._sizes > 0)
+        if not (varied and found.touched[runs].any()):
+            return found
+        # The runs' own scatter is then the null distribution (Efron 2004).
+        apart = found.shift - np.median(found.shift[runs])
+        scatter = (MAD_TO_STD * np.median(np.abs(apart[runs]))) ** 2
+        variance = np.maximum(scatter, found.noise / np.maximum(self._sizes, 1))
+        own = self._given | found.cut | (apart**2 > self._penalties[0] * variance)
+        if 2 * found.rescaled[runs].sum() <= runs.sum():
+            own |= found.rescaled
+        return found._replace(touched=found.touched & own, rescaled=found.rescaled & own)
 
     def _judge(self, baseline: Bools, shifted: Bools, rescaled: Bools, final: bool) -> Response:
         """Slopes are from within conditions not ``rescaled``, and between those not ``shifted``."""
@@ -82,7 +100,9 @@ class TargetTest:
             noise = float(np.average(left, weights=dof * baseline))
         else:
             usual, level = sizes, float(np.median(errors)) if len(errors) else 0.0
-            noise = float(1.4826 * np.median(np.abs(errors - level))) ** 2 if len(errors) else 0.0
+            noise = (
+                float(MAD_TO_STD * np.median(np.abs(errors - level))) ** 2 if len(errors) else 0.0
+            )
         noise = float(max(noise, TINY * own.max(), TINY**2 * np.max(means[-1] ** 2), 1e-250))
         efficiency = self._efficiency * self._serial_efficiency(residuals)
         count = int(usual.sum()) or 1
@@ -113,7 +133,7 @@ class TargetTest:
         cut = rescaled & (dof * np.log(ratio / alone) > CLEARLY_CUT)
         without_parents = means[-1] - np.average(means[-1], weights=usual + TINY)
         shift = np.where(cut, without_parents, levels - level) * (sizes > 0)
-        return Response(shift, choice > 0, rescaled, cut, costs.min(axis=0).sum())
+        return Response(shift, choice > 0, rescaled, cut, costs.min(axis=0).sum(), noise)
 
     def _sums(self, values: Floats) -> Floats:
         return np.bincount(self._codes, values, len(self._given)).astype(float)
@@ -122,6 +142,17 @@ class TargetTest:
         """The mean of n values with autocorrelation ρ varies as that of n(1 − ρ)/(1 + ρ)."""
         rho = residuals[1:] @ residuals[:-1] / (float(residuals @ residuals) or 1.0)
         return float((1 - rho) / (1 + rho)) if rho * np.sqrt(len(residuals)) > 2 else 1.0
+
+
+def are_varied(values: Floats, codes: Ints) -> bool:
+    """Whether the runs stand out in several different variables, as the doses of a drug do not."""
+    sizes = np.bincount(codes)
+    z = standardised(values.T)
+    means = np.array([np.bincount(codes, it) for it in z.T]).T[sizes > 0] / sizes[sizes > 0, None]
+    within = np.maximum((z**2).mean(axis=0) - sizes[sizes > 0] @ means**2 / len(codes), TINY)
+    squares = (means - np.median(means, axis=0)) ** 2 / within * sizes[sizes > 0, None]
+    clear = squares.max(axis=1) > chi2_critical(1, squares.size)
+    return len(np.unique(squares.argmax(axis=1)[clear])) >= MIN_VARIED
 
 
 def _is_normal(values: Floats) -> bool:

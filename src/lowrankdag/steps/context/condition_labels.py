@@ -1,0 +1,101 @@
+"""What the columns say of each row's condition, and which label is the control's."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lowrankdag.errors import InputError, listing
+from lowrankdag.exchange.target_files import JOINT
+from lowrankdag.stats.covariates import codes_of
+from lowrankdag.tables.spellings import meaning
+from lowrankdag.tables.table import Labels, Table
+
+UNLABELLED = "(no label)"
+MAX_DOSES = 12
+_PLAIN = r"(neg(ative)?.?)?(control|ctrl)s?|non.?target(ing)?|scrambled?|vehicle|dmso|mock"
+_WORDS = (
+    rf"{_PLAIN}|(neg(ative)?.?)?ctls?|ref(erence)?|base(line)?|obs(ervational)?|wt|wild.?type|ntc?"
+    r"|untreated|unperturbed|unstim(ulated)?|placebo|none|normal|before|healthy|sham|saline"
+)
+_PATTERNS = (  # The least clear first. Only a plain word may touch its number: WT1 is a gene.
+    r"0+(\.0*)?\s*([a-zµμ%/]*)",
+    rf"(si|sh|sg)?[\W_]?(({_WORDS})([\W_]+\d.*)?|({_PLAIN})\d+)|.*[^\W_][ _-](control|ctrl)",
+    _WORDS,
+)
+
+
+def condition_names(given: Any) -> tuple[str, ...]:
+    names = [] if given is None else [given] if isinstance(given, str) else given or [given]
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"condition must be a column's name or a list of names, not {given!r}.")
+    return tuple(dict.fromkeys(names))
+
+
+def control_score(label: str) -> int:
+    """How clearly the label names a control: by a dose of zero, a word with an affix, or a word."""
+    return sum(
+        max(k * bool(re.fullmatch(it, part.strip(), re.I)) for k, it in enumerate(_PATTERNS, 1))
+        for part in label.split(JOINT)
+    )
+
+
+def matching(name: str, labels: Sequence[str]) -> list[str]:
+    """The label itself; or the one that means the same, as 1.0 does 1; or all with such parts."""
+    if name in labels:
+        return [name]
+    wanted = _meanings(name)
+    if same := [label for label in labels if _meanings(label) == wanted]:
+        return same * (len(same) == 1)
+    return [label for label in labels if {*wanted} <= {*_meanings(label)}]
+
+
+def _meanings(label: str) -> list[object]:
+    found = (meaning(part.removesuffix(" 00:00:00")) for part in label.split(JOINT))
+    return [{"false": 0, "true": 1}.get(str(it), it) for it in found]
+
+
+def with_conditions(
+    table: Table, columns: Sequence[str], control: str | None, kept: Collection[str | None]
+) -> Table:
+    """With whole conditions as the labels of the first of these columns.
+
+    A dose that varies within them is part of them too, unless it is to be ``kept`` as a variable.
+    """
+    if not columns:
+        return table
+    joined = _joined([table.labels[name] for name in columns])
+    if doses := [name for name in _doses(table, joined, control) if name not in kept]:
+        table = table.labelling(doses, "identifier", "labels").noting(
+            f"Took {listing(doses)} for a dose, and so for part of the condition: it has few "
+            "values, and is zero in the control alone. To pool the doses, exclude it."
+        )
+        joined = _joined([joined, *(table.labels[name] for name in doses)])
+    parts = {*columns, *doses}
+    labels = {name: it for name, it in table.labels.items() if name not in parts}
+    return table.changed(labels=labels | {columns[0]: joined}).using(parts)
+
+
+def _doses(table: Table, conditions: Labels, control: str | None) -> Iterator[str]:
+    levels = conditions.levels
+    controls = matching(control, levels) if control else filter(control_score, levels)
+    treated = ~np.isin(conditions.codes, list(map(levels.index, controls)))
+    if treated.all():
+        return
+    steps = (np.diff(np.sort(table.sample(100), axis=0), axis=0) > 0).sum(axis=0)
+    few = sorted(np.array(table.names)[steps < MAX_DOSES].tolist())
+    for name, values in zip(few, table.columns(few).T if few else (), strict=True):
+        if np.array_equal(values > 0, treated) and len(np.unique(values)) <= MAX_DOSES:
+            pairs = np.unique([values[treated], conditions.codes[treated]], axis=1)
+            if len(pairs.T) > len(np.unique(pairs[1])):
+                yield name
+
+
+def _joined(parts: list[Labels]) -> Labels:
+    if len(parts) == 1:
+        return parts[0]
+    found, codes = np.unique([codes_of(it) for it in parts], axis=1, return_inverse=True)
+    texts = (np.array([UNLABELLED, *it.levels])[own] for it, own in zip(parts, found, strict=True))
+    levels, gap = list(map(JOINT.join, zip(*texts, strict=True))), int(not found[:, 0].any())
+    return Labels.of(codes.ravel() - gap, levels[gap:], "identifier")
