@@ -7,6 +7,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import listing
+from lowrankdag.stats.descriptive import chi2_critical
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.rounding import Rounded, which_is_given
 from lowrankdag.tables.table import Table
@@ -19,14 +20,65 @@ MAX_PAIRS = 20_000
 SAMPLE_ROWS = 3000
 
 
-def redundant_columns(table: Table, moments: Moments | None = None) -> dict[str, str]:
+def redundant_columns(
+    table: Table, moments: Moments | None = None, focus: str | None = None
+) -> dict[str, str]:
     """The columns that others determine, exactly or to within rounding, each with the reason.
 
-    Of exact ones the earlier stay. With about as many columns as rows, all are dependent by
-    chance, and only pairs are sought. So it is too without ``moments``, or past ``WIDE`` columns,
-    where the work is one pass over the rows and a sketch of each column.
+    The focus stays, and of other exact ones the earlier.
     """
-    names, size = table.names, len(table.names)
+    names, (sources, close) = table.names, _relations(table, moments)
+    rounded = _rounded_copies(table, close) if table.real_rows else {}
+    if focus in names:
+        if (j := names.index(focus)) in rounded:
+            rounded[rounded.pop(j)] = j
+        elif j in sources:
+            others = sources.pop(j)
+            k = others[
+                np.argmax(_sizes(moments, [j, *others])[1:]) if others[1:] and moments else 0
+            ]
+            sources[k] = sorted({j, *others} - {k})
+    reasons = {
+        j: f"determined exactly by {listing((names[k] for k in others), 6)}"
+        for j, others in sources.items()
+    }
+    reasons |= {j: f"given by {names[k]!r} to within rounding" for j, k in rounded.items()}
+    return {names[j]: reasons[j] for j in sorted(reasons)}
+
+
+def parts_of(table: Table, moments: Moments, total: str) -> list[str]:
+    """The columns of which this one is an exact total, weighted or not; or none.
+
+    Any column of such a relation is a total of the others. It counts as the one if it leaves the
+    least dependent parts; or if it comes last, and no other leaves independent ones.
+    """
+    place = table.names.index(total)
+    for j, others in _relations(table, moments)[0].items():
+        if len(others) > 1 and place in (members := [*others, j]):
+            best = members[_sizes(moments, members).argmax()]
+            rest = moments.of_columns(np.setdiff1d(members, best))
+            deviance = -moments.rows * np.linalg.slogdet(rest.correlation)[1]
+            dependent = deviance > chi2_critical(len(others) * (len(others) - 1) / 2)
+            if place == best or (place == j and dependent):
+                return [table.names[k] for k in members if k != place]
+    return []
+
+
+def _sizes(moments: Moments, members: list[int]) -> Floats:
+    """Each column's coefficient in an exact relation. The rest's determinant goes as its square."""
+    return np.abs(np.linalg.eigh(moments.correlation[np.ix_(members, members)])[1][:, 0])
+
+
+def _relations(
+    table: Table, moments: Moments | None
+) -> tuple[dict[int, list[int]], list[tuple[float, int, int]]]:
+    """The earlier columns that determine each, and the close pairs among the rest.
+
+    With about as many columns as rows, all are dependent by chance, and only pairs are sought. So
+    it is too without ``moments``, or past ``WIDE`` columns, where the work is one pass over the
+    rows and a sketch of each column.
+    """
+    size = len(table.names)
     if size > WIDE or moments is None or moments.covariance.shape != (size, size):
         moments, pairs = None, _close_pairs_in(_sketch(table))
     else:
@@ -45,14 +97,7 @@ def redundant_columns(table: Table, moments: Moments | None = None) -> dict[str,
     if moments and len(kept) < moments.rows - 2:
         for j, others in _dependencies(moments.correlation[np.ix_(kept, kept)]).items():
             sources[kept[j]] = [kept[k] for k in others]
-    reasons = {
-        j: f"determined exactly by {listing((names[k] for k in others), 6)}"
-        for j, others in sources.items()
-    }
-    close = sorted(pair for pair in close if sources.keys().isdisjoint(pair[1:]))
-    for j, source in _rounded_copies(table, close).items() if table.real_rows else ():
-        reasons[j] = f"given by {names[source]!r} to within rounding"
-    return {names[j]: reasons[j] for j in sorted(reasons)}
+    return sources, sorted(pair for pair in close if sources.keys().isdisjoint(pair[1:]))
 
 
 def _close_pairs(correlations: Floats, start: int) -> Iterator[tuple[float, int, int]]:
