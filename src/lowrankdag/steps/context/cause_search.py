@@ -6,13 +6,17 @@ searches on the covariance given the causes then take turns, as the penalty of a
 
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
+from lowrankdag.fitting.learner import Learner
 from lowrankdag.knowledge import Constraints
 from lowrankdag.running.budget import Budget
+from lowrankdag.stats.descriptive import chi2_critical
 from lowrankdag.stats.factor_model import FactorModel
 from lowrankdag.stats.moments import Moments
 
@@ -33,23 +37,45 @@ class CauseSearch:
     def __init__(
         self, moments: Moments, constraints: Constraints, seed: int, budget: Budget
     ) -> None:
+        from lowrankdag.methods.hub_search.objective import Objective  # Numba is slow to load.
+
         self.moments, self.constraints, self.budget = moments, constraints, budget
         self.rng = np.random.default_rng(seed)
         self.correlation, self.rows = moments.correlation, moments.rows
-        self.size = len(moments.mean)
+        self._objective = Objective(moments, constraints, equal_noise=False, uniform_prior=False)
+        self.size, self.bic = len(moments.mean), self._objective.bic
 
-    def without_causes(self) -> State:
-        nothing = np.zeros((0, self.size))
-        return self._judged(self._edges(nothing, 1.0, None), nothing)
+    @cached_property
+    def plain(self) -> State:
+        """With no causes."""
+        return self.judged(self.sketch(0.0, 1.0, None))
+
+    def can_beat(self, cost: float) -> bool:
+        """Whether adding causes one by one, while they help, gets below this cost."""
+        best = self.plain
+
+        def beats(state: State) -> bool:
+            # A lone cause that all but is a variable is that variable's true value.
+            measured = len(state.effects) == 1 and (state.effects**2).max() > ALL_BUT
+            return state.cost <= cost and not measured
+
+        while not beats(best) and len(best.effects) < self.size // 4 and not self.budget.expired:
+            if (latest := self._with_another_cause(best)).cost > best.cost:
+                break
+            best = latest
+        return beats(best)
 
     def is_worth_trying(self, plain: State) -> bool:
         """A cause pays for its loadings with weak edges that it saves, or with what they leave."""
         model = FactorModel(self.correlation, plain.edges)
         weak = self.rows * model.edge_strengths() < STRONG * 2 * np.log(self.rows)
         chance = (1 + np.sqrt(self.size / self.rows)) ** 2  # The edge of Marchenko and Pastur.
-        return bool(
-            weak.sum() > self.size / 2 or model.residual_axis(plain.effects)[0] > 1.1 * chance
-        )
+        weak_or_dense = weak.sum() > self.size / 2 or self._is_dense(plain)
+        return bool(weak_or_dense or model.residual_axis(plain.effects)[0] > 1.1 * chance)
+
+    def _is_dense(self, state: State) -> bool:
+        """Among a few variables, a cause of all joins most pairs, and by strong edges."""
+        return bool(state.edges.sum() >= self.size * (self.size - 1) / 3)
 
     def best(self, plain: State, fewest: int, most: int) -> State:
         best = latest = plain
@@ -57,7 +83,11 @@ class CauseSearch:
         near_miss = NEAR * self.size * np.log(self.rows)
         while len(latest.effects) < most:
             self.budget.report("Looking for hidden causes", 1 - 2 / (2 + len(latest.effects)))
-            latest = self._with_another_cause(latest)
+            starts = [
+                self._with_another_cause,
+                *[self._with_a_fresh_cause] * self._is_dense(latest),
+            ]
+            latest = min((start(latest) for start in starts), key=lambda state: state.cost)
             if len(latest.effects) <= fewest or latest.cost < best.cost:
                 best = latest
             elif latest.cost > best.cost + near_miss or self.budget.expired:
@@ -67,18 +97,16 @@ class CauseSearch:
         best = self._improved(best, max(fewest, 1), most)
         if fewest or self.size > MANY_COLUMNS:
             return best
-        return min(self._searched_in_full(), best, key=lambda state: state.cost)
+        # Among a few variables, some graph with a cause often ties with the true one.
+        rival = min(self._searched_in_full(), plain, key=lambda state: state.cost)
+        return best if best.cost < rival.cost - chi2_critical(1) else rival
 
     def _searched_in_full(self) -> State:
         """A cause must beat the best graph that has none, and not just a quick one."""
-        from lowrankdag.methods.hub_search.objective import Objective
         from lowrankdag.methods.hub_search.search import search
 
-        objective = Objective(
-            self.moments, self.constraints, equal_noise=False, uniform_prior=False
-        )
-        edges = search(objective, 1.0, int(self.rng.integers(2**32)), self.budget).edges
-        return self._judged(edges, np.zeros((0, self.size)))
+        seed = int(self.rng.integers(2**32))
+        return self.judged(search(self._objective, 1.0, seed, self.budget).edges)
 
     def _improved(self, best: State, fewest: int, most: int) -> State:
         """Causes and hubs are easily taken for each other, so shake the two apart."""
@@ -171,26 +199,36 @@ class CauseSearch:
         for penalty in (4.0, 1.0, 1.0) if warm else (STRONG, 4.0, 2.0, 1.0, 1.0):
             effects, _ = FactorModel(self.correlation, edges).fit(effects, self.rows, self.budget)
             edges = self._edges(effects, penalty, edges if warm else None)
-        return self._judged(edges, effects)
+        return self.judged(edges, effects)
 
     def _edges(self, effects: Floats, penalty: float, start: Bools | None) -> Bools:
+        return self.sketch(effects.T @ effects, penalty, start)
+
+    def sketch(self, removed: Floats | float, penalty: float, start: Bools | None) -> Bools:
+        """A quick graph of the correlations less ``removed``, at a multiple of the penalty."""
         from lowrankdag.methods.hub_search.sketch import sketch
 
-        given = self.correlation - effects.T @ effects
         rows = max(self.rows / penalty, min(self.rows, 20))
-        moments = replace(self.moments, rows=rows, covariance=given)
+        moments = replace(self.moments, rows=rows, covariance=self.correlation - removed)
         return sketch(moments, self.constraints, self.budget, start).edges
 
-    def _judged(self, edges: Bools, effects: Floats) -> State:
-        from lowrankdag.methods.hub_search.objective import Objective
-
-        effects, deviance = FactorModel(self.correlation, edges).fit(
-            effects, self.rows, self.budget
-        )
-        objective = Objective(
-            self.moments, self.constraints, equal_noise=False, uniform_prior=False
-        )
-        causes = len(effects)
+    def judged(self, edges: Bools, effects: Floats | None = None) -> State:
+        effects = np.zeros((0, self.size)) if effects is None else effects
+        model, causes = FactorModel(self.correlation, edges), len(effects)
+        effects, deviance = model.fit(effects, self.rows, self.budget)
         loadings = causes * self.size - causes * (causes - 1) / 2
-        graph = objective.judge(edges, np.ones(self.size)).cost
-        return State(edges, effects, deviance + graph + objective.bic * loadings)
+        return State(edges, effects, deviance + self.cost_of(edges) + self.bic * loadings)
+
+    def cost_of(self, edges: Bools) -> float:
+        return self._objective.judge(edges, np.ones(self.size)).cost
+
+
+_SEARCHES = WeakKeyDictionary[Learner, CauseSearch]()
+
+
+def search_of(pilot: Learner) -> CauseSearch:
+    """One for each pilot, so that a clean table pays for a single sketch."""
+    if pilot not in _SEARCHES:
+        given = pilot.innovations.moments, pilot.numeric_constraints
+        _SEARCHES[pilot] = CauseSearch(*given, pilot.method.seed, pilot.budget)
+    return _SEARCHES[pilot]

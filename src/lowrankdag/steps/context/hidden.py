@@ -17,10 +17,10 @@ from lowrankdag.stats.em import filled, precision_of
 from lowrankdag.stats.factor_model import FactorModel
 from lowrankdag.stats.splines import Rows
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
-from lowrankdag.steps.context.cause_search import CauseSearch
+from lowrankdag.steps.context.cause_search import search_of
 from lowrankdag.steps.curves import Curves
 
-MIN_COLUMNS = 8  # Among fewer, a cause of all of them cannot be told from edges.
+MIN_COLUMNS = 4  # Fewer have no tetrad, so a cause of all of them cannot be told from edges.
 MAX_CAUSES = 20
 MIN_BEND = 0.09  # A partial R².
 REWEIGHTINGS = 20
@@ -70,9 +70,8 @@ class Causes(NamedTuple):
 
 
 def _causes(pilot: Learner, fewest: int, most: int) -> Causes | None:
-    moments = pilot.innovations.moments
-    search = CauseSearch(moments, pilot.numeric_constraints, pilot.method.seed, pilot.budget)
-    plain = search.without_causes()
+    moments, search = pilot.innovations.moments, search_of(pilot)
+    plain = search.plain
     if not (fewest or search.is_worth_trying(plain)):
         return None
     if not len((best := search.best(plain, fewest, most)).effects):
@@ -110,12 +109,12 @@ def _with_bends(pilot: Learner, causes: Floats) -> Dataset | None:
 
 def _unsought(pilot: Learner) -> Outcome:
     """A cause of all the variables would join most pairs of a few, so a sparse graph has none."""
-    dataset, size = pilot.dataset, len(pilot.dataset.names)
-    if size < MIN_COLUMNS and (size < 4 or len(pilot.dag.tails) < size * (size - 1) / 3):
+    size = len(pilot.dataset.names)
+    if size < MIN_COLUMNS or (
+        size < 2 * MIN_COLUMNS and len(pilot.dag.tails) < size * (size - 1) / 3
+    ):
         return NotNeeded()
     advice = f"A hidden cause is sought among {MIN_COLUMNS} columns of numbers or more."
-    if len(dataset.numeric) == size and not dataset.tabular:
-        advice += " Most pairs are joined, as one would join them: try hidden=1."
     return Unsupported("There are too few continuous columns", advice)
 
 

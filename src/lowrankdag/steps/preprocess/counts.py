@@ -15,10 +15,10 @@ from lowrankdag.fitting.learner import Learner
 from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Dataset, applying
 from lowrankdag.stats.em import filled, precision_of
+from lowrankdag.stats.measurement_error import removable
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.tables.table import Table
 
-MAX_REMOVED = 0.75  # Of the variance in any direction, to keep the covariance far from singular.
 NOT_POISSON = 1.3  # Noise of so many times a column's unexplained variance is not there.
 MIN_SHARE, MIN_COLUMNS = 0.1, 5
 
@@ -53,22 +53,18 @@ class Counts(Step):
         share = noise * precision.diagonal()
         if np.quantile(share[is_count], 0.9) > NOT_POISSON or share[is_count].max() < MIN_SHARE:
             return NotNeeded()
-        noise = np.where(is_count, noise / np.maximum(share, 1), 0)
-        root = np.sqrt(noise)
-        noise *= min(1, MAX_REMOVED / np.linalg.eigvalsh(precision * root * root[:, None])[-1])
-        # The noise is gone from the covariance, but not from its sampling error.
-        efficiency = dataset.efficiency * np.mean(1 - noise * precision.diagonal()) ** 2
+        noise, efficiency = removable(np.where(is_count, noise, 0), precision)
         names = [dataset.names[j] for j in np.flatnonzero(noise)]
         reason = (
             f"Read {counted(len(names), 'column')} of whole numbers as counts, and took Poisson "
             "noise out of their variances, since it would link the effects of a common cause. "
             "Undo with adjust=no-counts."
         )
-        dataset = replace(dataset, table=_deconvolved(pilot, noise), efficiency=float(efficiency))
-        return Applied(dataset, names, reason)
+        table, efficiency = deconvolved(pilot, noise), dataset.efficiency * efficiency
+        return Applied(replace(dataset, table=table, efficiency=efficiency), names, reason)
 
 
-def _deconvolved(pilot: Learner, noise: Floats) -> Table:
+def deconvolved(pilot: Learner, noise: Floats) -> Table:
     """The rows, shrunk so that their covariance given the context has that much less variance."""
     moments, table = pilot.innovations.observed, pilot.dataset.table
     whole = moments.correlation + 1e-10 * np.eye(len(noise))

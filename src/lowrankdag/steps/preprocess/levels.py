@@ -8,9 +8,8 @@ trace. The trace is the evidence.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.methods.base import Method, Setting
@@ -18,16 +17,15 @@ from lowrankdag.methods.registry import HubSearch
 from lowrankdag.model.dataset import Dataset, applying
 from lowrankdag.model.transforms import Scores
 from lowrankdag.stats.descriptive import chi2_critical, standardised
+from lowrankdag.stats.measurement_error import trace_of
 from lowrankdag.stats.mixed import FEW_LEVELS
 from lowrankdag.stats.polychoric import hermite, level_scores
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.tables.table import Table
 
 MAX_ORDINAL_LEVELS = 10
-SHOWN = 0.7  # Of the trace, in a fitted graph: the search has absorbed the rest.
-PENALTY, EFFORT = 3, 0.1  # Of that search, so that it is quick and buys few edges with the trace.
+PENALTY, EFFORT = 3, 0.1  # Of the search, so that it is quick and buys few edges with the trace.
 NONLINEAR_SHARE = 0.25
-JOINED = 0.01  # The density of the z-scores of pairs that depend on each other for other reasons.
 
 Counted = tuple[Floats, Ints]  # A column's values in order, and how often each occurs.
 
@@ -45,23 +43,12 @@ class Levels(Step):
             return NotNeeded()
         if pilot.adjusted.moments.too_few_rows:
             return Unsupported("There are too few rows for so many columns")
-        scores = {j: _scores(*each) for j, each in columns.items()}
-        moments = pilot.on(dataset.transformed(scores)).innovations.moments
-        noise = np.zeros(len(dataset.numeric))
-        for j, (values, counts) in columns.items():
-            variance = np.cov(values, fweights=counts, ddof=0)
-            noise[j] = (1 - hermite(counts)[0] ** 2) * variance / moments.std[j] ** 2
-        quick, uncapped = HubSearch(effort=EFFORT, seed=pilot.method.seed), Setting(rank=len(noise))
-        fewer = moments.with_n_effective(moments.rows / PENALTY)
-        edges = quick.fit(fewer, uncapped, pilot.budget, pilot.numeric_constraints).weights != 0
-        coarse, evidence = _coarse(moments.correlation, moments.rows, edges, noise)
+        coarse, evidence = traced(pilot.on(as_scores(dataset, columns)), columns)
         all_few = sum(len(it[0]) <= FEW_LEVELS for it in columns.values()) == len(dataset.names)
         if evidence > chi2_critical(1) or (
-            all_few and evidence > 0 and _are_monotone(dataset, scores)
+            all_few and evidence > 0 and _are_monotone(dataset, _scores_of(columns))
         ):
-            columns = {j: each for j, each in columns.items() if coarse[j]}
-            cuts = {j: {"hermite": hermite(counts)} for j, (_, counts) in columns.items()}
-            dataset = dataset.transformed({j: scores[j] for j in columns}).with_nodes(cuts)
+            dataset, columns = as_ordinal(dataset, coarse), coarse
             done = (
                 "Took {} for coarse measures of continuous variables, since they have few levels "
                 "and leave their neighbours dependent as such measures do."
@@ -76,6 +63,29 @@ class Levels(Step):
         return Applied(dataset, names, f"{done.format(which)} Undo with adjust=no-levels.")
 
 
+def traced(pilot: Learner, columns: dict[int, Counted]) -> tuple[dict[int, Counted], float]:
+    """Those of the columns that may leave the trace, and the deviance that it saves."""
+    moments = pilot.innovations.moments
+    noise = np.zeros(len(pilot.dataset.numeric))
+    for j, (values, counts) in columns.items():
+        variance = np.cov(values, fweights=counts, ddof=0)
+        noise[j] = (1 - hermite(counts)[0] ** 2) * variance / moments.std[j] ** 2
+    quick, uncapped = HubSearch(effort=EFFORT, seed=pilot.method.seed), Setting(rank=len(noise))
+    fewer = moments.with_n_effective(moments.rows / PENALTY)
+    edges = quick.fit(fewer, uncapped, pilot.budget, pilot.numeric_constraints).weights != 0
+    coarse, evidence = trace_of(moments.correlation, moments.rows, edges, noise)
+    return {j: each for j, each in columns.items() if coarse[j]}, evidence
+
+
+def as_scores(dataset: Dataset, columns: dict[int, Counted]) -> Dataset:
+    return dataset.transformed(_scores_of(columns))
+
+
+def as_ordinal(dataset: Dataset, columns: dict[int, Counted]) -> Dataset:
+    cuts = {j: {"hermite": hermite(counts)} for j, (_, counts) in columns.items()}
+    return as_scores(dataset, columns).with_nodes(cuts)
+
+
 def _few_levelled(table: Table) -> dict[int, Counted]:
     steps = (np.diff(np.sort(table.first_rows(100), axis=0), axis=0) > 0).sum(axis=0)
     places = np.flatnonzero(steps < MAX_ORDINAL_LEVELS)
@@ -84,6 +94,10 @@ def _few_levelled(table: Table) -> dict[int, Counted]:
     )
     found = {j: np.unique(it[~np.isnan(it)], return_counts=True) for j, it in columns}
     return {j: it for j, it in found.items() if 1 < len(it[0]) <= MAX_ORDINAL_LEVELS}
+
+
+def _scores_of(columns: dict[int, Counted]) -> dict[int, Scores]:
+    return {j: _scores(*each) for j, each in columns.items()}
 
 
 def _scores(values: Floats, counts: Ints) -> Scores:
@@ -107,36 +121,3 @@ def _are_monotone(dataset: Dataset, scores: dict[int, Scores]) -> bool:
     linear = ((z.T @ z / len(z)) ** 2).sum() - (z**2).mean(axis=0) @ (z**2).mean(axis=0)
     chance = ((levels - 1).sum() ** 2 - ((levels - 1) ** 2).sum()) / len(z)
     return bool(whole - chance < (1 + NONLINEAR_SHARE) * linear)
-
-
-def _coarse(correlation: Floats, rows: float, edges: Bools, noise: Floats) -> tuple[Bools, float]:
-    """Which columns may leave the trace, and the deviance that it saves.
-
-    ``noise`` is the share of variance that cutting would add.
-    A residual should be independent of whatever does not descend from its variable. If a parent
-    is coarse, the residual keeps some of it, and so goes with whatever that parent goes with.
-    """
-    apart = np.isinf(csgraph.shortest_path(edges, unweighted=True)) & ~edges.T
-    total, against = 0.0, np.zeros(len(noise))
-    families = []
-    for child in np.flatnonzero(noise @ edges):
-        parents, others = np.flatnonzero(edges[:, child]), apart[child]
-        inverse = np.linalg.pinv(correlation[np.ix_(parents, parents)], hermitian=True)
-        slopes = inverse @ correlation[parents]
-        left = np.maximum(1 - (slopes * correlation[parents]).sum(axis=0), 1e-9)
-        unit = np.sqrt(rows / left[child] / left[others])
-        seen = (correlation[child] - correlation[child, parents] @ slopes)[others] * unit
-        leak = noise[parents] / np.maximum(1 - noise[parents] * inverse.diagonal(), 0.3)
-        traces = (SHOWN * leak * slopes[:, child])[:, None] * slopes[:, others] * unit
-        errors = seen - traces.sum(axis=0)
-        against[parents] += _support(errors + traces) - _support(errors)
-        families.append((parents, seen, traces))
-    coarse = (noise > 0) & (against < 2 * chi2_critical(1))
-    for parents, seen, traces in families:
-        total += float(_support(seen - coarse[parents] @ traces) - _support(seen))
-    return coarse, total
-
-
-def _support(errors: Floats) -> Floats:
-    """Twice the log-likelihood of z-scores, a few of which may be anything."""
-    return 2 * np.log(np.exp(-(errors**2) / 2) / np.sqrt(2 * np.pi) + JOINED).sum(axis=-1)

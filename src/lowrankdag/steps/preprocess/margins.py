@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.methods.base import Method
@@ -45,7 +45,8 @@ class Margins(Step):
 
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
         original = Quantiles(dataset.table.only_rows(dataset.subsample()).values())
-        if not (scales := _candidates(original)):
+        free = np.array([not it.transform for it in dataset.nodes[: len(dataset.numeric)]], bool)
+        if not (scales := _candidates(original, free)):
             return NotNeeded()
 
         @cache
@@ -86,12 +87,13 @@ class Margins(Step):
         return Applied(dataset.transformed(transforms), [dataset.names[j] for j in best], reason)
 
 
-def _candidates(original: Quantiles) -> list[Scale]:
+def _candidates(original: Quantiles, free: Bools) -> list[Scale]:
     quantiles, normal = original.at(SHARES), ndtri(SHARES)
     slope = normal @ quantiles / (normal @ normal)
     with np.errstate(divide="ignore", invalid="ignore"):
         departure = (quantiles - np.outer(normal, slope)).std(axis=0) / slope
     misshapen = original.continuous & (departure > 2 / np.sqrt(np.maximum(original.observed, 1)))
+    misshapen &= free
     floor, low, middle, high = original.at([STRAY_NEGATIVES, 0.1, 0.5, 0.9])
     loggable = (floor >= 0) & (high - middle > middle - low)
     scales: list[Scale] = []
