@@ -3,7 +3,7 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,35 @@ from lowrankdag.errors import InputError
 from lowrankdag.files import PathLike, reading_text
 from lowrankdag.tables.names import read_name
 from lowrankdag.tables.reading.cells import spelled
+from lowrankdag.tables.spellings import meaning
 
 HEADERS = ("condition", "target")
 JOINT = " / "  # Between the parts of a condition that has several columns.
 
 
-def read_targets(given: Any) -> dict[str, list[str]]:
+def read_targets(given: Any, labels: Sequence[str] = ()) -> dict[str, list[str]]:
+    """A condition may be spelled otherwise than among the table's ``labels``, as 1 for 1.0."""
     targets: dict[str, set[str]] = {}
     for label, name in _pairs(given):
-        targets.setdefault(label_text("targets", label), set()).add(label_text("targets", name))
+        found = matching(label := label_text("targets", label), labels)
+        own = targets.setdefault(found[0] if len(found) == 1 else label, set())
+        own.add(label_text("targets", name))
     return {label: sorted(names) for label, names in sorted(targets.items())}
+
+
+def matching(name: str, labels: Sequence[str]) -> list[str]:
+    """The label itself; or the one that means the same, as 1.0 does 1; or all with such parts."""
+    if name in labels:
+        return [name]
+    wanted = _meanings(name)
+    if same := [label for label in labels if _meanings(label) == wanted]:
+        return same * (len(same) == 1)
+    return [label for label in labels if {*wanted} <= {*_meanings(label)}]
+
+
+def _meanings(label: str) -> list[object]:
+    found = (meaning(part.removesuffix(" 00:00:00")) for part in label.split(JOINT))
+    return [{"false": 0, "true": 1}.get(str(it), it) for it in found]
 
 
 def label_text(option: str, label: Any) -> str:

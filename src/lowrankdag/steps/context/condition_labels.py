@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.errors import InputError, listing
-from lowrankdag.exchange.target_files import JOINT
+from lowrankdag.exchange.target_files import JOINT, matching
 from lowrankdag.stats.covariates import codes_of
-from lowrankdag.tables.spellings import meaning
 from lowrankdag.tables.table import Labels, Table
 
 UNLABELLED = "(no label)"
@@ -39,21 +38,6 @@ def control_score(label: str) -> int:
         max(k * bool(re.fullmatch(it, part.strip(), re.I)) for k, it in enumerate(_PATTERNS, 1))
         for part in label.split(JOINT)
     )
-
-
-def matching(name: str, labels: Sequence[str]) -> list[str]:
-    """The label itself; or the one that means the same, as 1.0 does 1; or all with such parts."""
-    if name in labels:
-        return [name]
-    wanted = _meanings(name)
-    if same := [label for label in labels if _meanings(label) == wanted]:
-        return same * (len(same) == 1)
-    return [label for label in labels if {*wanted} <= {*_meanings(label)}]
-
-
-def _meanings(label: str) -> list[object]:
-    found = (meaning(part.removesuffix(" 00:00:00")) for part in label.split(JOINT))
-    return [{"false": 0, "true": 1}.get(str(it), it) for it in found]
 
 
 def with_conditions(

@@ -6,12 +6,13 @@ import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import InputError, listing, suggestion
+from lowrankdag.exchange.target_files import matching
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset, Key, Node
 from lowrankdag.stats.covariates import codes_of, level_means
 from lowrankdag.stats.descriptive import Quantiles
 from lowrankdag.steps.base import Applied, Outcome, Step
-from lowrankdag.steps.context.condition_labels import UNLABELLED, control_score, matching
+from lowrankdag.steps.context.condition_labels import UNLABELLED, control_score
 
 ZERO_AT_THE_END = re.compile(r".*[ _=:]0+(\.0*)?\s*[a-zµμ%/]*", re.IGNORECASE)
 
