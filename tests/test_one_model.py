@@ -346,18 +346,13 @@ def test_mechanisms_of_categories_give_the_true_probabilities():
     ("rows", "options", "words"),
     [
         (40, {}, ["Fewer than 50 rows", "margins", "hidden"]),
-        (300, {"noise": "equal"}, ["With these options", "margins, levels, curves"]),
+        (300, {"noise": "equal"}, ["With these options", "margins, levels, sensors, curves"]),
         (300, {"time_limit": 1e-9}, ["no time left", "outliers"]),
     ],
 )
 def test_a_step_that_could_not_look_says_so(rows, options, words):
     assert mentions(learn(draw(CHAIN, rows), **options), *words)
     assert not learn(draw(CHAIN, 300)).notices
-
-
-def test_a_dense_narrow_table_is_told_that_no_hidden_cause_was_sought():
-    rng = np.random.default_rng(0)
-    assert mentions(learn(rng.normal(size=(900, 5)) + rng.normal(size=(900, 1))), "hidden=1")
 
 
 def test_a_time_limit_reaches_every_loop(monkeypatch):

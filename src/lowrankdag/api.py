@@ -70,9 +70,9 @@ def simulate_data(
     standardize : give every column mean 0 and variance 1.
     balanced : let parents explain 30 to 80% of each variable, and scale it to variance 1 before
         its children see it, so that neither variances nor R² betray the causal order.
-    flaws : any of "skewed", "heavy-tails", "curves", "drift", "hidden", "batches" (which adds a
-        column ``site``), "sensor-noise", "counts", "log-normal", "five-levels", "wild-cells"
-        and "wild-rows".
+    flaws : any of "skewed", "heavy-tails", "curves", "products", "regimes", "drift", "hidden",
+        "batches" (which adds a column ``site``), "sensor-noise", "uneven-noise", "floor", "counts",
+        "log-normal", "five-levels", "wild-cells" and "wild-rows".
     knockouts : how many variables to knock out, each in 50 more rows. Adds a column ``condition``.
     seed : fixes the rows.
     """

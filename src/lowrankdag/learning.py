@@ -50,7 +50,8 @@ def learn(
     bootstrap: int | None = None,
     knowledge: Knowledge | PathLike | None = None,
     regulators: Sequence[str] | PathLike | None = None,
-    condition: str | None = None,
+    condition: str | Sequence[str] | None = None,
+    control: str | float | Sequence[str | float] | None = None,
     targets: Mapping[str, Sequence[str]] | PathLike | None = None,
     adjust: str | Sequence[str] | None = None,
     hidden: int | None = None,
@@ -101,7 +102,8 @@ def learn(
     bootstrap : how many fits to random halves of the rows to take confidences from.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     regulators : the only variables that may be parents, or a file of their names.
-    condition : the column that names each row's experimental condition.
+    condition : the column that names each row's experimental condition, or several that do.
+    control : the control's label; by default it is guessed.
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
     adjust : "auto", hub search's default, applies the remedies that the table calls for; "none"
         fits it as it is; "no-outliers,no-price" leaves some out.

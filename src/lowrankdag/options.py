@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.errors import InputError, check_integer, check_number, suggestion
+from lowrankdag.exchange.target_files import label_text
 from lowrankdag.files import PathLike, check_writable
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
 from lowrankdag.running.budget import Progress
+from lowrankdag.steps.context.condition_labels import condition_names
 from lowrankdag.steps.options import AdjustOptions, named_kinds
 from lowrankdag.steps.registry import KINDS, STEPS
 
@@ -26,12 +28,14 @@ class Options:
     """Parameters
     ----------
     adjust : "auto" applies the remedies that the table calls for, and is hub search's default;
-        "none" fits it as it is. Or the remedies to try, of margins, levels, outliers, groups,
-        lags, counts, hidden, curves, price and arrows; or those to leave out: "no-lags,no-price".
+        "none" fits it as it is. Or the remedies to try, of groups, ratios, floors, margins,
+        levels, outliers, lags, counts, sensors, hidden, curves, price and arrows; or those to
+        leave out: "no-lags,no-price".
     hidden : the number of hidden common causes, in place of what ``adjust`` would choose.
     lags : how many earlier rows each row depends on, likewise.
     group : the column that names each row's batch, site or subject, likewise; 0 for none.
-    condition : the column that names each row's experimental condition.
+    condition : the column that names each row's experimental condition, or several that do.
+    control : the control's label; by default it is guessed.
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
     regulators : the only variables that may be parents, or the path of a file of their names.
@@ -48,7 +52,8 @@ class Options:
     hidden: int | None = None
     lags: int | None = None
     group: str | Sequence[str] | int | None = None
-    condition: str | None = None
+    condition: str | Sequence[str] | None = None
+    control: str | float | Sequence[str | float] | None = None
     targets: Mapping[str, Sequence[str]] | PathLike | None = None
     knowledge: Knowledge | PathLike | None = None
     regulators: Sequence[str] | PathLike | None = None
@@ -68,7 +73,8 @@ class Options:
         return replace(
             asked,
             kinds=asked.kinds - settled,
-            condition=self.condition,
+            condition=condition_names(self.condition),
+            control=None if self.control is None else label_text("control", self.control),
             targets=targets,
             focus=self.focus,
         )
@@ -84,10 +90,10 @@ class Options:
                 raise InputError(
                     f"The remedy {step.kind} does not suit {method.name} with these options."
                 )
-        if not isinstance(self.condition, str | None):
-            raise InputError(f"condition must be a column's name, not {self.condition!r}.")
-        if self.condition in (asked.groups or ()):
-            raise InputError(f"{self.condition!r} cannot be both the group and the condition.")
+        if both := [name for name in asked.condition if name in (asked.groups or ())]:
+            raise InputError(f"{both[0]!r} cannot be both the group and the condition.")
+        if self.control is not None and self.condition is None:
+            raise InputError("control names one of the conditions, so it needs condition.")
         if self.targets is not None and self.condition is None:
             raise InputError("targets says what conditions act on, so it needs condition.")
         check_integer("bootstrap", self.bootstrap, 0)

@@ -1,6 +1,7 @@
 """From a table and options to a learner: what the method cannot use is set aside or refused."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -23,6 +24,8 @@ from lowrankdag.stats.em import check_overlap, describe_missing, moments_of
 from lowrankdag.stats.mixed import nominal_names
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.wide import affords_em, wide_moments
+from lowrankdag.steps.context.condition_labels import with_conditions
+from lowrankdag.steps.formulas import with_focus
 from lowrankdag.steps.options import AdjustOptions
 from lowrankdag.steps.registry import STEPS
 from lowrankdag.tables.indicators import indicator_notices
@@ -41,7 +44,7 @@ def with_files_read(options: Options, table: Table) -> Options:
         knowledge = read_knowledge(knowledge, table.input_names)
     if regulators is not None:
         regulators = read_regulators(regulators, table.input_names, table.aliases)
-    conditions = table.labels.get(options.condition or "")
+    conditions = table.labels.get(next(iter(options.adjusting().condition), ""))
     labels = conditions.levels if conditions else ()
     targets = None if options.targets is None else read_targets(options.targets, labels)
     return replace(options, knowledge=knowledge, regulators=regulators, targets=targets)
@@ -59,14 +62,19 @@ def prepared(table: Table, method: Method, options: Options, budget: Budget) -> 
     if not table.real_rows:
         _check_matrix(method, asked, resampled)
     table = table.labelling(asked.label_columns, "identifier", "labels")
+    named = {options.focus, *chain(*asked.targets.values(), *knowledge.required)}
     table = with_categories(table.noting(*indicator_notices(table)), method.refusal_of_categories)
+    table = with_conditions(table, asked.condition, asked.control, named)
     sources = set(table.names) - set(knowledge.leaves) or set(table.names[:1])
     if _is_wide(table, len(sources), method, asked):
         _check_rows(table, resampled)
-        table, moments = _screened_wide(table, sources, budget)
+        table, moments = _screened_wide(table, sources, options.focus, budget)
         dataset = Dataset.of(table, len(moments.correlation))
     else:
-        table, moments = _in_canonical_order(*_screened(table, method, resampled, budget))
+        table, moments = _screened(table, method, resampled, budget)
+        table, redundant, knowledge = with_focus(table, moments, options.focus, method, knowledge)
+        table, moments = _in_canonical_order(*_without(table, moments, redundant))
+        _check_width(table, method, resampled)
         dataset = Dataset.of(table)
     learner = Learner(dataset, method, knowledge, budget, moments)
     _ = learner.rules  # A wrong name is refused before any work.
@@ -92,7 +100,9 @@ def _is_wide(table: Table, sources: int, method: Method, asked: AdjustOptions) -
     )
 
 
-def _screened_wide(table: Table, sources: set[str], budget: Budget) -> tuple[Table, Moments]:
+def _screened_wide(
+    table: Table, sources: set[str], focus: str | None, budget: Budget
+) -> tuple[Table, Moments]:
     """With the sources first and each part by name, so that the columns' order changes nothing."""
     keys = [(name not in sources, name) for name in table.names]
     table = table.in_order(np.array(sorted(range(len(keys)), key=keys.__getitem__)))
@@ -102,7 +112,7 @@ def _screened_wide(table: Table, sources: set[str], budget: Budget) -> tuple[Tab
             describe_missing(table), BY_EM if affords_em(table, len(sources)) else filling
         )
     moments = wide_moments(table, len(sources), budget.share(0.5))
-    redundant = redundant_columns(table, moments if len(sources) == len(keys) else None)
+    redundant = redundant_columns(table, moments if len(sources) == len(keys) else None, focus)
     return (table, moments) if sources <= redundant.keys() else _without(table, moments, redundant)
 
 
@@ -141,10 +151,10 @@ def _screened(
         check_overlap(table)
         table = _without_missing(table.noting(describe_missing(table)), method)
         _check_size(table, method, resampled)
-    moments = moments_of(table, budget.share(0.5))
-    table, moments = _without(
-        table, moments, redundant_columns(table, moments) if table.names else {}
-    )
+    return table, moments_of(table, budget.share(0.5))
+
+
+def _check_width(table: Table, method: Method, resampled: bool) -> None:
     _check_size(table, method, resampled)
     rows = table.rows // 2 if resampled else table.rows
     if method.needs_more_rows_than_columns and rows <= len(table.names) + 3:
@@ -152,7 +162,6 @@ def _screened(
             f"{method.name} needs more rows than columns, but a fit has {counted(rows, 'row')} "
             f"for {len(table.names):,} columns. hub-search, notears and golem can cope."
         )
-    return table, moments
 
 
 def _without_missing(table: Table, method: Method) -> Table:

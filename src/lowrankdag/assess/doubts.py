@@ -3,6 +3,7 @@
 import numpy as np
 
 from lowrankdag.arrays import Bools
+from lowrankdag.assess.departures import departures
 from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.diagnostics import ResidualDependence, curvature
 from lowrankdag.fitting.learner import Learner
@@ -25,6 +26,8 @@ def notices(learner: Learner, examined: set[str]) -> list[str]:
             found += _drift(learner)
         if "curves" not in examined and method.mechanisms.linear and not dataset.sources:
             found += _curvature(learner)
+        if "price" in examined:  # Other flaws would pass for these, had they not been mended.
+            found += departures(learner)
     return found + _density(learner)
 
 

@@ -71,8 +71,9 @@ def simulate(
     flaws: Annotated[
         list[str] | None,
         Option(
-            help="Any of skewed, heavy-tails, curves, drift, hidden, batches, sensor-noise, "
-            "counts, log-normal, five-levels, wild-cells and wild-rows.",
+            help="Any of skewed, heavy-tails, curves, products, regimes, drift, hidden, batches, "
+            "sensor-noise, uneven-noise, floor, counts, log-normal, five-levels, wild-cells "
+            "and wild-rows.",
             metavar="A,B",
         ),
     ] = None,

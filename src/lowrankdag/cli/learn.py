@@ -51,8 +51,9 @@ def learn(
         Path | None, KNOWN("What comes first, and edges to forbid or require.", "FILE")
     ] = None,
     condition: Annotated[
-        str | None, KNOWN("The column that names each row's experimental condition.", "NAME")
+        list[str] | None, KNOWN("The column of experimental conditions; may be repeated.", "NAME")
     ] = None,
+    control: Annotated[str | None, KNOWN("The condition that is the control.", "LABEL")] = None,
     targets: Annotated[
         Path | None, KNOWN("What conditions are known to act on: condition,target lines.", "FILE")
     ] = None,

@@ -44,5 +44,6 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "exclude": _names,
     "missing": _names,
     "categorical": lambda names: names[0] if list(names) in (["auto"], ["none"]) else _names(names),
+    "condition": lambda names: list(names) if names[1:] else names[0],
     "group": lambda names: 0 if list(names) == ["0"] else list(names),
 }

@@ -11,7 +11,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.fitting.targets import Response, TargetTest
+from lowrankdag.fitting.targets import Response, TargetTest, are_varied
 from lowrankdag.graph.core import Graph
 from lowrankdag.graph.cpdag import arrows_of, cpdag
 from lowrankdag.graph.rank import max_rank_of
@@ -166,7 +166,12 @@ class Roots:
         ]
         efficiency = learner.adjusted.moments.rows / self._dataset.rows
         tests = len(levels) * self._size
-        return TargetTest(family, self.conditions[rows], possible, given, tests, efficiency).run()
+        test = TargetTest(family, self.conditions[rows], possible, given, tests, efficiency)
+        return test.run(self._varied)
+
+    @cached_property
+    def _varied(self) -> bool:
+        return are_varied(self.values[: len(self._dataset.numeric)], self.conditions)
 
     def _basis(self, term: int) -> Basis:
         seen = self.values[term][~np.isnan(self.values[term])]

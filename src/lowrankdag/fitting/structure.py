@@ -29,7 +29,9 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
     dataset, roots, data = learner.dataset, Roots(learner), None
     dag, directing = roots.directed()
     if test_arrows:
-        measured = dataset.measured if dataset.table.real_rows else None
+        # A floor gives any effect a shape.
+        shaped = dataset.table.real_rows and not any(node.censored for node in dataset.nodes)
+        measured = dataset.measured if shaped else None
         rows = learner.adjusted.moments.rows if dataset.numeric else dataset.rows
         how = dataset.curved, learner.rank_cap, distrusted
         data = OrientationData(measured, learner.adjusted.table, rows, *how)
@@ -59,8 +61,9 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
             return 0, place[link.source], place[link.target]
         if link.kind == "target":  # Each condition's largest shift first.
             std = 1 if learner.discrete[end[1]] else learner.adjusted.moments.std[end[1]]
+            found = link.target not in node.targets  # Those that were given come before it.
             size = round(abs(link.weight or 0) / std, 9)
-            return kinds.index(link.kind), link.source, -size, link.target
+            return kinds.index(link.kind), link.source, found, -size, link.target
         return kinds.index(link.kind), end[0] * (node.role == "hidden"), *link[:4]
 
     ends = sorted(links, key=rank)

@@ -40,6 +40,7 @@ class Node:
     dense: bool = False
     transform: Transform | None = None  # Already applied to the column.
     hermite: Floats | None = None  # Of an ordinal column that was cut from a Gaussian variable.
+    censored: bool = False  # Whether only its lowest level is wide.
     level: int = 0  # A condition's code in its column.
     targets: tuple[str, ...] = ()  # What a condition is known to act on.
     drawn: bool = False  # Whether a group is a variable of the result too.

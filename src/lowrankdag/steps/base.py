@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
 from lowrankdag.fitting.learner import Learner
+from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.steps.options import AdjustOptions
@@ -18,6 +19,7 @@ class Applied:
     columns: list[str]
     reason: str  # What was done and why, ending with the option that undoes it.
     distrust: str | None = None  # Why the graph cannot be trusted even so.
+    knowledge: Knowledge | None = None  # In place of the user's, which it includes.
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ class AdjustOptions:
     hidden: int | None = None
     lags: int | None = None
     groups: tuple[str, ...] | None = None
-    condition: str | None = None
+    condition: tuple[str, ...] = ()
+    control: str | None = None
     targets: Mapping[str, Sequence[str]] = field(default_factory=dict)
     focus: str | None = None  # It must stay a variable.
 
@@ -40,12 +41,12 @@ class AdjustOptions:
 
     def insists_on(self, kind: str) -> bool:
         given = {"hidden": self.hidden, "lags": self.lags, "groups": self.groups}
-        return self.condition is not None if kind == "conditions" else bool(given.get(kind))
+        return bool(self.condition) if kind == "conditions" else bool(given.get(kind))
 
     @property
     def label_columns(self) -> dict[str, str]:
         """The columns that are needed as labels, each with the option that an error speaks of."""
-        condition = {} if self.condition is None else {self.condition: "condition"}
+        condition = dict.fromkeys(self.condition, "condition")
         return dict.fromkeys(self.groups or (), "group") | condition
 
 

@@ -4,20 +4,23 @@ from typing import NamedTuple
 
 from lowrankdag.findings.tables import Adjustment
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.steps import curves, penalty
+from lowrankdag.steps import curves, formulas, penalty
 from lowrankdag.steps.base import MIN_ROWS, Applied, Outcome, Step, Unsupported
 from lowrankdag.steps.context import conditions, groups, hidden, lags
 from lowrankdag.steps.options import AdjustOptions
-from lowrankdag.steps.preprocess import counts, levels, margins, outliers
+from lowrankdag.steps.preprocess import counts, floors, levels, margins, outliers, sensors
 
 STEPS: tuple[type[Step], ...] = (
     conditions.Conditions,
     groups.Groups,
+    formulas.Ratios,
+    floors.Floors,
     margins.Margins,
     levels.Levels,
     outliers.Outliers,
     lags.Lags,
     counts.Counts,
+    sensors.Sensors,
     hidden.Hidden,
     curves.Curves,
     penalty.Penalty,
@@ -49,6 +52,10 @@ def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
         if isinstance(outcome, Applied):
             columns = sorted(outcome.columns, key=place.__getitem__)
             adjustments.append(Adjustment(step.kind, columns, outcome.reason))
+            if outcome.knowledge:
+                learner = Learner(
+                    outcome.dataset, learner.method, outcome.knowledge, learner.budget
+                )
             learner, distrust = learner.on(outcome.dataset), outcome.distrust or distrust
     notices = [
         f"{it.reason} for the remed{'ies' if kinds[1:] else 'y'} {', '.join(kinds)}. {it.advice}"
