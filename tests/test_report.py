@@ -142,7 +142,7 @@ def test_a_focus_lists_its_drivers_and_fades_the_rest(show, result):
 
 def test_context_stands_apart_from_the_variables(show):
     page = show(with_context(lrd.learn(draw(COLLIDER))))
-    chips = ["site", "hidden 1", "hidden 2", "1 row earlier", "drug", "heat"]
+    chips = ["site", "hidden 1", "hidden 2", "its own past", "drug", "heat"]
     expect(page.locator("#outside button")).to_have_text(chips)
     assert in_view(page) == set("abc")
     page.click("#outside >> text=drug")

@@ -41,6 +41,7 @@ class Node:
     dense: bool = False
     transform: Transform | None = None  # Already applied to the column.
     hermite: Floats | None = None  # Of an ordinal column that was cut from a Gaussian variable.
+    censored: bool = False  # Whether only its lowest level is wide.
     level: int = 0  # A condition's code in its column.
     targets: tuple[str, ...] = ()  # What a condition is known to act on.
     log_odds: float = 0.0  # Against an earlier value's acting on any one variable.

@@ -70,15 +70,16 @@ class Lags(Step):
         within = {dataset.nodes[k].column: None for k in dataset.having("group", "condition")}
 
         def series(names: tuple[str, ...]) -> tuple[Timeline, Drift]:
+            if not names:  # Rows that were left out are then known to be gaps.
+                timeline = Timeline(dataset.index, np.broadcast_to(0, dataset.rows))
+                return timeline, drift_in(pilot, np.arange(dataset.rows) - 1)
             timeline = Timeline.of_order(joint_codes(dataset, names), names)
-            if not timeline.series.any():  # Rows that were left out are then known to be gaps.
-                timeline = replace(timeline, ticks=dataset.index)
             return timeline, drift_in(pilot, timeline.earlier(1))
 
         best = timeline, drift = series(tuple(within))
         # Sites or conditions may only take turns along one series, which then has no borders.
         long = dataset.rows >= MIN_ROWS * (timeline.series.max() + 1) or not dataset.having("group")
-        if long and np.mean(np.diff(timeline.series) != 0) > 1 / 3:
+        if within and long and np.mean(np.diff(timeline.series) != 0) > 1 / 3:
             across = series(self.options.groups or ())
             best = across if across[1].strength > 1.2 * drift.strength else best
         return best

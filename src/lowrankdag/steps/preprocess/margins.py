@@ -45,7 +45,8 @@ class Margins(Step):
 
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
         original = Quantiles(dataset.table.only_rows(dataset.subsample()).values())
-        free = np.array([not node.total for node in dataset.nodes[: len(dataset.numeric)]], bool)
+        nodes = dataset.nodes[: len(dataset.numeric)]
+        free = np.array([not (node.transform or node.total) for node in nodes], bool)
         if not (scales := _candidates(original, free)):
             return NotNeeded()
 
@@ -92,9 +93,8 @@ def _candidates(original: Quantiles, free: Bools) -> list[Scale]:
     slope = normal @ quantiles / (normal @ normal)
     with np.errstate(divide="ignore", invalid="ignore"):
         departure = (quantiles - np.outer(normal, slope)).std(axis=0) / slope
-    misshapen = (
-        free & original.continuous & (departure > 2 / np.sqrt(np.maximum(original.observed, 1)))
-    )
+    misshapen = original.continuous & (departure > 2 / np.sqrt(np.maximum(original.observed, 1)))
+    misshapen &= free
     floor, low, middle, high = original.at([STRAY_NEGATIVES, 0.1, 0.5, 0.9])
     loggable = (floor >= 0) & (high - middle > middle - low)
     scales: list[Scale] = []
