@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from lowrankdag import pipeline
 from lowrankdag.arrays import Floats
-from lowrankdag.errors import InputError, listing
+from lowrankdag.errors import InputError
 from lowrankdag.files import reporting
 from lowrankdag.findings.core import tables_of
 from lowrankdag.fitting.learner import Learner
@@ -24,11 +24,10 @@ from lowrankdag.graph.core import among
 from lowrankdag.methods import registry
 from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Key, Node
-from lowrankdag.model.mechanisms import Column
 from lowrankdag.options import Options, configured, default_adjust
+from lowrankdag.query.rows import columns_in, matched, read_rows
 from lowrankdag.running.parallel import single_threaded_blas
-from lowrankdag.tables.reading.read import read_columns, read_table
-from lowrankdag.tables.reading.request import Request
+from lowrankdag.tables.reading.read import read_table
 from lowrankdag.tables.table import Table
 
 PARAMETERS = "Parameters\n----------\n"
@@ -98,11 +97,8 @@ class Estimator(BaseEstimator):
     def _learn_to_score(self, learner: Learner) -> None:
         """Other rows come as they were measured, so the model is of those, before any remedy."""
         dataset, self._mechanisms = learner.dataset, tables_of(self.result_).mechanisms
-        table, self._numeric = dataset.measured, dataset.numeric
-        self._nominal = dataset.names[len(self._numeric) :]
-        self._levels = {
-            name: it.levels for name, it in table.labels.items() if name in self._numeric
-        }
+        table, variables = dataset.measured, set(dataset.names)
+        self._measures = [it for it in tables_of(self.result_).measures if it.name in variables]
         if tables_of(self.result_).adjustments:
             nodes = tuple(
                 Node(it.key, it.column, it.nominal) for it in dataset.nodes[: len(dataset.names)]
@@ -118,31 +114,16 @@ class Estimator(BaseEstimator):
         Columns are matched by name, or by place if the rows or the fit have no names.
         """
         check_is_fitted(self)
-        table = X if isinstance(X, Table) else read_columns(X, Request(nominal=self._named_in(X)))
-        table = self._named(table)
-        table = table.labelling([it for it in self._nominal if it in table.names], "nominal", "")
-        if absent := [name for name in self._nominal if name not in table.labels]:
-            raise InputError(f"The rows to score have no categories in {listing(absent)}.")
-        table = _with_codes_of(self._levels, table)
-        if absent := [name for name in self._numeric if name not in table.names]:
-            raise InputError(f"The rows to score have no usable column {listing(absent)}.")
-        if not table.rows:
-            raise InputError("There is no row to score.")
+        # A new level of a category only leaves its rows out, as a gap does.
+        coded = [it.name for it in self._measures if not it.nominal]
+        table = matched(self._named(read_rows(X, self._measures)), self._measures, coded)
         totals, counts = np.zeros((2, len(self._mechanisms)))
-        for rows, block in table.only_columns(self._numeric).placed_blocks():
-            columns: dict[Key, Column] = dict(zip(map(Key, self._numeric), block.T, strict=True))
-            for name in self._nominal:
-                columns[Key(name)] = table.labels[name]._replace(
-                    codes=table.labels[name].codes[rows]
-                )
+        for rows, block in table.placed_blocks():
+            columns = {Key(name): it for name, it in columns_in(table, rows, block).items()}
             densities = np.array([each.log_density(columns) for each in self._mechanisms])
             totals += np.nansum(densities, axis=1)
             counts += (~np.isnan(densities)).sum(axis=1)
         return float((totals / np.maximum(counts, 1)).sum())
-
-    def _named_in(self, X: Any) -> list[str]:
-        """The categories that a frame has, whose labels must then come as they are written."""
-        return [name for name in self._nominal if name in getattr(X, "columns", ())]
 
     def _named(self, table: Table) -> Table:
         ours, theirs = tuple(self.feature_names_in_), table.input_names
@@ -169,21 +150,6 @@ class Estimator(BaseEstimator):
 
 def _are_places(names: tuple[str, ...]) -> bool:
     return all(name == str(j) for j, name in enumerate(names))
-
-
-def _with_codes_of(levels: dict[str, tuple[str, ...]], table: Table) -> Table:
-    """Text coded as in the fit, although these rows may lack a level."""
-    coded = {name: table.labels[name] for name in levels if name in table.labels}
-    if not coded:
-        return table
-    numbers, extra = table.without(dict.fromkeys(coded, "")), []
-    for name, labels in coded.items():
-        code = {level.casefold(): k for k, level in enumerate(levels[name])}
-        if new := [level for level in labels.levels if level.casefold() not in code]:
-            raise InputError(f"Column {name!r} has {listing(new)}, which the fit did not meet.")
-        extra.append(np.array([*(code[x.casefold()] for x in labels.levels), np.nan])[labels.codes])
-    values = np.column_stack([numbers.values(), *extra])
-    return replace(numbers, names=(*numbers.names, *coded), blocks=lambda: iter([values]))
 
 
 def _help(method: type[Method]) -> str:

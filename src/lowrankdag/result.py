@@ -1,5 +1,6 @@
 """The result as users hold it: the findings, with the ways to save and show them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,7 +9,12 @@ from lowrankdag.exchange import graphs_out, saved
 from lowrankdag.files import PathLike, check_writable, write_whole
 from lowrankdag.findings.core import Findings
 from lowrankdag.findings.tables import frame_of
-from lowrankdag.query.drivers import Driver, check_variable, driver_fields, drivers_of
+from lowrankdag.query.drivers import Driver, driver_fields, drivers_of
+from lowrankdag.query.effect import EffectEstimate, effect
+from lowrankdag.query.experiments import next_experiments
+from lowrankdag.query.explain import explain
+from lowrankdag.query.fitted import check_variable
+from lowrankdag.query.what_if import what_if
 from lowrankdag.report.summary import summarise
 
 if TYPE_CHECKING:
@@ -42,9 +48,60 @@ class Result(Findings):
         ``total_min`` to ``total_max`` is its range. ``kind`` says whether the paths are linear,
         curved or categorical. A bootstrap adds ``total_low`` and ``total_high``. In a series,
         effects are those in the long run, and ``lag`` is the shortest delay. ``grade`` is that of
-        the weakest link on the best path.
+        the weakest link on the best path. Through categories, ``contrast`` names the source's
+        levels that are compared, and ``level`` the one whose probability changes.
         """
         return frame_of(drivers_of(self, name), Driver, driver_fields(self))
+
+    def effect(
+        self,
+        cause: str,
+        outcome: str,
+        data: Any,
+        *,
+        between: Sequence[Any] | None = None,
+        level: Any = None,
+        steps: int | None = None,
+    ) -> EffectEstimate:
+        """What one more unit of ``cause`` does to ``outcome``, estimated from the rows of ``data``.
+
+        The graph chooses only what to adjust for, so no edge need have been drawn.
+
+        Parameters
+        ----------
+        between : two values or levels of the cause to compare, in place of a slope.
+        level : the level of a categorical outcome whose probability is meant.
+        steps : in a series, how much later the outcome is read; by default, the shortest delay.
+        """
+        answer = effect(self, cause, outcome, data, between, level, steps)
+        return EffectEstimate(**answer.facts, table=answer.frame())
+
+    def what_if(self, settings: Mapping[str, Any], *, steps: int | None = None) -> "pd.DataFrame":
+        """The mean change downstream when variables are set: variable, before, change, low, high.
+
+        A category has a row for the probability of each ``level``. In a series the settings are
+        kept up, and the change is that after ``steps``, or else in the long run.
+        ``attrs["answer"]`` says it in a sentence.
+        """
+        return what_if(self, settings, steps).frame()
+
+    def explain(self, rows: Any, focus: str | None = None) -> "pd.DataFrame":
+        """What went wrong in new rows, the root first: variable, score, shift, contribution.
+
+        ``score`` is how far a column lies from what its causes predict, in deviations, and
+        ``shift`` how far from its normal mean. The contributions add up to the shift of ``focus``.
+        ``attrs`` has the ``"answer"`` in a sentence, and under ``"stands_out"`` the columns whose
+        scores pass the ``"limit"`` of normal rows.
+        """
+        return explain(self, rows, focus).frame()
+
+    def next_experiments(self, k: int = 3, focus: str | None = None) -> "pd.DataFrame":
+        """Up to ``k`` variables to set, the best first: variable, settles.
+
+        ``settles`` is how many open or doubted directions it would add to those above it, on
+        average; with ``focus``, of those that may lead there. ``attrs["answer"]`` is a sentence.
+        """
+        return next_experiments(self, k, focus).frame()
 
     def save(self, path: PathLike, *, title: str | None = None, focus: str | None = None) -> None:
         """Write the format that the extension names. Only ``.json`` holds the whole result.

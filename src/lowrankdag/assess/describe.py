@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
+from lowrankdag.assess.baseline import with_baseline
 from lowrankdag.findings.links import Link
 from lowrankdag.findings.tables import Curve, Profile, ResultTables, Variable
 from lowrankdag.fitting.structure import Structure
@@ -61,13 +62,14 @@ def described(dataset: Dataset, structure: Structure) -> ResultTables:
     profiles = (
         profiler.of(edges[k], keys[edges[k].source]) for k in np.sort(strongest[:MAX_PROFILES])
     )
-    return ResultTables(
+    tables = ResultTables(
         links=links,
         mechanisms=[mechanisms[name] for name in variables if name in mechanisms],
         variables=list(variables.values()),
         curves=curves,
         profiles=[profile for profile in profiles if profile],
     )
+    return with_baseline(tables, dataset, columns)
 
 
 def _mean_and_std(values: Floats) -> tuple[float, float]:

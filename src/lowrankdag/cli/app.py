@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import lowrankdag
-from lowrankdag.cli import graphs, learn
+from lowrankdag.cli import graphs, learn, questions
 from lowrankdag.cli.help import GroupedCommand
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
 )
 for command in (learn.learn, learn.report, graphs.rank, graphs.simulate, graphs.compare):
     app.command(cls=GroupedCommand)(command)
+for name, question in questions.COMMANDS.items():
+    app.command(name, cls=GroupedCommand)(question)
 
 
 def _show_version(asked: bool) -> None:

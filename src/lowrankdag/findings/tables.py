@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
 
 from lowrankdag.findings.links import Link
+from lowrankdag.model.dataset import Role
 from lowrankdag.model.mechanisms import Mechanism
 
 if TYPE_CHECKING:
@@ -28,6 +29,42 @@ class Variable(NamedTuple):
     noise: float  # The standard deviation that its parents leave.
     unit: str
     categorical: bool
+
+
+class Measure(NamedTuple):
+    """An input column as it was read, even one that was set aside: what new rows are held to."""
+
+    name: str
+    nominal: bool
+    unit: str
+    levels: list[str]  # Of text, which is coded by its place here unless it is nominal.
+    shares: list[float]
+    mean: float = 0.0
+    std: float = 0.0
+    lowest: float = 0.0
+    highest: float = 0.0
+    sources: Sequence[str] = ()  # The variables that it copies, or its one-hot columns.
+    slopes: Sequence[float] = ()
+    rescaling: Sequence[list[float]] = ()  # Quantiles, before and after the ``transform`` option.
+    inflation: float = 1.0  # The root mean square of its standardised residuals.
+
+
+class Root(NamedTuple):
+    """A node of context, other than an earlier value."""
+
+    name: str
+    role: Role
+    lag: int
+    column: str  # The input's, if it has one.
+    mean: float
+    std: float
+
+
+class ControlLimit(NamedTuple):
+    """The score of ``explain`` that few normal stretches of so many rows exceed in any column."""
+
+    rows: int
+    score: float
 
 
 class Curve(NamedTuple):
@@ -88,6 +125,9 @@ class ResultTables:
     resamples: list[Resample] = field(default_factory=list)
     origins: list[Origin] = field(default_factory=list)
     ranking: list[Candidate] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    roots: list[Root] = field(default_factory=list)
+    control_limits: list[ControlLimit] = field(default_factory=list)
 
 
 def frame_of(rows: Sequence[Any], kind: Any, fields: Sequence[str] = ()) -> "pd.DataFrame":

@@ -3,23 +3,25 @@
 import heapq
 import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.errors import InputError, suggestion
 from lowrankdag.findings.core import Findings, links_of, tables_of
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.findings.links import GRADES, Grade
 from lowrankdag.findings.stability import INTERVAL
 from lowrankdag.graph.core import Graph, as_dag
 from lowrankdag.graph.cpdag import cpdag
+from lowrankdag.query.contrasts import sizes_of
+from lowrankdag.query.fitted import check_variable
 from lowrankdag.query.paths import Alternatives, Paths, Totals, adjusted_effect, reaching
 
 SETTLING_TIMES = 20  # A series must be so many time constants long to show where it settles.
 ROUNDING = 1e-8  # In standard deviations.
+NEGLIGIBLE = 0.01  # A simulated strength below this cannot be told from none.
 
 
 class Driver(NamedTuple):
@@ -37,6 +39,8 @@ class Driver(NamedTuple):
     total_high: float
     lag: int  # The shortest delay, in steps.
     grade: Grade | None  # Of the weakest link on the best path.
+    contrast: str | None = None  # The levels of a categorical source that are compared.
+    level: str | None = None  # Of a categorical target, whose probability is what changes.
 
 
 def drivers_of(found: Findings, name: str) -> list[Driver]:
@@ -107,21 +111,27 @@ def drivers_of(found: Findings, name: str) -> list[Driver]:
         head = graph.names[k], float(direct[k]), whole, sizes[k], not unsettled[k]
         grade = next((grade for grade, floor in GRADES.items() if grades[k] == floor), None)
         rows.append(Driver(*head, low, high, kinds[k], lower, upper, -int(delays[k]), grade))
-    return rows
+    return _through_categories(found, name, rows)
+
+
+def _through_categories(found: Findings, name: str, rows: list[Driver]) -> list[Driver]:
+    sources = [row.source for row in rows if row.kind == "categorical"]
+    if not sources or not tables_of(found).measures:
+        return rows
+    sizes, sized = sizes_of(found, sources, name), []
+    for row in rows:
+        if (size := sizes.get(row.source)) is None or np.isnan(size.total):
+            sized.append(row)
+        elif size.strength >= NEGLIGIBLE:
+            sized.append(row._replace(**size._asdict()))
+    return sorted(sized, key=lambda row: -round(row.strength, 9))
 
 
 def driver_fields(found: Findings) -> list[str]:
-    absent = () if tables_of(found).resamples else ("total_low", "total_high")
+    tables = tables_of(found)
+    absent = [] if tables.resamples else ["total_low", "total_high"]
+    absent += [] if any(it.categorical for it in tables.variables) else ["contrast", "level"]
     return [field for field in Driver._fields if field not in absent]
-
-
-def check_variable(name: str, names: Sequence[str], set_aside: Mapping[str, str]) -> None:
-    if not isinstance(name, str):
-        raise InputError(f"A variable is named by text, not by {name!r}.")
-    if name in set_aside:
-        raise InputError(f"{name!r} is not in the graph: it was set aside ({set_aside[name]}).")
-    if name not in names:
-        raise InputError(f"There is no variable {name!r}.{suggestion(name, names)}")
 
 
 def _best_paths(

@@ -1,0 +1,138 @@
+"""What is normal for each input column, so that new rows can be judged without the old ones."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from lowrankdag.arrays import Bools, Floats
+from lowrankdag.findings.tables import ControlLimit, Measure, ResultTables, Root
+from lowrankdag.model.dataset import Dataset
+from lowrankdag.model.mechanisms import Columns
+from lowrankdag.model.transforms import KNOTS
+from lowrankdag.query.explain import FALSE_ALARMS
+from lowrankdag.query.fitted import Fitted
+from lowrankdag.query.residuals import Residuals, root_mean_square
+from lowrankdag.query.rows import Rows
+from lowrankdag.stats.mixed import MAX_LEVELS
+from lowrankdag.tables.table import ON_REQUEST, Labels, Table
+from lowrankdag.tables.transforms import transformed
+
+STRETCHES = 20  # A long table is judged by so many, and a limit needs as many of its length.
+MAX_CALIBRATED = 2000  # Columns. Among more, the residuals are taken to be Gaussian.
+NO_MEASUREMENT = (ON_REQUEST, "identifiers", "dates", "row names", "labels", "one-hot")
+
+
+def with_baseline(tables: ResultTables, dataset: Dataset, columns: Columns) -> ResultTables:
+    """``columns`` are the nodes in a subsample, whose size is that of the one taken here."""
+    read = dataset.table.as_read or dataset.measured
+    first = next(iter(columns.values()))
+    chosen = _stretches(read.rows, len(first.codes if isinstance(first, Labels) else first))
+    sample, roots = read.only_rows(chosen).stored(), []
+    for node in (it for it in dataset.nodes if it.role not in ("variable", "lag")):
+        values, mean, std = columns[node.key], 0.0, 0.0  # Unless named, no condition holds.
+        if node.role != "condition" and not isinstance(values, Labels):
+            mean, std = float(np.nanmean(values)), float(np.nanstd(values))
+        column = {"group": node.name, "condition": node.column}.get(node.role, "")
+        roots.append(Root(*node.key, column, mean, std))
+    tables = replace(tables, measures=_measures(dataset, read, sample, roots), roots=roots)
+    if len(tables.measures) > MAX_CALIBRATED or not read.real_rows:
+        return tables
+    steps = None if chosen.all() else np.flatnonzero(chosen)
+    return _calibrated(tables, Rows(Fitted(tables), sample, dataset.names, steps))
+
+
+def _stretches(rows: int, most: int) -> Bools:
+    """About so many rows, in runs that keep their earlier values."""
+    return np.arange(rows) * STRETCHES % rows < most
+
+
+def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -> list[Measure]:
+    table, values, summary = dataset.table, sample.values(), read.summary
+    place, variables = {name: j for j, name in enumerate(read.names)}, set(dataset.names)
+    nominal = {*dataset.names[len(dataset.numeric) :], *(it.column for it in roots)}
+    conditions = {it.column for it in roots if it.role == "condition"}
+    quoted, rescalings = (
+        {repr(name): name for name in dataset.numeric},
+        _rescalings(dataset, sample),
+    )
+    measures = []
+    for name in table.input_names:
+        reason, labels = (
+            table.set_aside.get(name, ""),
+            table.labels.get(name, read.labels.get(name)),
+        )
+        levels, shares = (list(labels.levels), _shares(labels)) if labels else ([], [])
+        measure = Measure(
+            name,
+            name in nominal,
+            table.units.get(name, ""),
+            levels,
+            shares,
+            sources=[],
+            slopes=[],
+            rescaling=[],
+        )
+        if name in nominal:
+            if len(levels) > MAX_LEVELS and name not in {*variables, *conditions}:
+                measure = measure._replace(levels=[], shares=[])  # It would be a list of subjects.
+            joined = f"one-hot levels of {name!r}"
+            members = sorted(it for it, why in table.set_aside.items() if why == joined)
+            measures.append(measure._replace(sources=members))
+        elif reason == "constant" and len(levels) == 1:
+            measures.append(measure)
+        elif name in place and summary.observed[place[name]]:
+            if reason.startswith(NO_MEASUREMENT):
+                continue
+            own = values[:, place[name]]
+            ends = float(summary.lowest[place[name]]), float(summary.highest[place[name]])
+            seen = own[~np.isnan(own)] if ends[0] < ends[1] else ends[:1]
+            mean, std = np.mean(seen if len(seen) else ends), np.std(seen if len(seen) else ends)
+            named = re.findall(r"""'.*?'|".*?\"""", reason)
+            sources = [quoted[it] for it in named if it in quoted]
+            slopes = _slopes(values[:, [place[it] for it in sources]], own) if sources else []
+            measure = Measure(*measure[:5], float(mean), float(std), *ends, sources[: len(slopes)])
+            measures.append(measure._replace(slopes=slopes, rescaling=rescalings.get(name, [])))
+    return measures
+
+
+def _shares(labels: Labels) -> list[float]:
+    counts = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.levels))
+    return (counts / max(counts.sum(), 1)).tolist()
+
+
+def _slopes(sources: Floats, copy: Floats) -> list[float]:
+    both = np.column_stack([sources, copy])
+    if len(both := both[~np.isnan(both).any(axis=1)]) <= len(both.T):
+        return []
+    both -= both.mean(axis=0)
+    return np.linalg.lstsq(both[:, :-1], both[:, -1])[0].tolist()
+
+
+def _rescalings(dataset: Dataset, sample: Table) -> dict[str, list[list[float]]]:
+    """The ``transform`` option as a broken line for each variable."""
+    if (transform := dataset.table.transform) is None:
+        return {}
+    before, lines = sample.only_columns(dataset.numeric), {}
+    after = transformed(before, transform).values()
+    for name, old, new in zip(dataset.numeric, before.values().T, after.T, strict=True):
+        knots, scores = (np.nanquantile(it, [0, *KNOTS, 1], method="nearest") for it in (old, new))
+        lines[name] = [np.unique(knots).tolist(), scores[np.unique(knots, True)[1]].tolist()]
+    return {name: line for name, line in lines.items() if len(line[0]) > 1}
+
+
+def _calibrated(tables: ResultTables, rows: Rows) -> ResultTables:
+    """Real residuals have heavy tails and persist, so their spread and limits are measured."""
+    residuals = Residuals(rows)
+    z = np.array([residuals.standardised(name)[0] for name in residuals.mechanisms])
+    inflation = np.maximum(root_mean_square(z), 1)
+    z = (z / inflation[:, None])[:, np.lexsort((rows.steps, rows.series))]
+    squares, seen = (np.pad(np.nancumsum(it, 1), ((0, 0), (1, 0))) for it in (z**2, ~np.isnan(z)))
+    limits = []
+    for length in (2 ** np.arange(max(rows.count // STRETCHES, 1).bit_length())).tolist():
+        sums, counts = (it[:, length:] - it[:, :-length] for it in (squares, seen))
+        highest = np.sqrt((sums / np.maximum(counts, 1)).max(axis=0))
+        limits.append(ControlLimit(length, float(np.quantile(highest, 1 - FALSE_ALARMS))))
+    by_name = dict(zip(residuals.mechanisms, inflation.tolist(), strict=True))
+    measures = [it._replace(inflation=by_name.get(it.name, 1.0)) for it in tables.measures]
+    return replace(tables, measures=measures, control_limits=limits)
