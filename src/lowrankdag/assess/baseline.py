@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.findings.tables import ControlLimit, Measure, ResultTables, Root
@@ -12,15 +14,15 @@ from lowrankdag.model.mechanisms import Columns
 from lowrankdag.model.transforms import KNOTS
 from lowrankdag.query.explain import FALSE_ALARMS
 from lowrankdag.query.fitted import Fitted
-from lowrankdag.query.residuals import Residuals, root_mean_square
+from lowrankdag.query.residuals import NO_MEASUREMENT, Residuals, root_mean_square
 from lowrankdag.query.rows import Rows
 from lowrankdag.stats.mixed import MAX_LEVELS
-from lowrankdag.tables.table import ON_REQUEST, Labels, Table
+from lowrankdag.tables.table import Labels, Table
 from lowrankdag.tables.transforms import transformed
 
 STRETCHES = 20  # A long table is judged by so many, and a limit needs as many of its length.
+QUOTED = r"""'.*?'|".*?\""""  # The columns that a reason names.
 MAX_CALIBRATED = 2000  # Columns. Among more, the residuals are taken to be Gaussian.
-NO_MEASUREMENT = (ON_REQUEST, "identifiers", "dates", "row names", "labels", "one-hot")
 
 
 def with_baseline(tables: ResultTables, dataset: Dataset, columns: Columns) -> ResultTables:
@@ -29,17 +31,21 @@ def with_baseline(tables: ResultTables, dataset: Dataset, columns: Columns) -> R
     first = next(iter(columns.values()))
     chosen = _stretches(read.rows, len(first.codes if isinstance(first, Labels) else first))
     sample, roots = read.only_rows(chosen).stored(), []
+    span = 0
+    if timeline := dataset.timeline:
+        tables = replace(tables, clocks=[timeline.clock], waves=list(timeline.waves))
+        span = int(timeline.ticks.max())
     for node in (it for it in dataset.nodes if it.role not in ("variable", "lag")):
         values, mean, std = columns[node.key], 0.0, 0.0  # Unless named, no condition holds.
         if node.role != "condition" and not isinstance(values, Labels):
             mean, std = float(np.nanmean(values)), float(np.nanstd(values))
         column = {"group": node.name, "condition": node.column}.get(node.role, "")
-        roots.append(Root(*node.key, column, mean, std))
+        roots.append(Root(*node.key, column, mean, std, span))
     tables = replace(tables, measures=_measures(dataset, read, sample, roots), roots=roots)
     if len(tables.measures) > MAX_CALIBRATED or not read.real_rows:
         return tables
-    steps = None if chosen.all() else np.flatnonzero(chosen)
-    return _calibrated(tables, Rows(Fitted(tables), sample, dataset.names, steps))
+    runs = np.flatnonzero(chosen) - np.arange(sample.rows)
+    return _calibrated(tables, Rows(Fitted(tables), sample, dataset.names, runs))
 
 
 def _stretches(rows: int, most: int) -> Bools:
@@ -48,52 +54,55 @@ def _stretches(rows: int, most: int) -> Bools:
 
 
 def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -> list[Measure]:
-    table, values, summary = dataset.table, sample.values(), read.summary
-    place, variables = {name: j for j, name in enumerate(read.names)}, set(dataset.names)
-    nominal = {*dataset.names[len(dataset.numeric) :], *(it.column for it in roots)}
-    conditions = {it.column for it in roots if it.role == "condition"}
-    quoted, rescalings = (
-        {repr(name): name for name in dataset.numeric},
-        _rescalings(dataset, sample),
-    )
+    table, summary = dataset.table, read.summary
+    values = dict(zip(read.names, sample.values().T, strict=True))
+    facts = dict(zip(read.names, zip(*summary[:3], strict=True), strict=True))
+    sites = dataset.timeline.sites if dataset.timeline else ()
+    named = {*dataset.names, *(it.column for it in roots if it.role == "condition")}
+    nominal = {*named, *sites, *(it.column for it in roots)} - {*dataset.numeric}
+    quoted, rescalings = {repr(it): it for it in dataset.numeric}, _rescalings(dataset, sample)
     measures = []
     for name in table.input_names:
-        reason, labels = (
-            table.set_aside.get(name, ""),
-            table.labels.get(name, read.labels.get(name)),
-        )
+        reason = table.set_aside.get(name, "")
+        labels = table.labels.get(name, read.labels.get(name))
+        if labels and len(labels.levels) > MAX_LEVELS and name not in named:
+            labels = None  # Its levels would be a list of subjects.
         levels, shares = (list(labels.levels), _shares(labels)) if labels else ([], [])
-        measure = Measure(
-            name,
-            name in nominal,
-            table.units.get(name, ""),
-            levels,
-            shares,
-            sources=[],
-            slopes=[],
-            rescaling=[],
-        )
+        fields: dict[str, Any] = {
+            "sources": [],
+            "slopes": [],
+            "rescaling": rescalings.get(name, []),
+        }
         if name in nominal:
-            if len(levels) > MAX_LEVELS and name not in {*variables, *conditions}:
-                measure = measure._replace(levels=[], shares=[])  # It would be a list of subjects.
             joined = f"one-hot levels of {name!r}"
-            members = sorted(it for it, why in table.set_aside.items() if why == joined)
-            measures.append(measure._replace(sources=members))
-        elif reason == "constant" and len(levels) == 1:
-            measures.append(measure)
-        elif name in place and summary.observed[place[name]]:
-            if reason.startswith(NO_MEASUREMENT):
-                continue
-            own = values[:, place[name]]
-            ends = float(summary.lowest[place[name]]), float(summary.highest[place[name]])
-            seen = own[~np.isnan(own)] if ends[0] < ends[1] else ends[:1]
-            mean, std = np.mean(seen if len(seen) else ends), np.std(seen if len(seen) else ends)
-            named = re.findall(r"""'.*?'|".*?\"""", reason)
-            sources = [quoted[it] for it in named if it in quoted]
-            slopes = _slopes(values[:, [place[it] for it in sources]], own) if sources else []
-            measure = Measure(*measure[:5], float(mean), float(std), *ends, sources[: len(slopes)])
-            measures.append(measure._replace(slopes=slopes, rescaling=rescalings.get(name, [])))
+            fields["sources"] = sorted(it for it, why in table.set_aside.items() if why == joined)
+        elif name in facts and facts[name][0] > 1 and not reason.startswith(NO_MEASUREMENT):
+            sources = [quoted[it] for it in re.findall(QUOTED, reason) if it in quoted]
+            slopes = _slopes([values[it] for it in sources], values[name]) if sources else []
+            fields |= _spread(values[name], *facts[name])
+            fields |= {"sources": sources[: len(slopes)], "slopes": slopes}
+        elif not (reason == "constant" and len(levels) == 1):
+            continue
+        head = name, name in nominal, table.units.get(name, ""), levels, shares
+        measures.append(Measure(*head, **fields, site=name in sites))
     return measures
+
+
+def _spread(sample: Floats, count: int, lowest: float, highest: float) -> dict[str, float]:
+    seen = sample[~np.isnan(sample)]
+    seen = seen if len(seen) > 1 and lowest < highest else np.array([lowest, highest])
+    # A few values give an unsure deviation, as in Student's prediction interval.
+    unsure = stdtrit(count - 1, FALSE_ALARMS / 2) / ndtri(FALSE_ALARMS / 2)
+    figures = (
+        seen.mean(),
+        seen.std() or (highest - lowest) / np.sqrt(count),
+        lowest,
+        highest,
+        unsure,
+    )
+    return dict(
+        zip(("mean", "std", "lowest", "highest", "inflation"), map(float, figures), strict=True)
+    )
 
 
 def _shares(labels: Labels) -> list[float]:
@@ -101,8 +110,8 @@ def _shares(labels: Labels) -> list[float]:
     return (counts / max(counts.sum(), 1)).tolist()
 
 
-def _slopes(sources: Floats, copy: Floats) -> list[float]:
-    both = np.column_stack([sources, copy])
+def _slopes(sources: list[Floats], copy: Floats) -> list[float]:
+    both = np.column_stack([*sources, copy])
     if len(both := both[~np.isnan(both).any(axis=1)]) <= len(both.T):
         return []
     both -= both.mean(axis=0)
@@ -126,7 +135,7 @@ def _calibrated(tables: ResultTables, rows: Rows) -> ResultTables:
     residuals = Residuals(rows)
     z = np.array([residuals.standardised(name)[0] for name in residuals.mechanisms])
     inflation = np.maximum(root_mean_square(z), 1)
-    z = (z / inflation[:, None])[:, np.lexsort((rows.steps, rows.series))]
+    z = (z / inflation[:, None])[:, rows.in_time]
     squares, seen = (np.pad(np.nancumsum(it, 1), ((0, 0), (1, 0))) for it in (z**2, ~np.isnan(z)))
     limits = []
     for length in (2 ** np.arange(max(rows.count // STRETCHES, 1).bit_length())).tolist():
@@ -134,5 +143,7 @@ def _calibrated(tables: ResultTables, rows: Rows) -> ResultTables:
         highest = np.sqrt((sums / np.maximum(counts, 1)).max(axis=0))
         limits.append(ControlLimit(length, float(np.quantile(highest, 1 - FALSE_ALARMS))))
     by_name = dict(zip(residuals.mechanisms, inflation.tolist(), strict=True))
-    measures = [it._replace(inflation=by_name.get(it.name, 1.0)) for it in tables.measures]
+    measures = [
+        it._replace(inflation=it.inflation * by_name.get(it.name, 1.0)) for it in tables.measures
+    ]
     return replace(tables, measures=measures, control_limits=limits)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from lowrankdag.cli.console import print_table, say
+from lowrankdag.cli.console import print_table, say, showing_notices
 from lowrankdag.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,17 +59,38 @@ def what_if(
 
 
 def explain(
-    result: Saved,
-    rows: Annotated[str, Argument(help="The new rows.")],
+    source: Annotated[str, Argument(help="A result saved as JSON; or a log, with --from or --to.")],
+    rows: Annotated[str | None, Argument(help="For a saved result, the new rows.")] = None,
+    start: Annotated[
+        str | None, Option("--from", help="The first stamp of the stretch, or its row from 1.")
+    ] = None,
+    end: Annotated[str | None, Option("--to", help="Its last stamp, or row.")] = None,
+    time: Annotated[
+        str | None, Option(help="The log's column of stamps, or none.", metavar="NAME")
+    ] = None,
     focus: Annotated[
         str | None, Option(help="Split this variable's shift among the roots.", metavar="NAME")
     ] = None,
 ) -> None:
-    """Name the likeliest root of what went wrong in some rows."""
-    from lowrankdag.api import load
-    from lowrankdag.query.explain import explain
+    """Name the likeliest root of what went wrong in some rows.
 
-    _show(explain(load(result), rows, focus))
+    Given a log and a stretch of it, learn from the other rows first.
+    """
+    from lowrankdag.api import load
+    from lowrankdag.learning import learn
+    from lowrankdag.query.explain import explain
+    from lowrankdag.query.stretch import Stretch
+    from lowrankdag.tables.reading.read import read_table
+
+    if (rows is None) == (start is None and end is None) or (rows and time):
+        raise InputError("Give a saved result and new rows; or one log, with --from or --to.")
+    if rows is not None:
+        return _show(explain(load(source), rows, focus))
+    stretch = Stretch.of(read_table(source), start, end, time or "auto")
+    with showing_notices():
+        found = learn(stretch.rest(), focus=focus, time=time)
+    table, chosen = stretch.with_past(found)
+    return _show(explain(found, table, focus, chosen))
 
 
 def next_experiments(

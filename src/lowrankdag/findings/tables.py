@@ -47,7 +47,8 @@ class Measure(NamedTuple):
     sources: Sequence[str] = ()  # The variables that it copies, or its one-hot columns.
     slopes: Sequence[float] = ()
     rescaling: Sequence[list[float]] = ()  # Quantiles, before and after the ``transform`` option.
-    inflation: float = 1.0  # The root mean square of its standardised residuals.
+    inflation: float = 1.0  # How much wider its residuals are than its mechanism's noise.
+    site: bool = False  # Each of its labels has a series of its own.
 
 
 class Root(NamedTuple):
@@ -59,6 +60,7 @@ class Root(NamedTuple):
     column: str  # The input's, if it has one.
     mean: float
     std: float
+    span: int  # The number of steps that the fit's series took.
 
 
 class ControlLimit(NamedTuple):

@@ -34,18 +34,25 @@ class Estimate(NamedTuple):
     overlap: float  # Of two groups; 1 if the cause has no groups.
 
 
-def estimate_of(contrast: Contrast, covariates: Sequence[Key], groups: Sequence[str]) -> Estimate:
+def estimate_of(
+    contrast: Contrast, covariates: Sequence[Key], context: Sequence[str] | None
+) -> Estimate:
+    """``context`` names the groups. Unless it is None, trends and cycles are held fixed too."""
     rows, cause = contrast.rows, contrast.cause
     nodes = [rows.node(key) for key in covariates]
     kept = np.all([rows.node(rows.model.key(cause))[1], *(known for _, known in nodes)], axis=0)
     kept &= ~np.isnan(contrast.outcome)
     count, columns = int(kept.sum()), [_only(column, kept) for column, _ in nodes]
+    waves = [
+        it(rows.timeline.ticks[kept]) for it in rows.model.waves.values() if context is not None
+    ]
+    groups = context or []
     labels = [it for it in map(rows.values.get, groups) if isinstance(it, Labels)]
     factors = [np.unique(it.codes[kept], return_inverse=True)[1] for it in labels]
     if count <= len(columns) + SPARE_ROWS:
         raise InputError(f"An effect cannot be told from {counted(count, 'complete row')}.")
     curved = count >= ROWS_PER_TERM * (len(KNOTS) - 1) * (len(columns) + 1)
-    given = np.hstack([np.ones((count, 1)), *(_basis(it, curved) for it in columns)])
+    given = np.column_stack([np.ones(count), *waves, *(_basis(it, curved) for it in columns)])
     own = _only(rows.values[cause], kept)
     terms, difference = _compared(own, contrast.ends)
 
@@ -64,7 +71,7 @@ def estimate_of(contrast: Contrast, covariates: Sequence[Key], groups: Sequence[
     margins = [stdtrit(dof, 0.975) * np.sqrt(errors @ errors * count / dof)]
     clusterings = [it for it in factors if it.max() + 1 >= MIN_CLUSTERS]
     if rows.model.longest_lag:
-        place = np.argsort(np.lexsort((rows.steps[kept], rows.series[kept])))
+        place = np.argsort(np.argsort(np.argsort(rows.in_time)[kept]))
         clusterings.append(place * STRETCHES // count)
     value, margin = (
         float(weights @ outcome),

@@ -76,13 +76,14 @@ def effect(
     steps = _delay(found, cause, outcome) if steps is None else steps
     sets = _covariates(model, directions, cause, outcome)
     context = sorted({it.column for it in model.roots.values()} - {"", cause, outcome})
-    needed = {cause, outcome, *context, *(key.name for each in sets for key in each)}
+    sites = [it.name for it in model.measures.values() if it.site]
+    needed = {cause, outcome, *context, *sites, *(key.name for each in sets for key in each)}
     table = read_rows(data, model.tables.measures)
-    rows = Rows(model, table := table.as_read or table, needed)
+    rows = Rows(model, table.as_read or table, needed)
 
     source, target = model.measures[cause], model.measures[outcome]
     ends, code = _ends(source, between), _level(target, level)
-    later = taken(rows.values[outcome], rows.earlier(-steps))
+    later = taken(rows.values[outcome], rows.later(steps))
     if isinstance(later, Labels):
         later = np.where(later.codes < 0, np.nan, later.codes == code)
     elif code is not None:
@@ -97,7 +98,7 @@ def effect(
         none if back else estimate_of(contrast, each, context)
         for each, back in zip(sets, backward, strict=True)
     ]
-    names = [[*map(_label, each), *context] for each in sets]
+    names = [[*map(_label, each), *context, *["time"] * bool(model.waves)] for each in sets]
     chosen = backward.index(False) if False in backward else 0
     best, low, high = (
         estimates[chosen],
@@ -106,7 +107,7 @@ def effect(
     )
     lines = [Adjusted(", ".join(n), *it[:4], True) for n, it in zip(names, estimates, strict=True)]
     if all(names):
-        lines.append(Adjusted("", *estimate_of(contrast, [], [])[:4], False))
+        lines.append(Adjusted("", *estimate_of(contrast, [], None)[:4], False))
 
     doubts = distrust(found) + _other_units(rows, needed)
     if any(not best.low <= it.value <= best.high for it in estimates):
@@ -121,7 +122,7 @@ def effect(
             f"The groups of {cause!r} hardly overlap: only {overlap:.0%} of one is like the other "
             "in what is adjusted for, so this estimate cannot be trusted."
         )
-    cautions = [*table.notes, *doubts, *(it for end in ends or () for it in outside(source, end))]
+    cautions = [*rows.notices, *doubts, *(it for end in ends or () for it in outside(source, end))]
     if best.rows < rows.count:
         cautions.append(f"Used the {best.rows:,} of {rows.count:,} rows that have every value.")
 

@@ -3,22 +3,22 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 from scipy.special import chdtri
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import InputError, counted, listing
-from lowrankdag.findings.core import Findings
-from lowrankdag.model.dataset import Key
+from lowrankdag.findings.core import Findings, links_of
+from lowrankdag.findings.edges import edge_facts
 from lowrankdag.query.answers import Answer, amount, distrust
+from lowrankdag.query.contributions import contributions
+from lowrankdag.query.directions import Directions
 from lowrankdag.query.fitted import Fitted, check_variable, reach
-from lowrankdag.query.residuals import Residuals, root_mean_square
+from lowrankdag.query.residuals import NO_MEASUREMENT, Residuals, mechanisms_of, root_mean_square
 from lowrankdag.query.rows import Rows, read_rows
-from lowrankdag.tables.table import Labels
 
 FALSE_ALARMS = 0.02  # The share of the fit's own stretches that may stand out.
-TOLERANCE = 0.01  # Of a column's level. A gauge that hardly moves must not win by a small step.
+MAX_RIVALS = 200  # Variables whose directions are tried.
+TOLERANCE = 0.03  # Of a column's level. A gauge that hardly moves must not win by a small step.
 
 
 class Suspect(NamedTuple):
@@ -31,35 +31,79 @@ class Suspect(NamedTuple):
     level: str | None  # Of a category: the one whose share has shifted.
 
 
-def explain(found: Findings, data: Any, focus: str | None = None) -> Answer:
+def explain(
+    found: Findings, data: Any, focus: str | None = None, chosen: Bools | None = None
+) -> Answer:
+    """Rows that are not ``chosen`` only give the others their earlier values."""
     model = Fitted.of(found)
     if focus is not None:
         check_variable(focus, model.order, found.set_aside)
     table = read_rows(data, model.tables.measures)
-    table = table.as_read or table
-    residuals = Residuals(rows := Rows(model, table, model.mechanisms))
-    parts = {} if focus is None else _contributions(residuals, focus)
-    suspects, limit = [], _control_limit(model, rows.count, len(residuals.mechanisms))
-    for name in residuals.mechanisms:
-        deviations, level = _deviations(rows, name)
-        if len(seen := deviations[~np.isnan(deviations)]):
-            part = np.nan if focus is None else parts.get(name, 0.0)
-            suspects.append(Suspect(name, _score(residuals, name, limit), seen.mean(), part, level))
-    if not suspects:
+    rows = Rows(model, table := table.as_read or table, model.mechanisms)
+    residuals = Residuals(rows, chosen)
+    count = int(residuals.chosen.sum())
+    limit = _control_limit(model, count, len(residuals.mechanisms))
+    z = {name: residuals.standardised(name) for name in residuals.mechanisms}
+    if not (z := {name: it for name, it in z.items() if not np.isnan(it[0]).all()}):
         raise InputError("Every cell of the rows to explain is missing.")
-    suspects.sort(key=lambda it: (-it.score, it.variable))
+    scores = {name: _score(residuals, name, *it, limit) for name, it in z.items()}
+    top = max(scores, key=scores.__getitem__)
+    rivals = _in_other_directions(found, model, {name: it[0] for name, it in z.items()}, top)
+    others = {name: _score(residuals, name, it, z[name][1], limit) for name, it in rivals.items()}
+    if (rival := max(others, key=others.__getitem__, default=top)) != top and others[
+        rival
+    ] > scores[top]:
+        scores[rival] = others[rival]
 
-    judged = {it.variable for it in suspects}
-    numeric = [it.name for it in model.measures.values() if not it.nominal]
-    left = [it for it in dict.fromkeys([*numeric, *model.order, *table.names]) if it not in judged]
-    left = [it for it in left if found.set_aside.get(it, "empty") == "empty" or it in numeric]
-    cautions = [*table.notes, *distrust(found)]
+    parts, suspects = {} if focus is None else contributions(residuals, focus), []
+    for name in sorted(scores, key=lambda it: (-scores[it], it)):
+        deviations, level = residuals.deviations(name)
+        part = np.nan if focus is None else parts.get(name, 0.0)
+        suspects.append(Suspect(name, scores[name], float(np.nanmean(deviations)), part, level))
+
+    empty = [it for it in table.names if it in found.set_aside and it not in model.measures]
+    empty = [it for it in empty if not found.set_aside[it].startswith(NO_MEASUREMENT)]
+    left = [it for it in mechanisms_of(model) if it not in scores] + empty
+    cautions = [*rows.notices, *distrust(found)]
     cautions += [f"Not judged, for want of new or of normal values: {listing(left)}."] * bool(left)
     flagged = [it.variable for it in suspects if it.score > limit]
+    if flagged and others and focus is not None:
+        cautions.append("The contributions take the undirected edges as they are listed.")
     fields = Suspect._fields[: 4 + any(it.level for it in suspects)]
-    sentence = _sentence(model, suspects, flagged, focus, rows.count, limit)
+    sentence = _sentence(model, suspects, flagged, focus, count, limit)
     facts = {"stands_out": flagged, "limit": limit}
     return Answer(sentence, cautions, suspects, Suspect, fields, facts)
+
+
+def _in_other_directions(
+    found: Findings, model: Fitted, z: dict[str, Floats], top: str
+) -> dict[str, Floats]:
+    """For the variables that unsure edges join to ``top``: the largest z-scores of any parent set.
+
+    A single shock is largest given its true parents (by Cauchy and Schwarz), so this finds it.
+    """
+    directions, facts = Directions(found), edge_facts(found)
+    unsure = zip(links_of(found, "instant"), facts.slope, directions.unsure, strict=True)
+    slopes = {
+        it[:2]: slope for it, slope, is_unsure in unsure if is_unsure and {*it[:2]} <= z.keys()
+    }
+    slopes = {pair: slope for pair, slope in slopes.items() if not np.isnan(slope)}
+    names = sorted(reach([top], [*slopes, *(pair[::-1] for pair in slopes)]))
+    if not 1 < len(names) <= MAX_RIVALS:
+        return {}
+    # Less their other parents, these variables are loadings @ z.
+    weights = np.array([[slopes.get((source, it), 0.0) for source in names] for it in names])
+    noise = [model.variables[it].noise * model.measures[it].inflation for it in names]
+    loadings = np.linalg.solve(np.eye(len(names)) - weights, np.diag(noise))
+    values, largest = np.nan_to_num([z[it] for it in names]), {}
+    for name, own in zip(names, loadings, strict=True):
+        options = []
+        for parents in directions.parent_sets(name):
+            given = loadings[np.isin(names, parents)].T
+            left = own - given @ np.linalg.lstsq(given, own)[0]
+            options.append(left @ values / np.linalg.norm(left) + 0 * z[name])
+        largest[name] = max(options, key=root_mean_square)
+    return largest
 
 
 def _control_limit(model: Fitted, rows: int, columns: int) -> float:
@@ -68,11 +112,10 @@ def _control_limit(model: Fitted, rows: int, columns: int) -> float:
     return float(max([*measured, np.sqrt(chdtri(rows, FALSE_ALARMS / columns) / rows)]))
 
 
-def _score(residuals: Residuals, name: str, limit: float) -> float:
+def _score(residuals: Residuals, name: str, z: Floats, std: Floats, limit: float) -> float:
     """The root mean square z-score. What exceeds the limit counts in wider deviations."""
     model, measure = residuals.model, residuals.model.measures[name]
-    z, std = residuals.standardised(name)
-    score = float(root_mean_square(z)) / measure.inflation
+    score = float(root_mean_square(z))
     if score <= limit or measure.nominal:
         return score
     # A share or a percentage that reaches its ceiling has its level below that.
@@ -80,63 +123,8 @@ def _score(residuals: Residuals, name: str, limit: float) -> float:
     if measure.highest in (1, 100) and measure.lowest >= 0:
         level = min(level, measure.highest - measure.mean)
     tolerance = np.ptp(model.to_model(name, measure.mean + np.array([0, TOLERANCE * level])))
-    widened = float(root_mean_square(z * std / np.hypot(std * measure.inflation, tolerance)))
+    widened = float(root_mean_square(z * std / np.hypot(std, tolerance)))
     return limit + (score - limit) * widened / score
-
-
-def _deviations(rows: Rows, name: str) -> tuple[Floats, str | None]:
-    """From the normal mean; for a category, from the share of the level that has gained most."""
-    column, measure = rows.values[name], rows.model.measures[name]
-    if not isinstance(column, Labels):
-        return column - measure.mean, None
-    counts = np.bincount(column.codes[column.codes >= 0], minlength=len(measure.levels))
-    code = int(np.argmax(counts / max(counts.sum(), 1) - measure.shares))
-    deviations = np.where(column.codes < 0, np.nan, (column.codes == code) - measure.shares[code])
-    return deviations, measure.levels[code]
-
-
-def _contributions(residuals: Residuals, focus: str) -> dict[str, float]:
-    """The focus's mean shift, split among the residuals upstream of it.
-
-    With each effect replaced by its secant from the parent's mean, deviations obey d = Bd + e
-    exactly, over all rows and variables. So the shift cᵀd is Σ aᵢeᵢ, where (I − B)ᵀa = c.
-    """
-    model, rows, count = residuals.model, residuals.rows, residuals.rows.count
-    links = [(name, it) for name in model.order for it in model.parents[name]]
-    links = [(name, it) for name, it in links if it.role in ("variable", "lag")]
-    upstream = reach([focus], ((name, it.name) for name, it in links))
-    place = {name: j for j, name in enumerate(it for it in model.order if it in upstream)}
-    first = np.argsort(np.lexsort((rows.steps, rows.series))) * len(place)  # Earlier rows first.
-    deviations, system = np.zeros(count * len(place)), sparse.eye_array(count * len(place))
-    for name, j in place.items():
-        own = residuals.node(Key(name))[0]
-        if isinstance(own, Labels):
-            deviations[first + j] = np.nan_to_num(_deviations(rows, name)[0])
-        else:
-            deviations[first + j] = own - model.variables[name].mean
-    for name, key in ((name, key) for name, key in links if name in place):
-        parents, earlier = residuals.parents(name), rows.earlier(key.lag)
-        without = parents | {key: model.typical(key, count)}
-        term = _expected(residuals, name, parents) - _expected(residuals, name, without)
-        source = first[earlier] + place[key.name]
-        used = (earlier >= 0) & (deviations[source] != 0)
-        cells = first[used] + place[name], source[used]
-        system -= sparse.csr_array((term[used] / deviations[cells[1]], cells), system.shape)
-    shifts, own = _deviations(rows, focus)[0], deviations[first + place[focus]]
-    weights = np.zeros_like(deviations)
-    weights[first + place[focus]] = np.nan_to_num(shifts) / np.where(own == 0, np.inf, own)
-    parts = spsolve_triangular(sparse.csr_matrix(system.T), weights, False) * (system @ deviations)
-    totals = parts.reshape(count, -1).sum(axis=0) / max((~np.isnan(shifts)).sum(), 1)
-    return dict(zip(place, totals.tolist(), strict=True))
-
-
-def _expected(residuals: Residuals, name: str, parents: dict) -> Floats:
-    mechanism = residuals.mechanisms[name]
-    predicted = mechanism.predict(parents, residuals.rows.count)
-    if mechanism.levels is None:
-        return predicted
-    level, levels = _deviations(residuals.rows, name)[1], np.array(mechanism.levels)
-    return predicted @ (levels if level is None else levels == level)
 
 
 def _sentence(
@@ -148,10 +136,8 @@ def _sentence(
     limit: float,
 ) -> str:
     def shifted(it: Suspect, by: float) -> str:
-        return amount(by, f"in the share of {it.level!r}" if it.level else _unit(it))
-
-    def _unit(it: Suspect) -> str:
-        return model.measures[it.variable].unit
+        unit = model.measures[it.variable].unit
+        return amount(by, f"in the share of {it.level!r}" if it.level else unit)
 
     top = suspects[0]
     scores = f"a score of {top.score:.1f}, where normal rows reach {limit:.1f}"

@@ -25,6 +25,7 @@ class Fitted:
         self.measures = {it.name: it for it in tables.measures}
         self.variables = {it.name: it for it in tables.variables}
         self.roots = {Key(*it[:3]): it for it in tables.roots}
+        self.waves = {it.name: it for it in tables.waves}
         self.mechanisms = {it.variable: self._completed(it) for it in tables.mechanisms}
         self.parents = {name: parents_of(it) for name, it in self.mechanisms.items()}
         self.longest_lag = max((it.lag for keys in self.parents.values() for it in keys), default=0)

@@ -5,17 +5,18 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from lowrankdag.arrays import Floats
+from lowrankdag.arrays import Bools, Floats
 from lowrankdag.model.dataset import Key
 from lowrankdag.model.mechanisms import Effect, Mechanism
 from lowrankdag.query.fitted import Fitted, parents_of
 from lowrankdag.query.rows import Rows
-from lowrankdag.tables.table import Labels
+from lowrankdag.tables.table import ON_REQUEST, Labels
 
 SLOPE_ERROR = (
     0.1  # A fitted effect is off by about this share, which counts when a cause is far out.
 )
 RESOLUTION = 1e-4  # Of a column's size: the least noise, even for a constant or an exact copy.
+NO_MEASUREMENT = (ON_REQUEST, "identifiers", "dates", "row names", "labels", "one-hot")
 
 
 def mechanisms_of(model: Fitted) -> dict[str, Mechanism]:
@@ -32,7 +33,8 @@ def mechanisms_of(model: Fitted) -> dict[str, Mechanism]:
 
 
 class Residuals:
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, chosen: Bools | None = None) -> None:
+        self.chosen = np.ones(rows.count, bool) if chosen is None else chosen
         self.rows, self.model, self.node = rows, rows.model, cache(rows.node)
         self.mechanisms = {
             name: it for name, it in mechanisms_of(self.model).items() if name in rows.values
@@ -55,9 +57,22 @@ class Residuals:
             chance = np.exp(mechanism.log_density(parents | {Key(name): own}))
             tail = (chances * (chances <= chance[:, None] * (1 + 1e-9))).sum(axis=1)
             z = -ndtri(np.clip(tail, 1e-12, 1) / 2)
-            return np.where(np.isnan(chance), np.nan, z), np.ones(count)
-        std = self._std(name, parents, own)
-        return np.where(known, mechanism.residual(parents | {Key(name): own}), np.nan) / std, std
+            return np.where(np.isnan(chance) | ~self.chosen, np.nan, z), np.ones(count)
+        std = self._std(name, parents, own) * self.model.measures[name].inflation
+        residual = mechanism.residual(parents | {Key(name): own})
+        return np.where(known & self.chosen, residual, np.nan) / std, std
+
+    def deviations(self, name: str, everywhere: bool = False) -> tuple[Floats, str | None]:
+        """From the normal mean; for a category, from the share of the level that gained most."""
+        column, measure, level = self.rows.values[name], self.model.measures[name], None
+        if isinstance(column, Labels):
+            seen = column.codes[self.chosen & (column.codes >= 0)]
+            shares = np.bincount(seen, minlength=len(measure.levels)) / max(len(seen), 1)
+            level = measure.levels[code := int(np.argmax(shares - measure.shares))]
+            column = np.where(
+                column.codes < 0, np.nan, (column.codes == code) - measure.shares[code]
+            )
+        return np.where(self.chosen | everywhere, column - measure.mean, np.nan), level
 
     def _std(self, name: str, parents: dict, own: Floats) -> Floats:
         model, mechanism = self.model, self.mechanisms[name]

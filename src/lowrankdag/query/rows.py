@@ -11,10 +11,12 @@ from lowrankdag.errors import InputError, listing, suggestion
 from lowrankdag.findings.tables import Measure
 from lowrankdag.model.dataset import Key
 from lowrankdag.model.mechanisms import Column
+from lowrankdag.model.timeline import Clock, Timeline
 from lowrankdag.query.fitted import UNKNOWN, Fitted
 from lowrankdag.tables.indicators import REST
 from lowrankdag.tables.reading.read import read_columns
 from lowrankdag.tables.reading.request import Request
+from lowrankdag.tables.stamps import DAY, stamps_of
 from lowrankdag.tables.table import Labels, Table
 
 
@@ -66,40 +68,67 @@ class Rows:
     """Some columns of a table in the data's units, and what they tell of each node of a model."""
 
     def __init__(
-        self, model: Fitted, table: Table, needed: Collection[str], steps: Ints | None = None
+        self, model: Fitted, table: Table, needed: Collection[str], runs: Ints | None = None
     ) -> None:
-        """Other columns are taken if they are there. ``steps`` places the rows in time."""
+        """Other columns are taken if they are there. ``runs`` numbers unbroken stretches."""
         there = {*table.names, *table.labels}
         measures = [it for name, it in model.measures.items() if name in needed or name in there]
         own = matched(table, measures, set(needed) & model.mechanisms.keys())
-        self.model, self.count = model, table.rows
+        self.model, self.count, self.notices = model, table.rows, list(table.notes)
         self.values = columns_in(own, slice(None), own.values())
-        self.steps = np.arange(self.count) if steps is None else steps
-        # A series runs within each group and condition, unless the fit saw it cross them.
-        crossed = {it.column for it in model.roots.values() if it.lag}
-        within = {it.column for it in model.roots.values()} - crossed
-        self.series = np.zeros(self.count, np.int64)
-        for name in sorted(within & own.labels.keys()):
-            pairs = self.series * (len(own.labels[name].levels) + 1) + own.labels[name].codes
-            self.series = np.unique(pairs, return_inverse=True)[1]
-        # Groups that take turns each count their own steps.
-        turns = (np.diff(self.series) != 0).sum() > 2 * self.series.max()
-        if turns and steps is None:
-            self.steps = np.argsort(np.argsort(self.series, kind="stable"))
+        parting = (self.values[it.name] for it in measures if it.site)
+        sites: list = [it.codes if isinstance(it, Labels) else np.nan_to_num(it) for it in parting]
+        self.timeline, self._ticks = self._placed(table, sites, runs)
+        self.in_time = np.lexsort((self.timeline.ticks, self.timeline.series))
+
+    def _placed(
+        self, table: Table, sites: list[Ints], runs: Ints | None
+    ) -> tuple[Timeline, Floats]:
+        """By their stamps, or else as they stand; and each row's tick on the fit's own clock."""
+        clock = next(iter(self.model.tables.clocks), Clock())
+
+        def joint(*codes: Ints | None) -> Ints:
+            keys = np.column_stack([np.zeros(self.count), *(it for it in codes if it is not None)])
+            return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+        if clock.column and clock.unit != "row":
+            stamps = stamps_of(table)  # It may join a date and a time of day.
+            if clock.column in {*table.names, *table.labels}:
+                is_ours = stamps and stamps.column == clock.column
+                stamps = stamps if is_ours else stamps_of(table, clock.column)
+            if stamps and stamps.dated == (clock.unit != "number"):
+                ticks = clock.ticks(stamps.values)
+                steps = np.nan_to_num(np.rint(ticks - np.nanmin(ticks)), nan=-1).astype(np.int64)
+                return Timeline(steps, joint(*sites)), ticks
+            if self.count > 1:
+                self.notices.append(f"With no {clock.column!r}, the rows are taken as consecutive.")
+        return Timeline.of_order(joint(*sites, runs)), np.full(self.count, np.nan)
 
     def earlier(self, lag: int) -> Ints:
-        """For each row, the one so many steps before it in its series; -1 if it is not given."""
-        span = int(np.ptp(self.steps)) + abs(lag) + 1
-        places = self.series * span + self.steps
-        order = np.argsort(places, kind="stable")
-        found = order[np.searchsorted(places[order], places - lag).clip(max=self.count - 1)]
-        return np.where(places[found] == places - lag, found, -1)
+        """For each row, the one so many steps before it; -1 if that is not given."""
+        return self.timeline.earlier(lag) if lag else np.arange(self.count)
+
+    def later(self, steps: int) -> Ints:
+        later, earlier = np.full(self.count, -1), self.earlier(steps)
+        later[earlier[earlier >= 0]] = np.flatnonzero(earlier >= 0)
+        return later
 
     def node(self, key: Key) -> tuple[Column, Bools]:
         """A node on the model's scale, with its mean where it is not known; and where it is."""
         model, root = self.model, self.model.roots.get(key)
         name = root.column if root else key.name
         typical = model.typical(key, self.count)
+        if root and key.role == "time":
+            wave, clock = model.waves[key.name], model.tables.clocks[0]
+            # Only the calendar's cycles are sure to last, far from the rows of the fit.
+            turns = 7 * DAY / (wave.period * clock.step)
+            lasts = (
+                clock.unit == "second"
+                and wave.phase is not None
+                and np.isclose(turns, round(turns))
+            )
+            known = np.abs(self._ticks - root.span / 2) < (np.inf if lasts else root.span)
+            return np.where(known, wave(self._ticks), root.mean), known
         if (column := self.values.get(name)) is None:
             return typical, np.zeros(self.count, bool)
         if key.lag:

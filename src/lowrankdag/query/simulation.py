@@ -57,7 +57,7 @@ class Simulation:
         self._quantiles = ndtri((np.arange(self.draws // 2) + 0.5) / self.draws + 0.5)
         self._errors: dict[str, tuple[Floats, Floats]] = {}
 
-        # A subject stays in its group, and so a series does.
+        # Each series stays in its group, and at its time.
         rng = np.random.default_rng(0)
         self._context = {key: self._root(key, rng) for key in self._roots}
         self._past: deque[State] = deque(maxlen=self._longest)
@@ -126,7 +126,7 @@ class Simulation:
         rng, model = np.random.default_rng([1, step]), self.model
         state, means = dict(self.state if only else self._context), {}
         for key in self._roots if self._longest else ():
-            if key.role != "group":
+            if key.role == "hidden":
                 state[key] = self._root(key, rng)
         state |= {model.key(name): self.setting(name, it) for name, it in settings.items()}
         for key in self._lagged:
