@@ -141,7 +141,9 @@ def _calibrated(tables: ResultTables, rows: Rows) -> ResultTables:
     for length in (2 ** np.arange(max(rows.count // STRETCHES, 1).bit_length())).tolist():
         sums, counts = (it[:, length:] - it[:, :-length] for it in (squares, seen))
         highest = np.sqrt((sums / np.maximum(counts, 1)).max(axis=0))
-        limits.append(ControlLimit(length, float(np.quantile(highest, 1 - FALSE_ALARMS))))
+        # The rows of the fit flatter it, the more so the fewer stretches they make.
+        margin = 1 + np.sqrt(length / rows.count)
+        limits.append(ControlLimit(length, float(margin * np.quantile(highest, 1 - FALSE_ALARMS))))
     by_name = dict(zip(residuals.mechanisms, inflation.tolist(), strict=True))
     measures = [
         it._replace(inflation=it.inflation * by_name.get(it.name, 1.0)) for it in tables.measures
