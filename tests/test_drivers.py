@@ -138,6 +138,32 @@ def test_curves_are_not_multiplied_as_slopes():
     assert table.strength["a"] > 0.9
 
 
+def test_a_yes_or_no_has_the_sign_and_size_that_ones_and_zeros_have():
+    data = draw({"ab": 1, "cd": 0}, 3000)
+    left = np.random.default_rng(1).random(3000) < 1 / (1 + np.exp(data.b - data.c))
+    known = lrd.Knowledge(tiers=[["a", "c"], ["b"], ["left"]])
+    named, coded = (
+        lrd.learn(data.assign(left=it), knowledge=known).drivers("left").set_index("source")
+        for it in (np.where(left, "yes", "no"), 1.0 * left)
+    )
+    assert named.total.to_dict() == pytest.approx(coded.total.to_dict(), rel=0.2)
+    assert named.total["a"] < 0 == named.direct["a"]
+    assert set(named.level) == {"yes"}
+
+
+def test_a_category_is_contrasted_with_its_commonest_level():
+    rng = np.random.default_rng(0)
+    plan = rng.choice(3, 3000, p=[0.2, 0.5, 0.3])
+    spend = np.array([1, 0, -3])[plan] + rng.normal(size=3000)
+    data = pd.DataFrame({"plan": np.array(["gold", "basic", "trial"])[plan], "spend": spend})
+    data["margin"] = 2 * spend + rng.normal(size=3000)
+    row = lrd.learn(data, knowledge=lrd.Knowledge(roots=["plan"])).drivers("margin").iloc[1]
+    assert (row.source, row.contrast) == ("plan", "trial against basic")
+    assert row.total == pytest.approx(-6, abs=0.2)
+    means = data.groupby("plan").margin.transform("mean")
+    assert row.strength == pytest.approx(means.std() / data.margin.std(), abs=0.02)
+
+
 def test_an_old_result_gives_what_it_can():
     old = lrd.load(Path(__file__).with_name("saved") / "version-1.json")
     table = old.drivers("c")

@@ -20,6 +20,7 @@ from lowrankdag.tables.table import Labels
 if TYPE_CHECKING:
     import pandas as pd
 
+WILD = 5  # Standard deviations.
 MIN_OVERLAP = 0.5  # The share of each group that must look like the other one.
 
 
@@ -81,6 +82,9 @@ def effect(
     table = read_rows(data, model.tables.measures)
     rows = Rows(model, table.as_read or table, needed)
 
+    doubts = distrust(found) + _other_units(rows, needed)
+    wild = _blank_wild_cells(rows, needed)
+
     source, target = model.measures[cause], model.measures[outcome]
     ends, code = _ends(source, between), _level(target, level)
     later = taken(rows.values[outcome], rows.later(steps))
@@ -109,7 +113,6 @@ def effect(
     if all(names):
         lines.append(Adjusted("", *estimate_of(contrast, [], None)[:4], False))
 
-    doubts = distrust(found) + _other_units(rows, needed)
     if any(not best.low <= it.value <= best.high for it in estimates):
         doubts.append("The answer depends on directions that are open; the interval spans them.")
     if not all(backward) and any(_confounded(found, directions, cause, outcome, it) for it in sets):
@@ -123,6 +126,8 @@ def effect(
             "in what is adjusted for, so this estimate cannot be trusted."
         )
     cautions = [*rows.notices, *doubts, *(it for end in ends or () for it in outside(source, end))]
+    if wild:
+        cautions.append(f"Took {counted(wild, 'wild cell')} for missing, as the fit did its own.")
     if best.rows < rows.count:
         cautions.append(f"Used the {best.rows:,} of {rows.count:,} rows that have every value.")
 
@@ -212,6 +217,20 @@ def _level(measure: Measure, level: Any) -> int | None:
 
 def _label(key: Key) -> str:
     return f"{key.name} (lag {key.lag})" if key.lag else key.name
+
+
+def _blank_wild_cells(rows: Rows, names: set[str]) -> int:
+    """In the columns where the fit found outliers; a few of them would decide a slope."""
+    model, count = rows.model, 0
+    remedied = {
+        name for it in model.tables.adjustments if it.kind == "outliers" for name in it.columns
+    }
+    for name in remedied & names & model.mechanisms.keys():
+        if not isinstance(column := rows.values[name], Labels):
+            mean, std = model.moments(Key(name))
+            wild = np.abs(model.to_model(name, column) - mean) > WILD * std
+            rows.values[name], count = np.where(wild, np.nan, column), count + int(wild.sum())
+    return count
 
 
 def _other_units(rows: Rows, names: set[str]) -> list[str]:

@@ -58,7 +58,7 @@ def next_experiments(found: Findings, count: int, focus: str | None = None) -> A
         sentence = (
             f"Set {listing((it.variable for it in chosen), count)}, one at a time, to settle about "
             f"{sum(it.settles for it in chosen):.3g} of the {counted(len(wanted), 'direction')}"
-            f"{scope} that are open or in doubt."
+            f" open or in doubt{scope}."
         )
     sentence += (
         f" An experiment directs every edge at its variable, and low rank means a small cover: "

@@ -62,7 +62,7 @@ class Residuals:
         residual = mechanism.residual(parents | {Key(name): own})
         return np.where(known & self.chosen, residual, np.nan) / std, std
 
-    def deviations(self, name: str, everywhere: bool = False) -> tuple[Floats, str | None]:
+    def deviations(self, name: str) -> tuple[Floats, str | None]:
         """From the normal mean; for a category, from the share of the level that gained most."""
         column, measure, level = self.rows.values[name], self.model.measures[name], None
         if isinstance(column, Labels):
@@ -72,22 +72,21 @@ class Residuals:
             column = np.where(
                 column.codes < 0, np.nan, (column.codes == code) - measure.shares[code]
             )
-        return np.where(self.chosen | everywhere, column - measure.mean, np.nan), level
+        return np.where(self.chosen, column - measure.mean, np.nan), level
 
     def _std(self, name: str, parents: dict, own: Floats) -> Floats:
         model, mechanism = self.model, self.mechanisms[name]
         variable, measure = model.variables.get(name), model.measures[name]
         noise = variable.noise if variable else mechanism.std
         unknown, moved = np.zeros((2, len(own)))
-        for effect in mechanism.effects if mechanism.levels is None else ():
+        for effect in mechanism.effects if variable and mechanism.levels is None else ():
             key = effect.parent
             if model.is_nominal(key):
                 terms, shares = np.ravel(effect.values), model.shares(key, effect.at)
                 centre = np.average(terms, weights=shares)
                 spread = np.average((terms - centre) ** 2, weights=shares) ** 0.5
             else:
-                source = model.measures.get(key.name)
-                mean, std = model.moments(key) if variable or not source else source[5:7]
+                mean, std = model.moments(key)
                 low, centre, high = effect(mean + std * np.array([-1, 0, 1]))[:, 0]
                 spread = (abs(high - centre) + abs(low - centre)) / 2
             unknown += spread * ~self.node(key)[1]  # Unknown parents may move together.

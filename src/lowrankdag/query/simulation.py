@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping
-from itertools import islice
+from itertools import islice, tee
 from typing import TypeAlias
 
 import numpy as np
@@ -64,6 +64,7 @@ class Simulation:
         for step in range(BURN_IN + 2 * self._longest if self._longest else 1):
             self.state, self._means = self._step(step, self._past, {})
             self._past.append(self.state)
+        self._untouched = self._run({})
         if fitted_rows:
             self._errors = {name: self._error(name, fitted_rows, rng) for name in self._order}
             self.state, self._means = self._step(0, self._past, {})
@@ -74,7 +75,8 @@ class Simulation:
             moved = reach(settings, self._links)
             means = self._means | self._step(0, self._past, settings, moved)[1]
             return self._averaged(means) - self._averaged(self._means)
-        changes = (new - old for new, old in zip(self._run(settings), self._run({}), strict=True))
+        self._untouched, untouched = tee(self._untouched)
+        changes = (new - old for new, old in zip(self._run(settings), untouched, strict=True))
         if steps is not None:
             return next(islice(changes, steps, None))
         # Over stretches that double in length, until two agree.
