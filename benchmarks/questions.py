@@ -42,7 +42,7 @@ for k, focus in enumerate(job["focuses"]):
     parts = gcm.attribute_anomalies(model, focus, rows.iloc[[k]])
     named.append(max(parts, key=lambda it: parts[it][0]))
 middle, scores = time.process_time(), gcm.anomaly_scores(model, rows)
-scored = pd.DataFrame(scores).idxmax(axis=1).tolist()
+scored = [list(it.index[it == it.max()]) for _, it in pd.DataFrame(scores).iterrows()]
 print(json.dumps([named, middle - start, scored, time.process_time() - middle]))
 """
 
@@ -202,13 +202,24 @@ def logs(python):
         early = learn(normal[: (cut := 2 * len(normal) // 3)])
         later = [normal[k : k + length] for k in range(cut, len(normal) - length + 1, length)]
         alarms = sum(bool(early.explain(it).attrs["stands_out"]) for it in later)
-        text = f"{name}: root first in {ours} of {len(faults)}, z-score {plain}"
+        static = learn(normal, lags=0)
+        plainer = sum(static.explain(rows).variable[0] in roots for rows, roots in faults)
+        text = f"{name}: root first in {ours} of {len(faults)} ({plainer} with lags=0)"
+        text += f", z-score {plain}"
         if python:  # It takes no gaps, and no column that is not in the graph.
             means = numbers[result.names].mean()
             rows = pd.DataFrame([it[result.names].mean() for it, _ in faults]).fillna(means)
             named = dowhy(python, result, numbers[result.names].fillna(means), rows, [])[2]
-            text += f", DoWhy {sum(a in b for a, (_, b) in zip(named, faults, strict=True))}"
+            text += f", DoWhy {hits(named, [roots for _, roots in faults])}"
         print(f"{text}; flagged {flagged}, and {alarms} of {len(later)} later normal stretches")
+
+
+def hits(tied, roots):
+    """DoWhy's scores have a ceiling, so several variables often share the highest."""
+    right = [np.isin(names, list(own)) for names, own in zip(tied, roots, strict=True)]
+    return (
+        f"{sum(it[0] for it in right)} ({sum(map(np.mean, right)):.1f} with ties drawn at random)"
+    )
 
 
 def dowhy(python, result, normal, rows, focuses):
@@ -233,11 +244,11 @@ def against_dowhy(python, seed, timed=3):
     ours = time.process_time() - start
     named, seconds, scored, scoring = dowhy(python, result, normal, rows, focuses)
     own = [result.explain(rows.iloc[[k]]).variable[0] for k in range(len(rows))]
-    right = [int(np.sum(np.array(it) == roots[: len(it)])) for it in (own, scored, named)]
+    right = [int(np.sum(np.array(it) == roots[: len(it)])) for it in (own, named)]
     print(
         f"CPU s for a row with a focus: {ours / timed:.3f}, attribute_anomalies "
-        f"{seconds / timed:.1f} (root first in {right[2]} of {timed}). Of {len(rows)} rows: ours "
-        f"{right[0]}, anomaly_scores {right[1]} (in {scoring:.2f} s for all)"
+        f"{seconds / timed:.1f} (root first in {right[1]} of {timed}). Of {len(rows)} rows: ours "
+        f"{right[0]}, anomaly_scores {hits(scored, [[it] for it in roots])} in {scoring:.2f} s"
     )
 
 
