@@ -268,6 +268,16 @@ def test_an_older_result_says_what_to_run(version):
             getattr(old, question)(*arguments)
 
 
+def test_a_covariance_matrix_gives_changes_but_cannot_judge_rows():
+    result = learn((data := draw(FORK) + 50).cov(), rows=1000)
+    assert result.effect("c", "d", data).settled
+    table = result.what_if({"c": 1})
+    assert table.change[0] == pytest.approx(2, abs=0.1)
+    assert "counted from its mean" in table.attrs["answer"]
+    with pytest.raises(lrd.InputError, match="no means"):
+        result.explain(data)
+
+
 def test_new_rows_must_match_the_old():
     data = fitted("yes/no")[0].round(3)
     with_unit = data.assign(m=data.m.astype(str) + " kg")

@@ -84,7 +84,7 @@ def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -
         elif not (reason == "constant" and len(levels) == 1):
             continue
         head = name, name in nominal, table.units.get(name, ""), levels, shares
-        measures.append(Measure(*head, **fields, site=name in sites))
+        measures.append(Measure(*head, **fields, centred=not read.real_rows, site=name in sites))
     return measures
 
 

@@ -238,7 +238,9 @@ def _other_units(rows: Rows, names: set[str]) -> list[str]:
     strange = []
     for name in sorted(names):
         column, it = rows.values[name], rows.model.measures[name]
-        if not isinstance(column, Labels) and len(seen := column[~np.isnan(column)]):
+        if not (isinstance(column, Labels) or it.centred) and len(
+            seen := column[~np.isnan(column)]
+        ):
             inside = np.mean((seen >= it.lowest) & (seen <= it.highest))
             strange += [name] * bool(inside < 0.5 or 0 < seen.std() < it.std / 50)
     advice = "is unlike what the graph was learned from. Are the units the same?"

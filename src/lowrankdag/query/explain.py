@@ -36,6 +36,8 @@ def explain(
 ) -> Answer:
     """Rows that are not ``chosen`` only give the others their earlier values."""
     model = Fitted.of(found)
+    if any(it.centred for it in model.tables.measures):
+        raise InputError("A covariance matrix has no means to judge rows by. Learn from the rows.")
     if focus is not None:
         check_variable(focus, model.order, found.set_aside)
     table = read_rows(data, model.tables.measures)

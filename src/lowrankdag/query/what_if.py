@@ -42,6 +42,8 @@ def what_if(found: Findings, given: Mapping[str, Any], steps: int | None = None)
     said = " and ".join(
         f"{name!r} to {shown(model.measures[name], x)}" for name, x in settings.items()
     )
+    if any(it.centred for it in model.tables.measures):
+        cautions.append("A covariance matrix has no means, so each value is counted from its mean.")
     moved = directions.downstream(*settings) - settings.keys()
     if not (outcomes := [name for name in found.names if name in moved and name in model.parents]):
         sentence = f"Setting {said} changes nothing else in this graph."
@@ -140,7 +142,7 @@ def value_of(measure: Measure, given: Any) -> float:
 
 
 def outside(measure: Measure, value: float) -> list[str]:
-    if measure.nominal or measure.lowest <= value <= measure.highest:
+    if measure.nominal or measure.centred or measure.lowest <= value <= measure.highest:
         return []
     return [
         f"{amount(value)} is outside the range of {measure.name!r} in the data "
