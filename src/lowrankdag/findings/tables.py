@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
 
 from lowrankdag.findings.links import Link
+from lowrankdag.model.dataset import Role
 from lowrankdag.model.mechanisms import Mechanism
 from lowrankdag.model.timeline import Clock, Wave
 
@@ -29,6 +30,45 @@ class Variable(NamedTuple):
     noise: float  # The standard deviation that its parents leave.
     unit: str
     categorical: bool
+
+
+class Measure(NamedTuple):
+    """An input column as it was read, even one that was set aside: what new rows are held to."""
+
+    name: str
+    nominal: bool
+    unit: str
+    levels: list[str]  # Of text, which is coded by its place here unless it is nominal.
+    shares: list[float]
+    mean: float = 0.0
+    std: float = 0.0
+    lowest: float = 0.0
+    highest: float = 0.0
+    sources: Sequence[str] = ()  # The variables that it copies, or its one-hot columns.
+    slopes: Sequence[float] = ()
+    rescaling: Sequence[list[float]] = ()  # Quantiles, before and after the ``transform`` option.
+    inflation: float = 1.0  # How much wider its residuals are than its mechanism's noise.
+    centred: bool = False  # It came from a covariance matrix, so its mean and range are not known.
+    site: bool = False  # Each of its labels has a series of its own.
+
+
+class Root(NamedTuple):
+    """A node of context, other than an earlier value."""
+
+    name: str
+    role: Role
+    lag: int
+    column: str  # The input's, if it has one.
+    mean: float
+    std: float
+    span: int  # The number of steps that the fit's series took.
+
+
+class ControlLimit(NamedTuple):
+    """The score of ``explain`` that few normal stretches of so many rows exceed in any column."""
+
+    rows: int
+    score: float
 
 
 class Curve(NamedTuple):
@@ -91,6 +131,9 @@ class ResultTables:
     waves: list[Wave] = field(default_factory=list)  # The roots whose role is time.
     origins: list[Origin] = field(default_factory=list)
     ranking: list[Candidate] = field(default_factory=list)
+    measures: list[Measure] = field(default_factory=list)
+    roots: list[Root] = field(default_factory=list)
+    control_limits: list[ControlLimit] = field(default_factory=list)
 
 
 def frame_of(rows: Sequence[Any], kind: Any, fields: Sequence[str] = ()) -> "pd.DataFrame":
