@@ -44,8 +44,6 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Learner
         structure = structure_of(learner, *arrows)
 
         tables = described(dataset, structure)
-        if timeline := dataset.timeline:
-            tables = replace(tables, clocks=[timeline.clock], waves=list(timeline.waves))
         known, hidden = learner.knowledge != Knowledge(), bool(dataset.having("hidden"))
         if asked.kinds and not distrust and "price" not in examined:
             distrust = doubts.distrust(learner)

@@ -54,7 +54,10 @@ class ProbabilityTable(NamedTuple):
             else:
                 codes[:, k] = np.where(np.isnan(column), -1, np.searchsorted(bins, column))
         known = {tuple(cell): k for k, cell in enumerate(self.cells)}
-        places = [known.get(cell, -1) for cell in map(tuple, codes.tolist())]
+        joint = first = np.zeros(rows, np.int64)  # Each combination is looked up once.
+        for own in codes.T:
+            _, first, joint = np.unique(joint + (own + 1) * rows, True, True)
+        places = np.array([known.get(tuple(it), -1) for it in codes[first].tolist()], int)[joint]
         return np.where(
             (codes < 0).any(1, keepdims=True), np.nan, np.array(self.probabilities)[places]
         )

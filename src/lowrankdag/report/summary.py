@@ -118,10 +118,12 @@ def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
         endless = driver.kind == "linear" and math.isnan(driver.total)
         remarks = [f"after {clock_of(found).duration(driver.lag)}"] * bool(driver.lag)
         remarks += ["does not settle" if endless else "direction in doubt"] * (not driver.settled)
-        if driver.kind == "linear" and not math.isnan(driver.total_min):
+        if driver.kind != "curved" and not math.isnan(driver.total_min):
             low, high = figure(driver.total_min), figure(driver.total_max)
             size = low if low == high else f"{low} to {high}"
             words = [size, units.get(focus), in_all, units.get(driver.source) or "unit"]
+            words[2:] = [f"for {driver.contrast}"] if driver.contrast else words[2:]
+            words[1] = f"in the probability of {driver.level}" if driver.level else words[1]
             remarks.insert(0, " ".join(filter(None, words)))
         return f"{driver.source} ({', '.join(remarks)})" if remarks else driver.source
 

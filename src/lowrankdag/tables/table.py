@@ -78,6 +78,8 @@ class Table:
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)  # Of genes.
     real_rows: bool = True  # False if the rows were made to have a given covariance.
     sparse: bool = False  # Dense blocks are made when asked for, and must not be kept.
+    as_read: "Table | None" = field(default=None, repr=False)  # With the columns set aside since.
+    transform: str | None = None  # What ``read_table`` did to those numbers.
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -252,6 +254,7 @@ class Table:
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process gets the rows themselves: it cannot see our temporary file."""
         kept = {each.name: getattr(self, each.name) for each in fields(self)}
+        kept["as_read"] = None
         if not self.sparse:
             kept["blocks"] = partial(iter, list(self.blocks()))
         return partial(Table, **kept), ()

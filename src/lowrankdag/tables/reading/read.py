@@ -113,9 +113,9 @@ def read_table(
     if pivot is not None:
         variable, value = pivot_columns(pivot)
         table = pivoted(without_non_variables(table, keep=[value]), variable, value)
-    table = without_non_variables(
-        table.changed(categorical=mode != "none"), keep=request.chosen or ()
-    )
+    _ = table.summary  # Taken once, for both.
+    table = table.changed(categorical=mode != "none", as_read=table, transform=transform)
+    table = without_non_variables(table, keep=request.chosen or ())
     if not table.real_rows and (transform or counts):
         raise InputError(
             "transform and counts need the rows, but the table is a covariance matrix."
