@@ -316,3 +316,12 @@ def test_the_commands_print_the_same_tables(tmp_path):
         printed = pd.read_csv(io.StringIO(done.stdout), keep_default_na=False)
         pd.testing.assert_frame_equal(printed, table, check_dtype=False)
         assert done.stderr[:20] == table.attrs["answer"][:20]
+
+
+def test_an_effect_allows_for_every_column_of_a_condition():
+    rng = np.random.default_rng(0)
+    drug, dose = np.repeat(["DMSO", "A", "A"], 300), np.repeat([0, 1, 5], 300)
+    a, b = dose + rng.normal(size=(2, 900))
+    data = pd.DataFrame({"drug": drug, "dose": dose, "a": a, "b": b})
+    effect = lrd.learn(data, condition=["drug", "dose"]).effect("a", "b", data)
+    assert effect.low < 0 < effect.high

@@ -69,6 +69,7 @@ def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -
             labels = None  # Its levels would be a list of subjects.
         levels, shares = (list(labels.levels), _shares(labels)) if labels else ([], [])
         fields: dict[str, Any] = {
+            "parts": list(table.parts.get(name, ())),
             "sources": [],
             "slopes": [],
             "rescaling": rescalings.get(name, []),

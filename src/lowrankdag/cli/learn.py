@@ -139,7 +139,7 @@ def learn(
     from lowrankdag.exchange.gene_files import write_ranking
     from lowrankdag.exchange.graphs_out import edge_table, write_links
     from lowrankdag.exchange.tables_out import separator_for
-    from lowrankdag.findings.core import tables_of
+    from lowrankdag.findings.core import distrust_of, tables_of
 
     own = ("data", "output", "report", "ranking", "links", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
@@ -172,6 +172,8 @@ def learn(
         print_table(edge_table(result))
     if not quiet or not result.converged:
         say(str(result))
+    elif distrust_of(result):
+        say(str(result).partition("\n")[0])
     if outputs and not quiet:
         say(f"Wrote {', '.join(map(str, outputs))}.")
 

@@ -13,9 +13,9 @@ from lowrankdag.files import PathLike, reading_text
 from lowrankdag.tables.names import read_name
 from lowrankdag.tables.reading.cells import spelled
 from lowrankdag.tables.spellings import meaning
+from lowrankdag.tables.table import JOINT
 
 HEADERS = ("condition", "target")
-JOINT = " / "  # Between the parts of a condition that has several columns.
 
 
 def read_targets(given: Any, labels: Sequence[str] = ()) -> dict[str, list[str]]:

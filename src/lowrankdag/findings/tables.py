@@ -49,6 +49,7 @@ class Measure(NamedTuple):
     rescaling: Sequence[list[float]] = ()  # Quantiles, before and after the ``transform`` option.
     inflation: float = 1.0  # How much wider its residuals are than its mechanism's noise.
     centred: bool = False  # It came from a covariance matrix, so its mean and range are not known.
+    parts: Sequence[str] = ()  # The columns whose labels make up a condition's.
     site: bool = False  # Each of its labels has a series of its own.
 
 

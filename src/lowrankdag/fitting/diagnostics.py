@@ -145,6 +145,8 @@ def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
     }
     form = max(shares, key=lambda each: shares[each].sum())
     bends, explained = kinds[form], shares[form] / len(z) ** 2
+    moments = learner.adjusted.moments  # An exact total leaves only rounding error to bend.
+    explained *= moments.unexplained(tails, heads, moments.slopes(tails, heads))[heads] > 1e-9
     least = max(chi2_critical(2, len(tails)) / len(z), min_partial_r2)
     # Backwards, a straight line with skewed noise bends, so an open edge must bend both ways.
     for k in np.flatnonzero(~dag.directed[numeric] & (explained > least)):

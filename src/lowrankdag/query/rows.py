@@ -33,7 +33,8 @@ def read_rows(data: Any, measures: Iterable[Measure]) -> Table:
         return data
     if hasattr(data, "to_frame") and hasattr(data, "infer_objects"):  # One row of a frame.
         data = data.to_frame().T.infer_objects()
-    return read_columns(data, _AnyColumns(nominal=[it.name for it in measures if it.nominal]))
+    nominal = [name for it in measures if it.nominal for name in it.parts or [it.name]]
+    return read_columns(data, _AnyColumns(nominal=nominal))
 
 
 def matched(table: Table, measures: Sequence[Measure], closed: Collection[str]) -> Table:
@@ -159,6 +160,8 @@ def level_in(measure: Measure, level: Any) -> int:
 
 def _labels_in(table: Table, measure: Measure) -> Labels:
     name, members = measure.name, measure.sources
+    if parts := [measure._replace(name=it, parts=()) for it in measure.parts]:
+        return Labels.joined([_labels_in(table, it) for it in parts])
     if name in table.labels:
         return table.labels[name]
     if name in table.names:

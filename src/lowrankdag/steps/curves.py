@@ -14,6 +14,7 @@ MIN_PARTIAL_R2 = 0.01  # That a bend must have.
 MAX_INFLATION = 2.0  # If the residuals stay more dependent than this, curves were not the trouble.
 # The share of a larger dependence that may be left by cubics, and then by splines.
 AFTER_CUBICS, AFTER_SPLINES = 0.7, 0.25
+TIE = 0.05
 
 
 class Curves(Step):
@@ -40,6 +41,10 @@ class Curves(Step):
             > max(MAX_INFLATION, AFTER_SPLINES * before)
         ):
             return Unsupported("Too much misfit has other causes", advice, seen=True)
+        if ResidualDependence.of(additive, additive.joint_dag).inflation > before + TIE:
+            return Unsupported(
+                "Curves left more misfit than lines, so there is no use", advice, True
+            )
         reason = (
             f"Fitted smooth curves in place of straight lines, since the effects on {which}. A "
             "weight is then the size of a whole curve, signed as its trend is. "

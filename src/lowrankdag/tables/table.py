@@ -15,6 +15,7 @@ from lowrankdag.tables.stores import MatrixRows, RowStore, in_even_blocks
 
 SAMPLE_CELLS = 2_000_000
 ON_REQUEST = "left out on request"  # The one reason that needs no notice.
+JOINT, UNLABELLED = " / ", "(no label)"  # Between the parts of a label; and a part that is missing.
 
 Kind = Literal["nominal", "ordinal", "identifier", "time"]
 
@@ -47,6 +48,18 @@ class Labels(NamedTuple):
         codes = np.where(np.isnan(values), -1, np.searchsorted(distinct, values))
         return cls.of(codes, [numeral(x) for x in distinct.tolist()], kind)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Labels"]) -> "Labels":
+        """A level for each combination that occurs."""
+        if len(parts) == 1:
+            return parts[0]
+        found, codes = np.unique([it.codes for it in parts], axis=1, return_inverse=True)
+        texts = (
+            np.array([*it.levels, UNLABELLED])[at] for it, at in zip(parts, found, strict=True)
+        )
+        levels, gap = list(map(JOINT.join, zip(*texts, strict=True))), int((found[:, 0] < 0).all())
+        return cls.of(codes.ravel() - gap, levels[gap:], "identifier")
+
     @property
     def coding(self) -> str:
         pairs = [f"{level} = {k}" for k, level in enumerate(self.levels)]
@@ -76,6 +89,7 @@ class Table:
     categorical: bool = True  # Whether nominal labels may become variables.
     units: Mapping[str, str] = field(default_factory=dict)
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)  # Of genes.
+    parts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Of joined labels.
     real_rows: bool = True  # False if the rows were made to have a given covariance.
     sparse: bool = False  # Dense blocks are made when asked for, and must not be kept.
     as_read: "Table | None" = field(default=None, repr=False)  # With the columns set aside since.

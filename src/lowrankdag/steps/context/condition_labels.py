@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from lowrankdag.errors import InputError, listing
-from lowrankdag.exchange.target_files import JOINT, matching
-from lowrankdag.stats.covariates import codes_of
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.exchange.target_files import matching
+from lowrankdag.tables.table import JOINT, Labels, Table
 
-UNLABELLED = "(no label)"
 MAX_DOSES = 12
 _PLAIN = r"(neg(ative)?.?)?(control|ctrl)s?|non.?target(ing)?|scrambled?|vehicle|dmso|mock"
 _WORDS = (
@@ -49,16 +47,17 @@ def with_conditions(
     """
     if not columns:
         return table
-    joined = _joined([table.labels[name] for name in columns])
+    joined = Labels.joined([table.labels[name] for name in columns])
     if doses := [name for name in _doses(table, joined, control) if name not in kept]:
         table = table.labelling(doses, "identifier", "labels").noting(
             f"Took {listing(doses)} for a dose, and so for part of the condition: it has few "
             "values, and is zero in the control alone. To pool the doses, exclude it."
         )
-        joined = _joined([joined, *(table.labels[name] for name in doses)])
-    parts = {*columns, *doses}
+        joined = Labels.joined([joined, *(table.labels[name] for name in doses)])
+    parts = (*columns, *doses)
     labels = {name: it for name, it in table.labels.items() if name not in parts}
-    return table.changed(labels=labels | {columns[0]: joined}).using(parts)
+    sources = {columns[0]: parts} if parts[1:] else {}
+    return table.changed(labels=labels | {columns[0]: joined}, parts=sources).using(parts)
 
 
 def _doses(table: Table, conditions: Labels, control: str | None) -> Iterator[str]:
@@ -74,12 +73,3 @@ def _doses(table: Table, conditions: Labels, control: str | None) -> Iterator[st
             pairs = np.unique([values[treated], conditions.codes[treated]], axis=1)
             if len(pairs.T) > len(np.unique(pairs[1])):
                 yield name
-
-
-def _joined(parts: list[Labels]) -> Labels:
-    if len(parts) == 1:
-        return parts[0]
-    found, codes = np.unique([codes_of(it) for it in parts], axis=1, return_inverse=True)
-    texts = (np.array([UNLABELLED, *it.levels])[own] for it, own in zip(parts, found, strict=True))
-    levels, gap = list(map(JOINT.join, zip(*texts, strict=True))), int(not found[:, 0].any())
-    return Labels.of(codes.ravel() - gap, levels[gap:], "identifier")

@@ -12,7 +12,8 @@ from lowrankdag.model.dataset import Dataset, Key, Node
 from lowrankdag.stats.covariates import codes_of, level_means
 from lowrankdag.stats.descriptive import Quantiles
 from lowrankdag.steps.base import Applied, Outcome, Step
-from lowrankdag.steps.context.condition_labels import UNLABELLED, control_score
+from lowrankdag.steps.context.condition_labels import control_score
+from lowrankdag.tables.table import UNLABELLED
 
 ZERO_AT_THE_END = re.compile(r".*[ _=:]0+(\.0*)?\s*[a-zµμ%/]*", re.IGNORECASE)
 
