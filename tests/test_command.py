@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from support import COLLIDER, draw, low_rank_problem, run
+from support import CHAIN, COLLIDER, draw, low_rank_problem, run
 
 import lowrankdag as lrd
 from lowrankdag import cli
@@ -193,3 +193,14 @@ def test_arguments_that_are_not_utf8(call, tmp_path):
     assert call(f"learn {name} --method pc -o g.json -o g.html --title {name}")[0] == 0
     assert "pfel.csv" in (tmp_path / "g.html").read_text("utf-8")
     assert lrd.load("g.json").names == list("abc")
+
+
+def test_quick_corrections_add_to_a_file_of_knowledge(tmp_path):
+    draw(CHAIN).assign(d=draw(CHAIN, seed=1).a).to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "known.toml").write_text('required = [["d", "a"]]')
+    flags = "--forbid b c --forbid d b --require d c --root d --leaf a --knowledge known.toml"
+    assert run("learn", "data.csv", *flags.split(), "-o", "g.json", cwd=tmp_path).returncode == 0
+    result = lrd.load(tmp_path / "g.json")
+    assert set(zip(result.edges.source, result.edges.target, strict=True)) == {
+        *map(tuple, ["da", "dc", "ba", "cb"])
+    }

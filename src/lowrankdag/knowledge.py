@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -44,6 +44,13 @@ class Knowledge:
         for field, value in frozen.items():
             object.__setattr__(self, field, value)
         _refuse_contradictions(self)
+
+
+def joined(parts: Sequence[Knowledge]) -> Knowledge:
+    if sum(bool(part.tiers) for part in parts) > 1:
+        raise InputError("Only one part of the knowledge may have tiers.")
+    names = (field.name for field in fields(Knowledge))
+    return Knowledge(**{it: [x for part in parts for x in getattr(part, it)] for it in names})
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def learn(
     *,
     focus: str | None = None,
     bootstrap: int | None = None,
-    knowledge: Knowledge | PathLike | None = None,
+    knowledge: Knowledge | PathLike | Sequence[Knowledge | PathLike] | None = None,
     regulators: Sequence[str] | PathLike | None = None,
     condition: str | Sequence[str] | None = None,
     control: str | float | Sequence[str | float] | None = None,
@@ -102,7 +102,7 @@ def learn(
         or a baseline: "cam", "pc", "ges", "mmhc", "listen", "direct-lingam", "ica-lingam".
     focus : a variable whose drivers the summary, the report and the pictures show.
     bootstrap : how many fits to random halves of the rows to take confidences from.
-    knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
+    knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file; or a list.
     regulators : the only variables that may be parents, or a file of their names.
     condition : the column that names each row's experimental condition, or several that do.
     control : the control's label; by default it is guessed.

@@ -37,7 +37,7 @@ class Options:
     condition : the column that names each row's experimental condition, or several that do.
     control : the control's label; by default it is guessed.
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
-    knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file.
+    knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file; or a list.
     regulators : the only variables that may be parents, or the path of a file of their names.
     bootstrap : how many fits to random halves of the rows to take confidences from.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
@@ -56,7 +56,7 @@ class Options:
     condition: str | Sequence[str] | None = None
     control: str | float | Sequence[str | float] | None = None
     targets: Mapping[str, Sequence[str]] | PathLike | None = None
-    knowledge: Knowledge | PathLike | None = None
+    knowledge: Knowledge | PathLike | Sequence[Knowledge | PathLike] | None = None
     regulators: Sequence[str] | PathLike | None = None
     bootstrap: int = 0
     focus: str | None = None
@@ -80,6 +80,11 @@ class Options:
             targets=targets,
             focus=self.focus,
         )
+
+    @property
+    def knowledge_parts(self) -> list[Any]:
+        given = self.knowledge
+        return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
     @property
     def label_columns(self) -> dict[str, str]:
@@ -107,7 +112,8 @@ class Options:
             if not self.bootstrap:
                 raise InputError("checkpoint keeps resampled fits, so it needs bootstrap.")
             check_writable(self.checkpoint)
-        if not isinstance(self.knowledge, Knowledge | str | os.PathLike | None):
+        parts = self.knowledge_parts
+        if not all(isinstance(part, Knowledge | str | os.PathLike) for part in parts):
             raise InputError(f"knowledge must be a Knowledge or a path, not {self.knowledge!r}.")
         for option in ("knowledge", "regulators"):
             if getattr(self, option) is not None and not method.obeys_knowledge:

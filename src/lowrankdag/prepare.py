@@ -11,7 +11,7 @@ from lowrankdag.exchange.gene_files import read_regulators
 from lowrankdag.exchange.knowledge_files import read_knowledge
 from lowrankdag.exchange.target_files import read_targets
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.knowledge import Knowledge, with_regulators
+from lowrankdag.knowledge import Knowledge, joined, with_regulators
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import DEFAULT_METHOD, HubSearch
 from lowrankdag.model.categories import with_categories
@@ -39,9 +39,11 @@ MAX_CORRELATIONS = 25_000**2
 
 
 def with_files_read(options: Options, table: Table) -> Options:
-    knowledge, regulators = options.knowledge or Knowledge(), options.regulators
-    if not isinstance(knowledge, Knowledge):
-        knowledge = read_knowledge(knowledge, table.input_names)
+    names, regulators = table.input_names, options.regulators
+    parts = options.knowledge_parts
+    knowledge = joined(
+        [it if isinstance(it, Knowledge) else read_knowledge(it, names) for it in parts]
+    )
     if regulators is not None:
         regulators = read_regulators(regulators, table.input_names, table.aliases)
     conditions = table.labels.get(next(iter(options.adjusting().condition), ""))

@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.findings.tables import ControlLimit, Measure, ResultTables, Root
-from lowrankdag.model.dataset import Dataset
+from lowrankdag.model.dataset import CHECKED_ROWS, Dataset
 from lowrankdag.model.mechanisms import Columns
 from lowrankdag.model.transforms import KNOTS
 from lowrankdag.query.explain import FALSE_ALARMS
@@ -29,7 +29,8 @@ def with_baseline(tables: ResultTables, dataset: Dataset, columns: Columns) -> R
     """``columns`` are the nodes in a subsample, whose size is that of the one taken here."""
     read = dataset.table.as_read or dataset.measured
     first = next(iter(columns.values()))
-    chosen = _stretches(read.rows, len(first.codes if isinstance(first, Labels) else first))
+    most = min(len(first.codes if isinstance(first, Labels) else first), CHECKED_ROWS[1])
+    chosen = _stretches(read.rows, most)
     sample, roots = read.only_rows(chosen).stored(), []
     span = 0
     if timeline := dataset.timeline:

@@ -8,6 +8,8 @@ from typer.core import TyperCommand
 
 from lowrankdag.errors import printable
 
+PAIR = "A B"
+
 
 def group(heading: str) -> Callable[..., Any]:
     """A maker of options that are listed under this heading."""
@@ -24,6 +26,8 @@ class GroupedCommand(TyperCommand):
     """Typer shows headings only in its boxed style, which is slow to load and cuts long lines."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for parameter in self.params:  # Typer has no type for a pair that may be repeated.
+            parameter.nargs = 2 if parameter.metavar == PAIR else parameter.nargs
         try:
             return super().parse_args(ctx, args)
         except Exception as error:  # The parser quotes a stray argument as it came.

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from lowrankdag.cli.console import print_table, say, showing_notices, showing_progress
-from lowrankdag.cli.help import group
+from lowrankdag.cli.help import PAIR, group
 from lowrankdag.cli.values import PARSERS
 from lowrankdag.errors import InputError
 from lowrankdag.files import is_same_file
@@ -50,6 +50,10 @@ def learn(
     knowledge: Annotated[
         Path | None, KNOWN("What comes first, and edges to forbid or require.", "FILE")
     ] = None,
+    forbid: Annotated[list[str] | None, KNOWN("There is no edge from A to B.", PAIR)] = None,
+    require: Annotated[list[str] | None, KNOWN("There is an edge from A to B.", PAIR)] = None,
+    root: Annotated[list[str] | None, KNOWN("Nothing acts on this variable.", "A")] = None,
+    leaf: Annotated[list[str] | None, KNOWN("This variable acts on nothing.", "A")] = None,
     condition: Annotated[
         list[str] | None, KNOWN("The column of experimental conditions; may be repeated.", "NAME")
     ] = None,
@@ -140,12 +144,16 @@ def learn(
     from lowrankdag.exchange.graphs_out import edge_table, write_links
     from lowrankdag.exchange.tables_out import separator_for
     from lowrankdag.findings.core import distrust_of, tables_of
+    from lowrankdag.knowledge import Knowledge
 
     own = ("data", "output", "report", "ranking", "links", "title", "method", "quiet")
     options = {k: v for k, v in context.params.items() if k not in own and v not in (None, (), [])}
     for name, parse in PARSERS.items():
         if name in options:
             options[name] = parse(options[name])
+    flags = {"forbidden": "forbid", "required": "require", "roots": "root", "leaves": "leaf"}
+    if said := {field: options.pop(flag) for field, flag in flags.items() if flag in options}:
+        options["knowledge"] = [Knowledge(**said), *([knowledge] if knowledge else [])]
     outputs = [*(output or ()), *([_page(report)] if report else ())]
     _check_outputs(outputs, title, sources=[data, targets, knowledge, regulators])
     tables = [path for path in (ranking, links) if path]

@@ -17,7 +17,7 @@ from lowrankdag.tables.indicators import REST
 from lowrankdag.tables.reading.read import read_columns
 from lowrankdag.tables.reading.request import Request
 from lowrankdag.tables.stamps import DAY, stamps_of
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.tables.table import UNLABELLED, Labels, Table
 
 
 class _AnyColumns(Request):
@@ -138,7 +138,8 @@ class Rows:
             known = ~np.isnan(column)
             return np.where(known, model.to_model(name, column), np.asarray(typical)), known
         if key.role == "condition":
-            return 1.0 * (column.codes == column.levels.index(key.name)), column.codes >= 0
+            holds = np.array([*column.levels, UNLABELLED]) == key.name
+            return 1.0 * holds[column.codes], (column.codes >= 0) | holds[-1]
         levels = model.measures[name].levels
         known = (column.codes >= 0) & (column.codes < len(levels))
         codes = np.where(known, column.codes, len(levels))

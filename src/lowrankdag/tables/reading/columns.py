@@ -57,6 +57,11 @@ class Column:
     def judge(self, name: str, texts: Texts, gaps: Container, chosen: bool) -> None:
         known = (text for text in texts.levels if text.casefold() not in gaps)
         filled = list(itertools.islice(known, JUDGED_LEVELS))
+        if filled and all(
+            is_date(x) and any_number(x) is None for x in filled[:: len(filled) // 50 + 1]
+        ):
+            self.numeric = False
+            return
         words = [text for text in filled if any_number(text) is None]
         others = [x for x in words if x != name and not may_name_a_summary(x)]
         bounds = [found for text in others if (found := bound(text, ".") or bound(text, ","))]
