@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import COLLIDER, draw, marked, mentions, run
 
@@ -301,3 +301,28 @@ def test_the_danubes_arrows_mostly_run_downstream(public_data):
     found = {link[:2] for link in effects(learn(folder / "2005-2009.csv.gz"))}
     true = set(map(tuple, pd.read_csv(folder / "truth.csv").to_numpy()))
     assert 2 * len(found & true) / (len(found) + len(true)) > 0.55
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 9999), st.sampled_from([6, 60, 300]), st.sets(st.integers(0, 8), max_size=4))
+def test_any_untidy_log_gives_a_finite_dag_or_a_clear_error(seed, rows, troubles):
+    rng, data = np.random.default_rng(seed), river(rows, seed=seed, freq="h")
+    changes = [
+        lambda it: it.assign(site=rng.choice(list("pqr"), len(it))),
+        lambda it: it.assign(date=it.date.dt.floor("5h")),
+        lambda it: it.mask(rng.random(it.shape) < 0.2),
+        lambda it: it.sample(frac=0.5, random_state=seed),
+        lambda it: pd.concat([it.assign(line="x"), it[::-1].assign(line="y")]),
+        lambda it: it.assign(level=np.where(it.level > 0, "high", "low")),
+        lambda it: it.assign(date=it.date + pd.to_timedelta(rng.exponential(9, len(it)), "h")),
+        lambda it: it.assign(total=it.rain.abs().cumsum()),
+    ]
+    for k in sorted(troubles - {8}):
+        data = changes[k](data)
+    try:
+        result = learn(data, effort=0.1, **{"time": "date", "lags": 2} if 8 in troubles else {})
+    except lrd.InputError:
+        assert rows == 6 or 8 in troubles
+        return
+    assert nx.is_directed_acyclic_graph(result.to_networkx())
+    assert np.isfinite(result.links.weight).all()

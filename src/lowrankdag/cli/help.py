@@ -6,7 +6,7 @@ from typing import Any
 from typer import Option
 from typer.core import TyperCommand
 
-from lowrankdag.errors import printable
+from lowrankdag.errors import InputError, printable
 
 PAIR = "A B"
 
@@ -26,8 +26,18 @@ class GroupedCommand(TyperCommand):
     """Typer shows headings only in its boxed style, which is slow to load and cuts long lines."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        for parameter in self.params:  # Typer has no type for a pair that may be repeated.
-            parameter.nargs = 2 if parameter.metavar == PAIR else parameter.nargs
+        # Typer has no type for a pair that may be repeated, so each name gets its own flag.
+        paired, words, args = (
+            {it.opts[0] for it in self.params if it.metavar == PAIR},
+            args[::-1],
+            [],
+        )
+        while words:
+            args.append(word := words.pop())
+            if word in paired:
+                if len(words) < 2 or words[-2].startswith("--"):
+                    raise InputError(f"{word} takes two names: the cause, and the effect.")
+                args += [words.pop(), word, words.pop()]
         try:
             return super().parse_args(ctx, args)
         except Exception as error:  # The parser quotes a stray argument as it came.

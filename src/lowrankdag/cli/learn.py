@@ -153,6 +153,8 @@ def learn(
             options[name] = parse(options[name])
     flags = {"forbidden": "forbid", "required": "require", "roots": "root", "leaves": "leaf"}
     if said := {field: options.pop(flag) for field, flag in flags.items() if flag in options}:
+        for field in said.keys() & {"forbidden", "required"}:
+            said[field] = [said[field][k : k + 2] for k in range(0, len(said[field]), 2)]
         options["knowledge"] = [Knowledge(**said), *([knowledge] if knowledge else [])]
     outputs = [*(output or ()), *([_page(report)] if report else ())]
     _check_outputs(outputs, title, sources=[data, targets, knowledge, regulators])

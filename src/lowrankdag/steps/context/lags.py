@@ -12,7 +12,7 @@ from lowrankdag.model.dataset import Dataset, Key, Node, column_for
 from lowrankdag.model.timeline import Timeline
 from lowrankdag.stats.autoregression import predictors
 from lowrankdag.stats.descriptive import standardised
-from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step
+from lowrankdag.steps.base import MIN_ROWS, Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.steps.context.series import (
     Drift,
     drift_in,
@@ -56,7 +56,7 @@ class Lags(Step):
         if lagging.rows < (4 if asked else min(MIN_ROWS, dataset.rows / 2)):
             if asked:
                 raise InputError(f"lags={asked} leaves only {counted(lagging.rows, 'row')} to fit.")
-            return NotNeeded()
+            return Unsupported("Too few rows have one a step before them", seen=True)
         reason = (
             f"{how}Read the rows as a time series, and looked for delays of up to "
             f"{clock.duration(horizon)}; for longer lags, set lags. Left out "

@@ -39,14 +39,9 @@ class Time(Step):
         timed = _with_running_totals(timed, timeline, self.options.focus)
         each = f", as one series for each {listing(sites)}" if sites else ""
         reason = f"Timed the rows by {stamps.column!r}, in steps of {timeline.clock.duration(1)}"
-        columns = [
-            name
-            for name in (stamps.column, *timeline.sites)
-            if name in pilot.dataset.table.input_names
-        ]
-        return Applied(
-            timed, columns, " ".join([f"{reason}{each}.", *remarks, "Undo with time=none."])
-        )
+        columns = [it for it in (stamps.column, *timeline.sites) if it in dataset.table.input_names]
+        reason = " ".join([f"{reason}{each}.", *remarks, "Undo with time=none."])
+        return Applied(timed, columns, reason)
 
 
 def _sites(dataset: Dataset, stamps: Floats, named: tuple[str, ...]) -> tuple[str, ...] | None:
