@@ -41,7 +41,11 @@ class Curves(Step):
             > max(MAX_INFLATION, AFTER_SPLINES * before)
         ):
             return Unsupported("Too much misfit has other causes", advice, seen=True)
-        if ResidualDependence.of(additive, additive.joint_dag).inflation > before + TIE:
+        halved = after - 1 <= (before - 1) / 2
+        if (
+            not halved
+            and ResidualDependence.of(additive, additive.joint_dag).inflation > before + TIE
+        ):
             return Unsupported(
                 "Curves left more misfit than lines, so there is no use", advice, True
             )
