@@ -106,7 +106,8 @@ class Learner:
 
     @property
     def is_mixed(self) -> bool:
-        ordinal = any(node.hermite is not None for node in self.dataset.nodes)
+        # A floored column has too many levels for a table, and is fitted by its scores.
+        ordinal = any(it.hermite is not None and not it.censored for it in self.dataset.nodes)
         return self.dataset.has_categories or (self.dataset.curved and ordinal)
 
     @property
