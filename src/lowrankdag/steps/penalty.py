@@ -10,7 +10,7 @@ from lowrankdag.model.dataset import Dataset
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 
 MIN_FACTOR, MAX_FACTOR = 1.3, 30.0
-MIN_N_EFFECTIVE, MAX_COMPETING = 15, 1000
+MIN_N_EFFECTIVE, MAX_COMPETING = 15, 300
 # A filtered series is no finite autoregression, so all its pairs get weak links in the end. With
 # so many rows, a link needs a partial R² of about 0.02.
 SMOOTHED_ROWS = 600

@@ -46,7 +46,8 @@ class Lags(Step):
                 why = f"since the past clearly matters to {listing(sorted(names), 4)}"
             each = f" within each {listing(timeline.sites)}" * bool(timeline.sites)
             how = f"Assumed that the rows are in the order of time{each}, {why}. "
-            doubted = not asked and (drift.following.mean() < 0.5 or drift.ordered.any())
+            few = drift.following.mean() < 0.5 or dataset.rows < len(lagged)
+            doubted = not asked and (few or drift.ordered.any())
             how += "They may be only sorted, so no arrow rests on that. " * bool(doubted)
             timeline = replace(timeline, doubted=bool(doubted))
         timed = pilot.on(replace(dataset, timeline=timeline))
