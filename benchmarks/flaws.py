@@ -30,7 +30,8 @@ FLAWS = (
     "hidden",
     "counts",
 )
-SINGLE = (Flawed(), *(Flawed((flaw,)) for flaw in ("sensor-noise", "five-levels", *FLAWS)))
+ALONE = ("sensor-noise", "uneven-noise", "floor", "five-levels", "products", "regimes")
+SINGLE = (Flawed(), *(Flawed((flaw,)) for flaw in (*FLAWS, *ALONE)))
 HEADLINE = (low_rank(), low_rank(rows=200), Simulated("Erdős–Rényi", 100, 8, rows=1000))
 PUBLIC = (
     Experimental(

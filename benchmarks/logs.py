@@ -16,7 +16,8 @@ from pathlib import Path
 import pandas as pd
 
 import lowrankdag as lrd
-from benchmarks.problems import FIRST_SEED, public_data
+from benchmarks.problems import FIRST_SEED, LOGS, public_data
+from lowrankdag.graph.cpdag import arrows_of
 
 START = """
 import json, logging, sys, time, warnings
@@ -81,13 +82,8 @@ SCALES = {
     f"{nodes} columns, {rows:,} rows": {"nodes": nodes, "lags": 24, "rows": rows}
     for nodes, rows in ((500, 2000), (500, 20_000), (50, 20_000), (50, 200_000))
 }
-MEASURED = {
-    "Danube": ("danube/2005-2009.csv.gz", "danube/truth.csv"),
-    "Danube, staggered": ("danube/staggered.csv.gz", "danube/truth.csv"),
-    "Danube, staggered and filled": ("danube/staggered.csv.gz", "danube/truth.csv"),
-    "PetShop": ("petshop/normal-latency.csv.gz", "petshop/truth.csv"),
-    **{f"fMRI {k}": (f"fmri/network-{k}.csv.gz", f"fmri/truth_{k}.csv") for k in range(1, 5)},
-}
+MEASURED = {log.label: log for log in LOGS}
+MEASURED["Danube, staggered and filled"] = MEASURED["Danube, staggered"]
 
 
 def plant(seed, nodes=20, lags=2, rows=2000, flaws=(), order=lambda data: data):
@@ -98,10 +94,10 @@ def plant(seed, nodes=20, lags=2, rows=2000, flaws=(), order=lambda data: data):
 
 def measured(name):
     """Its truth has no lags, so an arrow counts at any."""
-    data, truth = (pd.read_csv(public_data() / "logs" / path) for path in MEASURED[name])
+    data, truth = MEASURED[name].draw(FIRST_SEED)
     if name.endswith("filled"):
         data = data.fillna(data.median(numeric_only=True))
-    return data, truth.to_numpy().tolist(), 3
+    return data, [[truth.names[i], truth.names[j]] for i, j in arrows_of(truth)], 3
 
 
 def scored(draw, contender: str, python: str) -> dict:

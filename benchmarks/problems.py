@@ -142,6 +142,28 @@ class Experimental:
         return set(map(tuple, _read(f"real/{self.folder}/truth_targets.csv").to_numpy()))
 
 
+@dataclass(frozen=True)
+class Logged:
+    """A public log, as its file has it. Its truth has no lags."""
+
+    label: str
+    table: str
+    truth: str
+    needs_public_data = True
+
+    def draw(self, seed: int) -> tuple[pd.DataFrame, Graph]:
+        edges = _read(f"logs/{self.truth}")
+        truth = Graph.from_edges(zip(edges.source, edges.target, strict=True))
+        return pd.read_csv(public_data() / "logs" / self.table), truth
+
+
+LOGS = (
+    Logged("Danube", "danube/2005-2009.csv.gz", "danube/truth.csv"),
+    Logged("Danube, staggered", "danube/staggered.csv.gz", "danube/truth.csv"),
+    Logged("PetShop", "petshop/normal-latency.csv.gz", "petshop/truth.csv"),
+    Logged("PetShop, availability", "petshop/normal-availability.csv.gz", "petshop/truth.csv"),
+    *(Logged(f"fMRI {k}", f"fmri/network-{k}.csv.gz", f"fmri/truth_{k}.csv") for k in range(1, 5)),
+)
 Problem = Simulated | Measured | Flawed | Experimental
 
 

@@ -93,7 +93,7 @@ def _by_remedy(experiment: Experiment, cells: Cells) -> str:
     """Beside the errors, how often the first contender adjusted, and its time over the second's."""
     contenders, lines = list(next(iter(cells.values()))), []
     for problem, fits in cells.items():
-        first, second = (fits[name] for name in contenders[:2])
+        first, second = (fits.get(name, []) for name in contenders[:2])
         timed = [
             pair for pair in zip(first, second, strict=False) if all(fit["timed"] for fit in pair)
         ]

@@ -118,7 +118,7 @@ def test_graphs_as_others_write_them(tmp_path, text):
         ("source,target\na,b\nc,\nd,e\n", "line 3 has no target"),
         ("source,target,weight\na,b,heavy\n", "line 2 has 'heavy'"),
         ("left,right\na,b\nb,c\n", "a header or an edge"),
-        ("Graph Nodes:\na;b\n\nGraph Edges:\n1. a <-> b\n", "Line 5"),
+        ("Graph Nodes:\na;b\n\nGraph Edges:\n1. a o-> b\n", "Line 5"),
         ('{"nodes": []}', "not a result"),
         ("<?xml version='1.0'?><graphml>", "not valid graphml"),
     ],

@@ -33,7 +33,7 @@ def river(rows=800, delay=1, seed=0, freq="D", start="2020-01-01"):
 
 
 def effects(result):
-    links = result.links.query("kind in ['instant', 'lagged'] and source != target")
+    links = result.links.query("kind in ['instant', 'lagged'] and source != target and drawn")
     return set(zip(links.source, links.target, links.lag, strict=True))
 
 

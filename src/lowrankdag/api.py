@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from lowrankdag.errors import InputError, check_integer
-from lowrankdag.exchange.edge_lists import graph_from_rows
-from lowrankdag.exchange.graphs_in import from_networkx, read_graph
+from lowrankdag.exchange.graphs_in import as_graph
 from lowrankdag.files import PathLike, extension, reading_text
 from lowrankdag.findings.core import links_of
 from lowrankdag.findings.links import Link, links_in
@@ -19,7 +18,6 @@ from lowrankdag.graph.metrics import Comparison, compare_graphs
 from lowrankdag.graph.rank import RankBounds, bounds_on_rank
 from lowrankdag.model.timeline import Clock
 from lowrankdag.result import Result, from_text
-from lowrankdag.tables.reading.rows import Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -144,18 +142,3 @@ def _simulated_log(
     return data, Result(
         truth, "simulation", options, SIMULATED, True, True, len(data), _tables=tables
     )
-
-
-def as_graph(graph: GraphLike) -> Graph:
-    if isinstance(graph, Graph | Result):
-        return graph.graph if isinstance(graph, Result) else graph
-    if isinstance(graph, str | os.PathLike):
-        return read_graph(graph)
-    if hasattr(graph, "is_directed"):
-        return from_networkx(graph, [])
-    if hasattr(graph, "columns") and {"source", "target"} <= set(graph.columns):
-        rows = [list(graph.columns), *graph.to_numpy().tolist()]
-        return graph_from_rows(
-            (Row(f"row {k}", list(map(str, row))) for k, row in enumerate(rows)), []
-        )
-    return Graph.from_matrix(graph, getattr(graph, "columns", None))

@@ -25,6 +25,7 @@ class Knowledge:
     tiers : groups of names, earliest first. No edge runs from a later group to an earlier one.
     roots : variables with no parents.
     leaves : variables with no children.
+    shared : pairs that have a hidden cause in common, and no edge between them.
     """
 
     forbidden: Sequence[tuple[str, str]] = ()
@@ -32,6 +33,7 @@ class Knowledge:
     tiers: Sequence[Sequence[str]] = ()
     roots: Sequence[str] = ()
     leaves: Sequence[str] = ()
+    shared: Sequence[tuple[str, str]] = ()
 
     def __post_init__(self) -> None:
         frozen = {
@@ -40,6 +42,7 @@ class Knowledge:
             "tiers": tuple(_names("each tier", tier) for tier in _items("tiers", self.tiers)),
             "roots": _names("roots", self.roots),
             "leaves": _names("leaves", self.leaves),
+            "shared": _pairs("shared", self.shared),
         }
         for field, value in frozen.items():
             object.__setattr__(self, field, value)
@@ -255,12 +258,17 @@ def _refuse_contradictions(knowledge: Knowledge) -> None:
             if tier_of.setdefault(name, number) != number:
                 raise InputError(f"{name!r} is in two tiers, {tier_of[name]} and {number}.")
 
-    forbidden = set(knowledge.forbidden)
+    forbidden, shared = set(knowledge.forbidden), set(map(frozenset, knowledge.shared))
+    for name, _ in (pair for pair in knowledge.shared if pair[0] == pair[1]):
+        raise InputError(f"A shared cause takes two variables, not {name!r} twice.")
     sorter: TopologicalSorter[str] = TopologicalSorter()
     for source, target in knowledge.required:
         sorter.add(target, source)
         objections = {
             "it is also forbidden": (source, target) in forbidden,
+            "the pair has a shared cause, and rows cannot tell the two apart": (
+                frozenset((source, target)) in shared
+            ),
             f"{target!r} is a root": target in knowledge.roots,
             f"{source!r} is a leaf": source in knowledge.leaves,
             f"{source!r} is in a later tier": tier_of.get(source, 0) > tier_of.get(target, np.inf),
@@ -279,7 +287,7 @@ def _refuse_unknown_names(
     knowledge: Knowledge, names: Sequence[str], set_aside: Mapping[str, str]
 ) -> None:
     known = {*names, *set_aside}
-    edges = [*knowledge.forbidden, *knowledge.required]
+    edges = [*knowledge.forbidden, *knowledge.required, *knowledge.shared]
     for group in [*edges, *knowledge.tiers, knowledge.roots, knowledge.leaves]:
         for name in group:
             if name not in known:

@@ -49,6 +49,7 @@ def learn(
     focus: str | None = None,
     bootstrap: int | None = None,
     knowledge: Knowledge | PathLike | Sequence[Knowledge | PathLike] | None = None,
+    graph: Any = None,
     regulators: Sequence[str] | PathLike | None = None,
     condition: str | Sequence[str] | None = None,
     control: str | float | Sequence[str | float] | None = None,
@@ -103,6 +104,8 @@ def learn(
     focus : a variable whose drivers the summary, the report and the pictures show.
     bootstrap : how many fits to random halves of the rows to take confidences from.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file; or a list.
+    graph : your own DAG, as a result, a file, a NetworkX graph or a list of edges. It is fitted as
+        it is, and ``links`` has the missing and the needless edges that the data point to.
     regulators : the only variables that may be parents, or a file of their names.
     condition : the column that names each row's experimental condition, or several that do.
     control : the control's label; by default it is guessed.
@@ -147,7 +150,7 @@ def learn(
         with reporting(shared.progress):
             table = read_table(data, labels=shared.label_columns, **reading)
     # These may name an indicator, in a file that is not read yet.
-    by_name = any(each is not None for each in (knowledge, regulators, targets))
+    by_name = any(each is not None for each in (knowledge, graph, regulators, targets))
     if not (by_name or chosen.refusal_of_categories or len(table.names) > MAX_NUMERIC):
         named = [focus or "", *shared.label_columns, *map(str, [] if columns is None else columns)]
         table = with_indicators_joined(table, named)

@@ -11,6 +11,8 @@ import numpy as np
 from lowrankdag.errors import InputError, check_integer, check_number, suggestion
 from lowrankdag.exchange.target_files import label_text
 from lowrankdag.files import PathLike, check_writable
+from lowrankdag.graph.core import Graph
+from lowrankdag.graph.cpdag import arrows_of
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import DEFAULT_METHOD, METHODS
@@ -38,6 +40,7 @@ class Options:
     control : the control's label; by default it is guessed.
     targets : what conditions are known to act on: a mapping to lists of columns, or a file.
     knowledge : a ``Knowledge``, or the path of a TOML or Tetrad knowledge file; or a list.
+    graph : a DAG to fit in place of the one that a search would find.
     regulators : the only variables that may be parents, or the path of a file of their names.
     bootstrap : how many fits to random halves of the rows to take confidences from.
     checkpoint : a file in which those fits are kept, so that a killed run can go on.
@@ -57,6 +60,7 @@ class Options:
     control: str | float | Sequence[str | float] | None = None
     targets: Mapping[str, Sequence[str]] | PathLike | None = None
     knowledge: Knowledge | PathLike | Sequence[Knowledge | PathLike] | None = None
+    graph: Any = None
     regulators: Sequence[str] | PathLike | None = None
     bootstrap: int = 0
     focus: str | None = None
@@ -115,7 +119,7 @@ class Options:
         parts = self.knowledge_parts
         if not all(isinstance(part, Knowledge | str | os.PathLike) for part in parts):
             raise InputError(f"knowledge must be a Knowledge or a path, not {self.knowledge!r}.")
-        for option in ("knowledge", "regulators"):
+        for option in ("knowledge", "graph", "regulators"):
             if getattr(self, option) is not None and not method.obeys_knowledge:
                 raise InputError(f"{method.name} cannot take {option}. Use hub-search, which can.")
         if self.progress is not None and not callable(self.progress):
@@ -163,6 +167,8 @@ def _plain(value: Any) -> Any:
     """The value as JSON would give it back."""
     if isinstance(value, Knowledge):
         return {key: _plain(items) for key, items in asdict(value).items() if items}
+    if isinstance(value, Graph):
+        return [[value.names[i], value.names[j]] for i, j in arrows_of(value)]
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):

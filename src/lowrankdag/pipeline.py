@@ -8,13 +8,14 @@ from dataclasses import replace
 
 from lowrankdag.assess import doubts
 from lowrankdag.assess.bootstrap import Refitter, with_confidence
-from lowrankdag.assess.describe import described
+from lowrankdag.assess.candidates import needed, with_candidates, with_needless
+from lowrankdag.assess.describe import described, measured_links
 from lowrankdag.assess.ranking import ranking
 from lowrankdag.assess.responses import experiments_of
 from lowrankdag.errors import log
-from lowrankdag.findings.tables import Candidate
+from lowrankdag.findings.tables import Candidate, ResultTables
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.fitting.structure import Structure, structure_of
+from lowrankdag.fitting.structure import Orienting, Structure, structure_of
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
 from lowrankdag.model.categories import unused_categories
@@ -39,11 +40,11 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Learner
         learner = prepared(table, method, options, budget)
         _announce(early := learner.dataset.table.notes)
         asked = options.adjusting(method)
-        learner, adjustments, unsupported, examined, distrust = run_steps(learner, asked)
-        dataset, fit, arrows = learner.dataset, learner.fit, (ARROWS in asked.kinds, bool(distrust))
-        structure = structure_of(learner, *arrows)
-
-        tables = described(dataset, structure)
+        learner, adjustments, unsupported, examined, distrust, lenient = run_steps(learner, asked)
+        dataset, fit = learner.dataset, learner.fit
+        how = Orienting(ARROWS in asked.kinds, bool(distrust), options.graph)
+        structure = structure_of(learner, how)
+        tables = _tables(learner, lenient, structure, how)
         known, hidden = learner.knowledge != Knowledge(), bool(dataset.having("hidden"))
         if asked.kinds and not distrust and "price" not in examined:
             distrust = doubts.distrust(learner)
@@ -70,7 +71,7 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Learner
         _announce(notice for notice in result.notices if notice not in early)
         if options.bootstrap:
             refitter = Refitter(
-                dataset, method, learner.knowledge, arrows, structure.families, structure.ends
+                dataset, method, learner.knowledge, how, structure.families, structure.ends
             )
             checkpoint, said = (
                 Checkpoint(options.checkpoint, _fingerprint(result, dataset)),
@@ -81,13 +82,33 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Learner
     return result, learner
 
 
+def _tables(
+    learner: Learner, lenient: Learner | None, structure: Structure, how: Orienting
+) -> ResultTables:
+    """``lenient`` is the learner before the price was raised, if it was."""
+    dataset, freer = learner.dataset, lenient if how.given is None else learner
+    # The price is about the square of what misfit multiplies the variance of an estimate by.
+    rows = math.sqrt(learner.n_effective * (lenient or learner).n_effective)
+    tables = described(dataset, structure, rows)
+    if freer is None:
+        return tables
+    found = structure_of(freer, how._replace(given=None))
+    tables = with_candidates(tables, measured_links(freer.dataset, found, rows))
+    return tables if how.given is None else with_needless(tables, needed(found, rows))
+
+
 def _ranking(learner: Learner, structure: Structure) -> list[Candidate]:
     dataset, adjusted = learner.dataset, learner.adjusted
     if not dataset.numeric:
         return []
     given = adjusted.table, adjusted.moments, learner.numeric_constraints, structure.graph
     measured = None if adjusted.table is dataset.measured else dataset.measured
-    return ranking(*given, experiments_of(dataset, structure.links), measured)
+    ranked = ranking(*given, experiments_of(dataset, structure.links), measured)
+    return (
+        [it for it in ranked if frozenset(it[:2]) not in learner.shared]
+        if learner.shared
+        else ranked
+    )
 
 
 def _fingerprint(result: Result, dataset: Dataset) -> Iterator[bytes]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from lowrankdag.errors import InputError, counted
 from lowrankdag.exchange.gene_files import read_regulators
+from lowrankdag.exchange.graphs_in import as_graph
 from lowrankdag.exchange.knowledge_files import read_knowledge
 from lowrankdag.exchange.target_files import read_targets
+from lowrankdag.fitting.given import as_fitted, requiring
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.knowledge import Knowledge, joined, with_regulators
 from lowrankdag.methods.base import Method
@@ -40,16 +42,20 @@ MAX_CORRELATIONS = 25_000**2
 
 def with_files_read(options: Options, table: Table) -> Options:
     names, regulators = table.input_names, options.regulators
-    parts = options.knowledge_parts
-    knowledge = joined(
-        [it if isinstance(it, Knowledge) else read_knowledge(it, names) for it in parts]
-    )
+    parts = [
+        it if isinstance(it, Knowledge) else read_knowledge(it, names)
+        for it in options.knowledge_parts
+    ]
+    graph = None if options.graph is None else as_fitted(as_graph(options.graph), names)
+    knowledge = joined([*parts, requiring(graph)] if graph else parts)
     if regulators is not None:
         regulators = read_regulators(regulators, table.input_names, table.aliases)
     conditions = table.labels.get(next(iter(options.adjusting().condition), ""))
     labels = conditions.levels if conditions else ()
     targets = None if options.targets is None else read_targets(options.targets, labels)
-    return replace(options, knowledge=knowledge, regulators=regulators, targets=targets)
+    return replace(
+        options, knowledge=knowledge, graph=graph, regulators=regulators, targets=targets
+    )
 
 
 def prepared(table: Table, method: Method, options: Options, budget: Budget) -> Learner:

@@ -48,8 +48,9 @@ class Result(Findings):
         ``total_min`` to ``total_max`` is its range. ``kind`` says whether the paths are linear,
         curved or categorical. A bootstrap adds ``total_low`` and ``total_high``. In a series,
         effects are those in the long run, and ``lag`` is the shortest delay. ``grade`` is that of
-        the weakest link on the best path. Through categories, ``contrast`` names the source's
-        levels that are compared, and ``level`` the one whose probability changes.
+        the weakest link on the best path; ``drawn`` is False if that is a candidate.
+        Through categories, ``contrast`` names the source's levels that are compared, and
+        ``level`` the one whose probability changes.
         """
         return frame_of(drivers_of(self, name), Driver, driver_fields(self))
 

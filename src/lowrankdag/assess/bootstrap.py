@@ -7,10 +7,12 @@ score, and an estimate from half the rows varies about the whole one as that doe
 from collections import Counter, defaultdict
 from contextlib import closing
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from lowrankdag.assess.candidates import needed
 from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, links_of, tables_of
 from lowrankdag.findings.links import Kind
@@ -19,7 +21,7 @@ from lowrankdag.findings.tables import Resample
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.fitting.model import Model
 from lowrankdag.fitting.roots import Family, Roots
-from lowrankdag.fitting.structure import structure_of
+from lowrankdag.fitting.structure import Orienting, structure_of
 from lowrankdag.graph.rank import find_hubs
 from lowrankdag.knowledge import Knowledge
 from lowrankdag.methods.base import Method
@@ -41,7 +43,7 @@ class Refitter(NamedTuple):
     dataset: Dataset
     method: Method
     knowledge: Knowledge
-    arrows: tuple[bool, bool]  # The last arguments of ``structure_of``.
+    orienting: Orienting
     families: list[Family]
     ends: list[tuple[int, int]]
 
@@ -97,12 +99,18 @@ def _replicate(shared: tuple[Refitter, int, Budget], number: int) -> Replicate |
     dataset, rng = refitter.dataset, np.random.default_rng([seed, 3, number])
     half = dataset.with_rows(sample_rows(dataset.rows, 0.5, dataset.design, rng))
     learner = Learner(half, refitter.method, refitter.knowledge, budget)
-    found, fit = structure_of(learner, *refitter.arrows), learner.fit
+    found, fit = structure_of(learner, refitter.orienting._replace(given=None)), learner.fit
     if not fit.finished or budget.expired:
         return None
-    same = found.families == refitter.families
-    estimates = (found.model if same else Model(Roots(learner), refitter.families)).estimates
-    links = [(*it[:4], it.weight or 0.0, it.directed) for it in found.links]
+    estimates, size = found.model.estimates, len(dataset.names)
+    if found.families != refitter.families or found.ends != refitter.ends:
+        pairs = [(k, j) for k, j in refitter.ends if k < size and k not in refitter.families[j]]
+        estimates = Model(Roots(learner), refitter.families, pairs).estimates
+    kept = found.links
+    if refitter.orienting.given is not None:  # Its edges are always there, but not always needed.
+        useful = needed(found, learner.n_effective)
+        kept = [it for it in kept if it.kind != "instant" or it[:2] in useful]
+    links = [(*it[:4], it.weight or 0.0, it.directed) for it in kept]
     weights, cover = [estimates[end].weight for end in refitter.ends], find_hubs(found.graph)
     hubs = list(dict.fromkeys(hub.name for hub in cover))
     return Replicate(
@@ -122,6 +130,7 @@ def _tally(result: Found, replicates: list[Replicate]) -> Found:
             arrows[source, target] += directed
         else:
             context[source, target, kind, lag] += 1
+            context[target, source, kind, lag] += kind == "shared"
 
     def seen(source: str, target: str) -> int:
         return len(weights.get((source, target), ()))
@@ -144,7 +153,7 @@ def _tally(result: Found, replicates: list[Replicate]) -> Found:
     )
     lows, highs = np.quantile([each.weights for each in replicates], INTERVAL, axis=0).tolist()
     links = []
-    for link, low, high in zip(links_of(result), lows, highs, strict=True):
+    for link, low, high in zip_longest(links_of(result), lows, highs):  # Candidates have none.
         own = shares(*link[:2]) if link.kind == "instant" else (context[link[:4]] / count,) * 2
         links.append(
             link._replace(

@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from lowrankdag.arrays import Floats, Ints
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.assess.baseline import with_baseline
+from lowrankdag.assess.grades import grades
 from lowrankdag.findings.links import Link
 from lowrankdag.findings.tables import Curve, Profile, ResultTables, Variable
 from lowrankdag.fitting.structure import Structure
@@ -16,51 +17,28 @@ from lowrankdag.tables.table import Labels
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its weight.
 MAX_PROFILES, MAX_BINS, MIN_IN_BIN = 2000, 10, 5
-CELLS, ROWS, MAX_DESCRIBED_CELLS = (
-    150_000,
-    5000,
-    4_000_000,
-)  # Of a longer table, a subsample is described.
+# Of a longer table, a subsample is described.
+CELLS, ROWS, MAX_DESCRIBED_CELLS = 150_000, 5000, 4_000_000
 
 
-def described(dataset: Dataset, structure: Structure) -> ResultTables:
-    size = len(dataset.nodes)
-    chosen = dataset.subsample(
-        int(np.clip(MAX_DESCRIBED_CELLS // size, 400, max(CELLS // size, ROWS)))
-    )
+def described(dataset: Dataset, structure: Structure, rows: float) -> ResultTables:
+    """``rows`` is how many the grades count."""
+    chosen = _described_rows(dataset)
     columns, keys = dataset.columns(chosen), {it.name: it.key for it in dataset.nodes if it.drawn}
-    mechanisms = {each.variable: each for each in structure.model.mechanisms}
-    variables = {}
-    for name in structure.graph.names:
-        column, unit = columns[keys.setdefault(name, Key(name))], dataset.table.units.get(name, "")
-        if isinstance(column, Labels):
-            variables[name] = Variable(name, 0.0, 1.0, 1.0, unit, True)
-            continue
-        mean, std = _mean_and_std(column)
-        noise = mechanisms[name].std or _mean_and_std(mechanisms[name].residual(columns))[1]
-        variables[name] = Variable(name, mean, std, noise, unit, False)
-
-    links, curves = [], []
-    for link, end in zip(structure.links, structure.ends, strict=True):
-        source, target, weight = (
-            dataset.nodes[end[0]],
-            variables[link.target],
-            abs(link.weight or 0),
-        )
-        if not (source.nominal or target.categorical):  # Otherwise the weight has no unit as it is.
-            weight *= (
-                variables[link.source].std if source.role in ("variable", "lag") else 1
-            ) / target.std
-        links.append(link._replace(strength=weight))
+    variables = _variables(dataset, structure, columns)
+    links, curves = _measured(dataset, structure, columns, variables, rows), []
+    for link, end in zip(links, structure.ends, strict=True):
         slope = structure.model.estimates[end].slope
         if slope is not None and abs(slope) < STRAIGHT * abs(link.weight or 0):
             curves.append(Curve(link.source, link.target, slope, link.lag))
 
+    mechanisms = {each.variable: each for each in structure.model.mechanisms}
     edges = [link for link in links if link.kind == "instant" and dataset.table.real_rows]
     strongest = np.argsort([-round(it.strength or 0, 9) for it in edges], kind="stable")
     profiler = _Profiler(dataset.table.only_rows(chosen).labels, columns, variables, mechanisms)
     profiles = (
-        profiler.of(edges[k], keys[edges[k].source]) for k in np.sort(strongest[:MAX_PROFILES])
+        profiler.of(edges[k], keys.get(edges[k].source, Key(edges[k].source)))
+        for k in np.sort(strongest[:MAX_PROFILES])
     )
     tables = ResultTables(
         links=links,
@@ -70,6 +48,52 @@ def described(dataset: Dataset, structure: Structure) -> ResultTables:
         profiles=[profile for profile in profiles if profile],
     )
     return with_baseline(tables, dataset, columns)
+
+
+def measured_links(dataset: Dataset, structure: Structure, rows: float) -> list[Link]:
+    """The links alone."""
+    columns = dataset.columns(_described_rows(dataset))
+    return _measured(dataset, structure, columns, _variables(dataset, structure, columns), rows)
+
+
+def _described_rows(dataset: Dataset) -> Bools:
+    size = len(dataset.nodes)
+    most = np.clip(MAX_DESCRIBED_CELLS // size, 400, max(CELLS // size, ROWS))
+    return dataset.subsample(int(most))
+
+
+def _variables(dataset: Dataset, structure: Structure, columns: Columns) -> dict[str, Variable]:
+    mechanisms, variables = {each.variable: each for each in structure.model.mechanisms}, {}
+    for name in structure.graph.names:
+        column, unit = columns.get(Key(name)), dataset.table.units.get(name, "")
+        if column is None or isinstance(column, Labels):  # A group, or a category.
+            variables[name] = Variable(name, 0.0, 1.0, 1.0, unit, True)
+            continue
+        mean, std = _mean_and_std(column)
+        noise = mechanisms[name].std or _mean_and_std(mechanisms[name].residual(columns))[1]
+        variables[name] = Variable(name, mean, std, noise, unit, False)
+    return variables
+
+
+def _measured(
+    dataset: Dataset,
+    structure: Structure,
+    columns: Columns,
+    variables: dict[str, Variable],
+    rows: float,
+) -> list[Link]:
+    """With their strengths and grades."""
+    links, graded = [], grades(dataset, structure, columns, rows)
+    for link, (k, _), grade in zip(structure.links, structure.ends, graded, strict=True):
+        source, target, size = dataset.nodes[k], variables[link.target], abs(link.weight or 0)
+        if not (
+            source.nominal or target.categorical or link.kind == "shared"
+        ):  # Those have no unit.
+            size *= (
+                variables[link.source].std if source.role in ("variable", "lag") else 1
+            ) / target.std
+        links.append(link._replace(strength=size, grade=grade))
+    return links
 
 
 def _mean_and_std(values: Floats) -> tuple[float, float]:

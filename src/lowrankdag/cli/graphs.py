@@ -36,7 +36,7 @@ def compare(
     estimate: Annotated[str, Argument(help="The same formats. Nodes are matched by name.")],
     as_json: AsJson = False,
 ) -> None:
-    """Score an estimated graph against the true one."""
+    """Score a graph against the true one, or see what changed since an earlier fit."""
     from lowrankdag import api
     from lowrankdag.report.theory import describe_comparison
 

@@ -54,6 +54,12 @@ def learn(
     require: Annotated[list[str] | None, KNOWN("There is an edge from A to B.", PAIR)] = None,
     root: Annotated[list[str] | None, KNOWN("Nothing acts on this variable.", "A")] = None,
     leaf: Annotated[list[str] | None, KNOWN("This variable acts on nothing.", "A")] = None,
+    shared: Annotated[
+        list[str] | None, KNOWN("A and B have a hidden cause in common.", PAIR)
+    ] = None,
+    graph: Annotated[
+        Path | None, KNOWN("Fit this graph, and list its missing and needless edges.", "FILE")
+    ] = None,
     condition: Annotated[
         list[str] | None, KNOWN("The column of experimental conditions; may be repeated.", "NAME")
     ] = None,
@@ -152,16 +158,18 @@ def learn(
         if name in options:
             options[name] = parse(options[name])
     flags = {"forbidden": "forbid", "required": "require", "roots": "root", "leaves": "leaf"}
+    flags["shared"] = "shared"
     if said := {field: options.pop(flag) for field, flag in flags.items() if flag in options}:
-        for field in said.keys() & {"forbidden", "required"}:
+        for field in said.keys() & {"forbidden", "required", "shared"}:
             said[field] = [said[field][k : k + 2] for k in range(0, len(said[field]), 2)]
         options["knowledge"] = [Knowledge(**said), *([knowledge] if knowledge else [])]
     outputs = [*(output or ()), *([_page(report)] if report else ())]
-    _check_outputs(outputs, title, sources=[data, targets, knowledge, regulators])
+    sources = [data, targets, knowledge, graph, regulators]
+    _check_outputs(outputs, title, sources)
     tables = [path for path in (ranking, links) if path]
     for k, path in enumerate(tables):
         separator_for(path)
-        _refuse_overwriting([path], [data, targets, knowledge, regulators, *outputs, *tables[:k]])
+        _refuse_overwriting([path], [*sources, *outputs, *tables[:k]])
     if bootstrap and outputs and not checkpoint:
         options["checkpoint"] = f"{outputs[0]}.checkpoint"
 

@@ -73,6 +73,11 @@ def node_names(labels: Mapping[Any, Any]) -> dict[Any, str]:
     return {node: str(label if distinct else node) for node, label in labels.items()}
 
 
+def is_edge(facts: Mapping[Any, Any]) -> bool:
+    """An arc that we wrote may be a lagged link or a shared cause."""
+    return not {"lag", "delay"} <= facts.keys() and facts.get("kind") != "shared"
+
+
 def edge_weight(value: Any) -> float | None:
     if value is None or (isinstance(value, str) and value.strip().casefold() in MISSING):
         return None

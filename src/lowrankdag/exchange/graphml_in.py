@@ -5,7 +5,14 @@ from xml.etree import ElementTree
 
 from lowrankdag import limits
 from lowrankdag.errors import InputError
-from lowrankdag.exchange.edge_lists import DIRECTED, Edge, edge_weight, graph_from, node_names
+from lowrankdag.exchange.edge_lists import (
+    DIRECTED,
+    Edge,
+    edge_weight,
+    graph_from,
+    is_edge,
+    node_names,
+)
 from lowrankdag.graph.core import Graph
 
 Element = ElementTree.Element
@@ -47,7 +54,7 @@ def from_graphml(text: str, notices: list[str]) -> Graph:
             marks = edge.get("directed", usual), said.get("directed", "")
             directed = all(DIRECTED.get(mark.strip().lower(), True) for mark in marks)
             source, target = (name.get(end, end) for end in ends)
-            if not {"lag", "delay"} <= said.keys():  # A lagged link is no edge of the graph.
+            if is_edge(said):
                 edges.append(Edge(source, target, edge_weight(said.get("weight")), directed))
     return graph_from(edges, name.values(), notices)
 

@@ -1,5 +1,6 @@
 """Reading a graph from a file, whose content tells its format."""
 
+import os
 import re
 from typing import IO, Any
 from urllib.parse import unquote
@@ -15,16 +16,44 @@ from lowrankdag.exchange.edge_lists import (
     graph_from,
     graph_from_matrix,
     graph_from_rows,
+    is_edge,
     node_names,
 )
 from lowrankdag.exchange.graphml_in import from_graphml
 from lowrankdag.files import PathLike, extension, naming, open_bytes, peek, text_of
+from lowrankdag.findings.core import Findings
 from lowrankdag.graph.core import Graph
 from lowrankdag.limits import check_nesting
 from lowrankdag.simulate.bif import declarations
 from lowrankdag.tables.reading.formats import format_of
-from lowrankdag.tables.reading.rows import delimited_rows
+from lowrankdag.tables.reading.rows import Row, delimited_rows
 from lowrankdag.tables.reading.sheets import sheet_rows
+
+
+def as_graph(graph: Any) -> Graph:
+    """From a result, a path, a NetworkX graph, a frame or list of edges, or a square matrix."""
+    if isinstance(graph, Graph | Findings):
+        return graph.graph if isinstance(graph, Findings) else graph
+    if isinstance(graph, str | os.PathLike):
+        return read_graph(graph)
+    if hasattr(graph, "is_directed"):
+        return from_networkx(graph, [])
+    if hasattr(graph, "columns") and {"source", "target"} <= set(graph.columns):
+        rows = [list(graph.columns), *graph.to_numpy().tolist()]
+        return graph_from_rows(
+            (Row(f"row {k}", list(map(str, row))) for k, row in enumerate(rows)), []
+        )
+    if isinstance(graph, list | tuple) and all(map(_is_named_pair, graph)):
+        return Graph.from_edges(graph)
+    return Graph.from_matrix(graph, getattr(graph, "columns", None))
+
+
+def _is_named_pair(edge: Any) -> bool:
+    return (
+        isinstance(edge, list | tuple)
+        and len(edge) == 2
+        and all(isinstance(it, str) for it in edge)
+    )
 
 
 def read_graph(path: PathLike) -> Graph:
@@ -97,7 +126,7 @@ def from_networkx(network: Any, notices: list[str]) -> Graph:
             network.is_directed() and DIRECTED.get(str(data.get("directed")).lower(), True),
         )
         for tail, head, data in network.edges(data=True)
-        if not ("delay" in data and data.get("lag"))  # A lagged link is no edge of the graph.
+        if is_edge(data)
     )
     return graph_from(edges, name.values(), notices)
 
@@ -111,9 +140,12 @@ def _from_tetrad(text: str, notices: list[str]) -> Graph:
         elif line and section == "Graph Nodes:":
             names += re.findall(r"[^;,\s]+", line)
         elif line and section == "Graph Edges:":
-            match = re.match(r"(?:\d+\.\s+)?(\S+)\s+(-->|---|<--)\s+(\S+)", line)
+            match = re.match(r"(?:\d+\.\s+)?(\S+)\s+(-->|---|<--|<->)\s+(\S+)", line)
             if not match:
                 raise InputError(f"Line {number} is not an edge with --> or ---: {line!r}.")
+            if match[2] == "<->":
+                notices.append(f"Line {number} has a hidden common cause, which is no edge.")
+                continue
             ends = (match[3], match[1]) if match[2] == "<--" else (match[1], match[3])
             edges.append(Edge(unquote(ends[0]), unquote(ends[1]), None, match[2] != "---"))
     # A latent node is listed as (L1), and named L1 in the edges.

@@ -50,11 +50,12 @@ def to_networkx(found: Findings) -> Any:
     return network
 
 
-def _with_lags(found: Findings) -> Any:
+def _with_other_links(found: Findings) -> Any:
     """For the formats that can hold loops, and several arcs between a pair."""
     import networkx as nx
 
-    if not (lagged := links_of(found, "lagged")):
+    lagged, shared = links_of(found, "lagged"), links_of(found, "shared")
+    if not (lagged or shared):
         return to_networkx(found)
     network = nx.MultiDiGraph(to_networkx(found))
     for link in lagged:
@@ -64,13 +65,16 @@ def _with_lags(found: Findings) -> Any:
             "delay": clock_of(found).duration(link.lag),
         }
         network.add_edge(link.source, link.target, len(network.edges), directed=True, **facts)
+    for link in shared:  # Neither format has such an edge, so an attribute says it.
+        facts = {"directed": False, "kind": "shared", "weight": link.weight}
+        network.add_edge(link.source, link.target, len(network.edges), **facts)
     return network
 
 
 def graphml(found: Findings) -> str:
     import networkx as nx
 
-    network = _with_lags(found)
+    network = _with_other_links(found)
     for name in network:
         if re.search(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]", name):
             raise InputError(f"GraphML cannot hold the control character in {name!r}.")
@@ -83,7 +87,7 @@ def graphml(found: Findings) -> str:
 def gml(found: Findings) -> str:
     import networkx as nx
 
-    return "\n".join(nx.generate_gml(_with_lags(found))) + "\n"
+    return "\n".join(nx.generate_gml(_with_other_links(found))) + "\n"
 
 
 def dot(found: Findings) -> str:
@@ -98,6 +102,9 @@ def dot(found: Findings) -> str:
     for link in links_of(found, "lagged"):
         label = _quoted(clock_of(found).duration(link.lag))
         listed = f'effect="{link.weight}", lag="{link.lag}", label={label}, style="dashed"'
+        lines.append(f"  {_quoted(link.source)} -> {_quoted(link.target)} [{listed}];")
+    for link in links_of(found, "shared"):
+        listed = f'kind="shared", correlation="{link.weight}", dir="both", style="dotted"'
         lines.append(f"  {_quoted(link.source)} -> {_quoted(link.target)} [{listed}];")
     return "\n".join(["digraph {", *lines, "}\n"])
 
@@ -126,6 +133,7 @@ def dagitty(found: Findings) -> str:
         f"{name[edge.source]} {'->' if edge.directed else '--'} {name[edge.target]}"
         for edge in edges
     ]
+    lines += [f"{name[it.source]} <-> {name[it.target]}" for it in links_of(found, "shared")]
     kind = "dag" if all(edge.directed for edge in edges) else "pdag"
     return "\n".join([f"{kind} {{", *lines, "}\n"])
 
@@ -137,10 +145,9 @@ def tetrad(found: Findings) -> str:
             r"[\s;,\x00\x1a]|^\(|%(?=[0-9A-Fa-f]{2})", lambda match: quote(match[0]), text
         )
 
-    lines = [
-        f"{k}. {name(edge.source)} {'-->' if edge.directed else '---'} {name(edge.target)}"
-        for k, edge in enumerate(edges_of(found), 1)
-    ]
+    marked = [(*it[:2], "-->" if it.directed else "---") for it in edges_of(found)]
+    marked += [(*it[:2], "<->") for it in links_of(found, "shared")]
+    lines = [f"{k}. {name(a)} {mark} {name(b)}" for k, (a, b, mark) in enumerate(marked, 1)]
     nodes = ";".join(map(name, found.names))
     return "\n".join(["Graph Nodes:", nodes, "", "Graph Edges:", *lines, ""])
 

@@ -63,6 +63,7 @@ class Findings:
         """One row for all that was found, edges and context alike.
 
         source, target, kind, lag, weight, strength, basis, grade, drawn, and any confidences.
+        With ``graph``, those not drawn are missing from it, and ``needless`` marks its idle edges.
         """
         return frame_of(links_of(self), Link, link_fields(self))
 
@@ -142,7 +143,17 @@ def links_of(found: Findings, *kinds: Kind) -> list[Link]:
 
 
 def link_fields(found: Findings) -> list[str]:
-    return [*Link._fields[: Link._fields.index("drawn") + 1], *RESAMPLED * bool(found.bootstrap)]
+    more = [*["needless"] * is_given(found), *RESAMPLED * bool(found.bootstrap)]
+    return [*Link._fields[: Link._fields.index("drawn") + 1], *more]
+
+
+def candidates_of(found: Findings) -> list[Link]:
+    """The links that are not drawn, the strongest first."""
+    return [link for link in found._tables.links if not link.drawn]
+
+
+def is_given(found: Findings) -> bool:
+    return found.options.get("graph") is not None
 
 
 def clock_of(found: Findings) -> Clock:

@@ -5,21 +5,24 @@ from typing import Literal, NamedTuple, TypeAlias
 from lowrankdag.graph.core import Graph
 from lowrankdag.model.dataset import Role
 
-Kind: TypeAlias = Literal["instant", "lagged", "target", "group", "hidden"]
+Kind: TypeAlias = Literal["instant", "lagged", "shared", "target", "group", "hidden"]
 Grade: TypeAlias = Literal["strong", "fair", "weak"]
 Change: TypeAlias = Literal["shift", "variance", "cut"]  # What a condition does to its target.
 Basis: TypeAlias = Literal[
     "knowledge", "experiment", "time", "collider", "shape", "assumption", "none"
 ]
 
-KINDS: dict[Role, Kind] = {  # By the role of the source, in the order of the list.
+KINDS: dict[Role, Kind] = {  # By the role of the source.
     "variable": "instant",
     "lag": "lagged",
     "condition": "target",
     "group": "group",
     "hidden": "hidden",
 }
-GRADES: dict[Grade, float] = {"strong": 0.2, "fair": 0.05, "weak": 0.0}  # The least partial R².
+GRADES: dict[Grade, float] = {"strong": 0.3, "fair": 0.05, "weak": 0.0}  # The least partial R².
+
+# How often a link of each grade joined a true pair on public tables: `python -m benchmarks.grades`.
+REAL: dict[Grade, float] = {"strong": 0.77, "fair": 0.54, "weak": 0.17}
 
 
 class Link(NamedTuple):
@@ -35,6 +38,7 @@ class Link(NamedTuple):
     grade: Grade | None = None
     drawn: bool = True
     change: Change | None = None
+    needless: bool | None = None  # Only if the graph was given.
     confidence: float | None = None
     direction_confidence: float | None = None
     weight_low: float | None = None

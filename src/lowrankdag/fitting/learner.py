@@ -66,6 +66,11 @@ class Learner:
         numeric = list(range(len(self.dataset.numeric)))
         return Conditional(self.terms, self.dataset, numeric, list(self.dataset.roots))
 
+    @property
+    def n_effective(self) -> float:
+        dataset = self.dataset
+        return self.adjusted.moments.rows if dataset.numeric else dataset.rows * dataset.efficiency
+
     @cached_property
     def innovations(self) -> Conditional:
         """The same given the categories too, whose effects would look like wild cells or drift."""
@@ -78,7 +83,14 @@ class Learner:
 
     @cached_property
     def rules(self) -> Rules:
-        return self._rules(self.knowledge)
+        """The search may join a shared pair: see ``without_shared``."""
+        forbidden = [it for it in self.knowledge.forbidden if frozenset(it) not in self.shared]
+        same = len(forbidden) == len(self.knowledge.forbidden)
+        return self._rules(self.knowledge if same else replace(self.knowledge, forbidden=forbidden))
+
+    @cached_property
+    def shared(self) -> set[frozenset[str]]:
+        return set(map(frozenset, (*self.knowledge.shared, *self.dataset.shared)))
 
     @property
     def numeric_constraints(self) -> Constraints:

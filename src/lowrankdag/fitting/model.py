@@ -1,20 +1,22 @@
 """Fitting each variable's mechanism, given its family."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Ints
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.findings.links import Change
 from lowrankdag.fitting.roots import Family, Roots
 from lowrankdag.methods.hub_search.method import mixed_model
 from lowrankdag.model.mechanisms import Columns, Effect, Mechanism
 from lowrankdag.stats.covariates import Covariates, level_means
+from lowrankdag.stats.descriptive import standardised
 from lowrankdag.stats.mixed import MAX_LEVELS
 from lowrankdag.stats.moments import MIN_VARIANCE, Moments
 from lowrankdag.stats.splines import AdditiveFit, PartialRows, Rows
+from lowrankdag.tables.table import Labels
 
 if TYPE_CHECKING:
     from lowrankdag.methods.hub_search.mixed.model import MixedModel
@@ -40,7 +42,10 @@ class Estimate(NamedTuple):
 class Model:
     """``estimates`` is by parent and child. It has every group for every continuous child."""
 
-    def __init__(self, roots: Roots, families: Sequence[Family]) -> None:
+    def __init__(
+        self, roots: Roots, families: Sequence[Family], pairs: Iterable[tuple[int, int]] = ()
+    ) -> None:
+        """The weight of each of the ``pairs`` is the correlation of its noises."""
         self._roots, self._families, self._learner = roots, families, roots.learner
         self._dataset, self._terms = roots.learner.dataset, roots.learner.terms
         self._nodes, self.estimates = self._dataset.nodes, dict[tuple[int, int], Estimate]()
@@ -52,6 +57,23 @@ class Model:
         if self._learner.method.mechanisms.equal_noise:
             std = float(np.sqrt(np.mean([each.std**2 for each in self.mechanisms])))
             self.mechanisms = [each._replace(std=std) for each in self.mechanisms]
+        self.estimates |= {pair: self._shared(*pair) for pair in pairs}
+
+    def _shared(self, *pair: int) -> Estimate:
+        first, second = (standardised(self._noise(k)) for k in pair)
+        correlations = first.T @ second / len(first)
+        largest = float(correlations.flat[np.abs(correlations).argmax()])
+        if any(self._nodes[k].nominal for k in pair):
+            return Estimate.unsigned(largest**2)
+        return Estimate(largest or WEAKEST, largest**2)
+
+    def _noise(self, child: int) -> Floats:
+        """One column; for a category, each level's indicator less its probability."""
+        mechanism, own = self.mechanisms[child], self._columns[self._nodes[child].key]
+        if not isinstance(own, Labels):
+            return mechanism.residual(self._columns)[:, None]
+        seen = np.array([*own.levels, ""], object)[own.codes, None] == mechanism.levels
+        return seen - mechanism.predict(self._columns, len(seen))
 
     def _discrete(self, child: int) -> Mechanism:
         place, nodes = self._place, self._nodes

@@ -28,6 +28,7 @@ Family: TypeAlias = tuple[int, ...]  # The places of a variable's parents among 
 CELLS_IN_MEMORY = 10**8  # Of the rows that are held in memory.
 DECISIVE = 4.0  # In deviance, between an edge's two directions.
 TESTED_BENDS = 6
+CANCELLED = 0.25  # The share of an effect that a target may leave, and still be said to cancel it.
 
 
 class Selection(NamedTuple):
@@ -58,10 +59,9 @@ class Roots:
         families = enumerate(families_of(dag, self._size))
         return [(*parents, *self.select(child, parents).roots) for child, parents in families]
 
-    def directed(self) -> tuple[Graph, list[Root]]:
-        """The equivalent DAG that leaves the roots least to explain, and those that direct it."""
-        learner, dag, nodes = self.learner, self.learner.dag, self._dataset.nodes
-        timed = bool(self._lags) and not cast(Timeline, self._dataset.timeline).doubted
+    def cheapest(self) -> tuple[Graph, list[str]]:
+        """The equivalent DAG that leaves the roots least to explain; heads that time decides."""
+        learner, dag, timed = self.learner, self.learner.dag, self.timed
         if not (self._conditions or timed):
             return dag, []
         margins: Floats = np.zeros(len(dag.tails))
@@ -81,19 +81,46 @@ class Roots:
                 dag = other
             else:
                 margins[:] = 0
+        # Which earlier values a number gets is too uncertain to direct edges by; the margin is not.
+        return dag, [dag.names[j] for j in np.unique(dag.heads[margins > DECISIVE]) if timed]
+
+    def directing(self, dag: Graph) -> list[Root]:
+        """The roots whose children say which way edges point."""
+        learner, nodes, timed = self.learner, self._dataset.nodes, self.timed
+        if not (self._conditions or timed):
+            return []
         children: dict[int, list[int]] = {k: [] for k in (*self._conditions, *self._lags)}
         for child, family in enumerate(self.families(dag)):
             for k in children.keys() & family:
                 children[k].append(child)
-        # Which earlier values a number gets is too uncertain to direct edges by; the margin is not.
-        roots = [
-            Root([dag.names[j]], "time") for j in np.unique(dag.heads[margins > DECISIVE]) if timed
-        ]
-        return dag, roots + [
+        return [
             Root([dag.names[j] for j in own], "time" if nodes[k].role == "lag" else "experiment")
             for k, own in children.items()
             if own and (nodes[k].role != "lag" or (timed and learner.discrete[own].any()))
         ]
+
+    def refuted(self, child: int, parents: Family) -> list[int]:
+        """The parents that a condition moves without moving the child: a target cancels them."""
+        if not (self._conditions and parents) or self.learner.discrete[child]:
+            return []
+        roots = self.select(child, parents).roots
+        given = (*parents, *(k for k in roots if k not in self._conditions))
+        response, terms = self.response(child, given), self.learner.terms
+        owners = np.repeat(given, [len(terms.places[k]) for k in given])
+        if self.learner.is_curved:
+            bends = [len(self._bends(term)) for term in terms.of(given).tolist()]
+            owners = np.r_[np.repeat(owners, bends), owners]
+        carried = np.array([response.carried[owners == k].sum(axis=0) for k in parents])
+        cancelled = np.abs(response.unexplained + carried) < CANCELLED * np.abs(carried)
+        # A shift within the noise may be drift between runs.
+        found = response.touched & (response.unexplained**2 > response.noise)
+        for k in (k for k in roots if self._dataset.names[child] in self._dataset.nodes[k].targets):
+            found[self._dataset.nodes[k].level] = False
+        return [k for k, own in zip(parents, cancelled, strict=True) if (own & found).any()]
+
+    @property
+    def timed(self) -> bool:
+        return bool(self._lags) and not cast(Timeline, self._dataset.timeline).doubted
 
     @cached_property
     def chosen(self) -> Bools:

@@ -1,17 +1,20 @@
 """From a fit to the one list of links: direct the graph, fit its mechanisms, and read them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from lowrankdag.findings.links import KINDS, Basis, Link, grade_of
+from lowrankdag.findings.links import KINDS, Basis, Kind, Link
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.fitting.model import Estimate, Model
 from lowrankdag.fitting.roots import Family, Roots
-from lowrankdag.graph.core import Graph
+from lowrankdag.fitting.shared import without_shared
+from lowrankdag.graph.core import Graph, among, as_dag
+from lowrankdag.graph.cpdag import arrows_of
 from lowrankdag.model.dataset import Role
-from lowrankdag.orient.arrows import OrientationData, orient
+from lowrankdag.orient.arrows import OrientationData, Root, orient
 from lowrankdag.stats.descriptive import chi2_critical
 
 BASES: dict[Role, Basis] = {"lag": "time", "condition": "experiment"}
@@ -19,24 +22,37 @@ BASES: dict[Role, Basis] = {"lag": "time", "condition": "experiment"}
 
 class Structure(NamedTuple):
     graph: Graph  # In the order of the input's columns.
-    links: list[Link]  # The graph's edges in their order, then the rest. No strengths yet.
+    links: list[
+        Link
+    ]  # The graph's edges in their order, then the rest. No strengths or grades yet.
     ends: list[tuple[int, int]]  # The places of each link's nodes in the dataset.
     families: list[Family]
     model: Model
 
 
-def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Structure:
-    dataset, roots, data = learner.dataset, Roots(learner), None
-    dag, directing = roots.directed()
-    if test_arrows:
+class Orienting(NamedTuple):
+    test_arrows: bool = False  # Against the rows.
+    distrusted: bool = False
+    given: Graph | None = None  # The user's DAG, in place of the fit's.
+
+
+def structure_of(learner: Learner, how: Orienting) -> Structure:
+    dataset, roots = learner.dataset, Roots(learner)
+    dag, timed = roots.cheapest() if how.given is None else (among(how.given, dataset.names), [])
+    is_open = {(dag.names[i], dag.names[j]) for i, j in compress(arrows_of(dag), ~dag.directed)}
+    dag, pairs = without_shared(roots, as_dag(dag))
+    directing, data = [*(Root([name], "time") for name in timed), *roots.directing(dag)], None
+    if how.test_arrows and how.given is None:
         # A floor gives any effect a shape.
         shaped = dataset.table.real_rows and not any(node.censored for node in dataset.nodes)
         measured = dataset.measured if shaped else None
-        rows = learner.adjusted.moments.rows if dataset.numeric else dataset.rows
-        how = dataset.curved, learner.rank_cap, distrusted
-        data = OrientationData(measured, learner.adjusted.table, rows, *how)
-    dag, bases = orient(dag, learner.fit.undirected, learner.method, learner.rules, directing, data)
-    model = Model(roots, families := roots.families(dag))
+        # On measured logs, the arrows that shape drew were all wrong.
+        limits = dataset.curved, learner.rank_cap, not (how.distrusted or roots.timed)
+        data = OrientationData(measured, learner.adjusted.table, learner.n_effective, *limits)
+    undirected = learner.fit.undirected if how.given is None else None
+    dag, bases = orient(dag, undirected, learner.method, learner.rules, directing, data)
+    bases |= dict.fromkeys(is_open, "none")
+    model = Model(roots, families := roots.families(dag), pairs)
 
     links = {}
     for (k, child), estimate in model.estimates.items():
@@ -47,15 +63,17 @@ def structure_of(learner: Learner, test_arrows: bool, distrusted: bool) -> Struc
         basis = BASES.get(node.role, "assumption")
         if node.role == "lag" and dataset.timeline and dataset.timeline.doubted:
             basis = "assumption"
+        elif (k, child) in pairs:
+            basis = "experiment" if pairs[k, child] else "knowledge"
         elif node.role == "variable":
             basis = bases[node.name, target]
-        kind, grade = "instant" if node.drawn else KINDS[node.role], grade_of(estimate.partial_r2)
+        kind = "shared" if (k, child) in pairs else "instant" if node.drawn else KINDS[node.role]
         head = node.name, target, kind, node.key.lag, estimate.weight, None
-        links[k, child] = Link(*head, basis, grade, True, estimate.change)
+        links[k, child] = Link(*head, basis, change=estimate.change)
 
     drawn = {*dataset.names, *(node.name for node in dataset.nodes if node.drawn)}
     names = [name for name in dataset.table.input_names if name in drawn]
-    place, kinds = {name: j for j, name in enumerate(names)}, list(KINDS.values())
+    place, kinds = {name: j for j, name in enumerate(names)}, get_args(Kind)
 
     def rank(end: tuple[int, int]) -> tuple:
         link, node = links[end], dataset.nodes[end[0]]

@@ -18,6 +18,7 @@ BINS = 200
 TINY = 1e-12
 MAD_TO_STD = 1.4826
 MIN_VARIED = 4
+SLOPE_ERROR = 0.1  # How far a real slope may be off, where a condition takes its parent.
 
 
 class Response(NamedTuple):
@@ -29,6 +30,8 @@ class Response(NamedTuple):
     cut: Bools
     cost: float  # The penalty of these targets, and the deviance of the other conditions.
     noise: float  # The variance that the parents leave.
+    unexplained: Floats  # The shift given the parents, even where they are cut off.
+    carried: Floats  # [term, condition]: the shift that each term of the parents passes on.
 
 
 class TargetTest:
@@ -63,6 +66,10 @@ class TargetTest:
         none = np.zeros_like(self._given)
         first = self._judge(~self._possible, none if self._single else ~none, none, False)
         found = self._judge(~first.touched, first.touched, first.rescaled, True)
+        # Where the parents moved, a small shift only mends their slopes.
+        slack = SLOPE_ERROR**2 * (found.carried**2).sum(axis=0)
+        own = self._given | found.cut | (found.unexplained**2 > slack) | (slack < found.noise / 100)
+        found = found._replace(touched=found.touched & own, rescaled=found.rescaled & own)
         runs = self._possible & (self._sizes > 0)
         if not (varied and found.touched[runs].any()):
             return found
@@ -133,7 +140,8 @@ class TargetTest:
         cut = rescaled & (dof * np.log(ratio / alone) > CLEARLY_CUT)
         without_parents = means[-1] - np.average(means[-1], weights=usual + TINY)
         shift = np.where(cut, without_parents, levels - level) * (sizes > 0)
-        return Response(shift, choice > 0, rescaled, cut, costs.min(axis=0).sum(), noise)
+        cost, carried = costs.min(axis=0).sum(), -contrast[:-1, None] * moved
+        return Response(shift, choice > 0, rescaled, cut, cost, noise, levels - level, carried)
 
     def _sums(self, values: Floats) -> Floats:
         return np.bincount(self._codes, values, len(self._given)).astype(float)

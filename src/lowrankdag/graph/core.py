@@ -99,6 +99,10 @@ def among(graph: Graph, names: Sequence[str]) -> Graph:
     return Graph(list(names), tails[kept], heads[kept], graph.directed[kept], weights)
 
 
+def degrees(graph: Graph) -> Ints:
+    return np.bincount(np.concatenate([graph.tails, graph.heads]), minlength=len(graph.names))
+
+
 def as_dag(graph: Graph) -> Graph:
     """With every open edge directed as it is listed."""
     return replace(graph, directed=np.ones_like(graph.directed))

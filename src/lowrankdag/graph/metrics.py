@@ -1,12 +1,14 @@
 """How far an estimated graph is from the true one."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from lowrankdag.errors import InputError, listing
 from lowrankdag.graph.core import Graph, heights
-from lowrankdag.graph.cpdag import cpdag
+from lowrankdag.graph.cpdag import arrows_of, cpdag
 
 Arrows = set[tuple[str, str]]
+Changes = tuple[tuple[str, str], ...]
 Links = set[tuple[str, str, int]]
 
 
@@ -26,6 +28,10 @@ class Comparison:
     only_in_truth: tuple[str, ...]  # Nodes; the other graph is taken to have them isolated.
     only_in_estimate: tuple[str, ...]
     f1_with_lags: float | None = None  # Over (cause, effect, lag), but for a variable's own past.
+    # What changed, as (source, target): the pairs that count in ``shd``.
+    added: Changes = field(default=(), repr=False)
+    removed: Changes = field(default=(), repr=False)
+    turned: Changes = field(default=(), repr=False)  # Reversed, directed or opened; as now listed.
 
 
 def compare_graphs(truth: Graph, estimate: Graph, *lagged: Links) -> Comparison:
@@ -41,6 +47,7 @@ def compare_graphs(truth: Graph, estimate: Graph, *lagged: Links) -> Comparison:
     right = _edges_among(estimate, true)
     precision = _rate(right, estimated_edges)
     recall = _rate(_edges_among(truth, estimated), true_edges)
+    differing = true ^ estimated
     both_acyclic = _is_acyclic(truth) and _is_acyclic(estimate)
     return Comparison(
         shd=_distance(true, estimated),
@@ -57,7 +64,19 @@ def compare_graphs(truth: Graph, estimate: Graph, *lagged: Links) -> Comparison:
         only_in_truth=tuple(name for name in truth.names if name not in estimated_names),
         only_in_estimate=tuple(name for name in estimate.names if name not in true_names),
         f1_with_lags=_f1_with_lags(truth, estimate, *lagged) if any(lagged) else None,
+        added=_listed(estimate, lambda it: {it, it[::-1]}.isdisjoint(true)),
+        removed=_listed(truth, lambda it: {it, it[::-1]}.isdisjoint(estimated)),
+        turned=_listed(
+            estimate,
+            lambda it: (
+                not {it, it[::-1]}.isdisjoint(true) and not {it, it[::-1]}.isdisjoint(differing)
+            ),
+        ),
     )
+
+
+def _listed(graph: Graph, chosen: Callable[[tuple[str, str]], bool]) -> Changes:
+    return tuple(filter(chosen, ((graph.names[i], graph.names[j]) for i, j in arrows_of(graph))))
 
 
 def _f1_with_lags(truth: Graph, estimate: Graph, true: Links, estimated: Links) -> float:

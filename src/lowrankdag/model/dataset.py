@@ -76,6 +76,7 @@ class Dataset:
     # What curves are of, if there is context: see ``PartialRows``.
     persistence: float = 0.0  # The share of its last value that noise keeps.
     offsets: bool = False  # Hidden causes add to the measurements, after any curve, as groups do.
+    shared: tuple[tuple[str, str], ...] = ()  # Forbidden pairs that still depend on each other.
     sources: int | None = None  # In a wide table, only so many first columns may be parents.
 
     @classmethod

@@ -38,7 +38,7 @@ class OrientationData(NamedTuple):
     rows: float  # As many as the score counted.
     curved: bool = False  # Whether a remedy made the effects additive.
     max_rank: int | None = None  # A cap that turning edges must not break.
-    distrusted: bool = False  # If no model fits, shape may open an arrow but not draw one.
+    shape_draws: bool = True  # If not, it may only open an arrow.
 
 
 class Oriented(NamedTuple):
@@ -120,7 +120,7 @@ def _tried(dag: Graph, ledger: "_Ledger", data: OrientationData, assumed: bool) 
         ledger.credit("collider", colliding, within=colliding | following)
 
     contested = opposed if assumed else opposed & strong(dag.directed)
-    drawing = shape.verdict * ~contested * (not data.distrusted)
+    drawing = shape.verdict * ~contested * data.shape_draws
     backward = ledger.credit_shape(drawing, shape.firm, contested)
     forward = ~ledger.open & ~backward
     reversing = backward

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
-from lowrankdag.findings.core import Findings, links_of, tables_of
+from lowrankdag.findings.core import Findings, candidates_of, links_of, tables_of
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.findings.links import GRADES, Grade
 from lowrankdag.findings.stability import INTERVAL
 from lowrankdag.graph.core import Graph, as_dag
 from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.query.contrasts import sizes_of
-from lowrankdag.query.fitted import check_variable
+from lowrankdag.query.fitted import check_variable, reach
 from lowrankdag.query.paths import Alternatives, Paths, Totals, adjusted_effect, reaching
 
 SETTLING_TIMES = 20  # A series must be so many time constants long to show where it settles.
@@ -37,10 +37,11 @@ class Driver(NamedTuple):
     kind: str  # "linear", or "curved" or "categorical" if an edge on some path is.
     total_low: float
     total_high: float
-    lag: int  # The shortest delay, in steps.
-    grade: Grade | None  # Of the weakest link on the best path.
     contrast: str | None = None  # The levels of a categorical source that are compared.
     level: str | None = None  # Of a categorical target, whose probability is what changes.
+    drawn: bool = True  # False if its best path is a candidate, which the graph lacks.
+    lag: int = 0  # The shortest delay, in steps.
+    grade: Grade | None = None  # Of the weakest link on the best path.
 
 
 def drivers_of(found: Findings, name: str) -> list[Driver]:
@@ -110,8 +111,44 @@ def drivers_of(found: Findings, name: str) -> list[Driver]:
         whole, low, high, lower, upper = (figures[:, k] + 0.0).tolist()
         head = graph.names[k], float(direct[k]), whole, sizes[k], not unsettled[k]
         grade = next((grade for grade, floor in GRADES.items() if grades[k] == floor), None)
-        rows.append(Driver(*head, low, high, kinds[k], lower, upper, -int(delays[k]), grade))
-    return _through_categories(found, name, rows)
+        rows.append(
+            Driver(*head, low, high, kinds[k], lower, upper, lag=-int(delays[k]), grade=grade)
+        )
+    return _with_candidates(found, name, _through_categories(found, name, rows))
+
+
+def _with_candidates(found: Findings, name: str, rows: list[Driver]) -> list[Driver]:
+    """A link that is not drawn may act or not, so its source's effect is in doubt."""
+    by_source, drawn = {row.source: row for row in rows}, links_of(found, "instant")
+    effects = reach([name], (link[:2] for link in drawn if link.directed))
+    categorical = {it.name for it in tables_of(found).variables if it.categorical}
+    # Of an open one that is listed the other way round, only the strength holds.
+    turned = (
+        it._replace(source=it.target, target=it.source, weight=np.nan)
+        for it in candidates_of(found)
+        if not it.directed
+    )
+    for link in (it for it in (*candidates_of(found), *turned) if it.target == name):
+        if link.source in effects and not link.lag:
+            continue
+        kind = "linear" if categorical.isdisjoint(link[:2]) else "categorical"
+        weight = link.weight if link.weight and kind == "linear" else np.nan
+        none = Driver(link.source, 0, 0, 0, False, 0, 0, kind, np.nan, np.nan, drawn=False)
+        row = by_source.get(link.source, none._replace(lag=link.lag, grade=link.grade))
+        if (link.strength or 0) > row.strength:  # It is then the best path.
+            by_source[link.source] = row._replace(
+                direct=row.direct + weight,
+                total=row.total + weight,
+                strength=link.strength or 0,
+                settled=False,
+                total_min=row.total_min + float(np.minimum(weight, 0)),
+                total_max=row.total_max + float(np.maximum(weight, 0)),
+                drawn=False,
+                lag=min(row.lag, link.lag),
+                grade=link.grade,
+            )
+    changed = list(by_source.values())
+    return rows if changed == rows else sorted(changed, key=lambda row: -round(row.strength, 9))
 
 
 def _through_categories(found: Findings, name: str, rows: list[Driver]) -> list[Driver]:
@@ -131,6 +168,7 @@ def driver_fields(found: Findings) -> list[str]:
     tables = tables_of(found)
     absent = [] if tables.resamples else ["total_low", "total_high"]
     absent += [] if any(it.categorical for it in tables.variables) else ["contrast", "level"]
+    absent += [] if candidates_of(found) else ["drawn"]
     return [field for field in Driver._fields if field not in absent]
 
 

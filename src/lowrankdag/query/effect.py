@@ -185,7 +185,7 @@ def _confounded(
     """Whether hidden causes open a back door. A covariate that two of them share is a collider."""
     blocked = {cause, *(it.name for it in given if not it.lag)}
     pairs = [(f"\0{it.source}", it.target) for it in links_of(found, "hidden")]
-    for k, link in enumerate(it for it in links_of(found) if str(it.kind) == "shared"):
+    for k, link in enumerate(links_of(found, "shared")):
         pairs += [(f"\0{k}", link.source), (f"\0{k}", link.target)]
     reached = reach([cause], [*pairs, *(it[::-1] for it in pairs if it[1] in blocked)])
     return outcome in reach(reached - blocked, directions.possible, avoiding=blocked)

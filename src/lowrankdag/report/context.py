@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, clock_of, links_of, tables_of
+from lowrankdag.findings.core import Findings, candidates_of, clock_of, links_of, tables_of
 from lowrankdag.findings.links import Kind, Link
 
 MAX_LISTED, MAX_LOADINGS = 5, 20
@@ -35,6 +35,13 @@ def context_lines(found: Findings) -> list[str]:
             lines.append(f"{counted(len(each), 'delayed effect')}: {_some(each, '; ')}.")
         if own := {link.source for link in lagged if link.source == link.target}:
             lines.append(f"Depending on their own past: {counted(len(own), 'variable')}.")
+    if shared := links_of(found, "shared"):
+        each = [f"{it.source} ↔ {it.target}" for it in _strongest(shared)]
+        refuted = sum(link.basis == "experiment" for link in shared)
+        lines.append(
+            f"Sharing a hidden cause, with no edge: {_some(each, '; ')}."
+            + f" An experiment refuted an edge for {refuted:,} of them." * bool(refuted)
+        )
     if targets := _by_source(found, "target"):
         each = [
             f"{condition} acts on {_some([it.target for it in links], ', ')}"
@@ -48,6 +55,20 @@ def context_lines(found: Findings) -> list[str]:
             "from their parents."
         )
     return lines
+
+
+def check_lines(found: Findings) -> list[str]:
+    """Where the data contradict a graph that was given."""
+
+    def listed(what: str, links: list[Link]) -> list[str]:
+        each = [f"{it.source} {'→' if it.directed else '–'} {it.target}" for it in links]
+        return [f"The data point to {counted(len(each), what)}: {_some(each, '; ', 10)}."] * bool(
+            each
+        )
+
+    needless = [link for link in links_of(found, "instant") if link.needless]
+    lines = listed("missing edge", candidates_of(found)) + listed("needless edge", needless)
+    return lines or ["The data point to no missing edge and no needless one."]
 
 
 def outsiders(found: Findings) -> list[Outsider]:

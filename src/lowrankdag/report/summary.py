@@ -6,11 +6,20 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from lowrankdag.errors import counted
-from lowrankdag.findings.core import Findings, clock_of, distrust_of, edges_of, links_of, tables_of
+from lowrankdag.findings.core import (
+    Findings,
+    candidates_of,
+    clock_of,
+    distrust_of,
+    edges_of,
+    is_given,
+    links_of,
+    tables_of,
+)
 from lowrankdag.findings.edges import edge_facts
-from lowrankdag.findings.links import Basis
+from lowrankdag.findings.links import GRADES, REAL, Basis
 from lowrankdag.query.drivers import Driver, drivers_of
-from lowrankdag.report.context import context_lines
+from lowrankdag.report.context import check_lines, context_lines
 from lowrankdag.report.view import busiest, focus_of
 
 CONFIDENT = 0.9
@@ -45,6 +54,7 @@ def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
     return [
         *(Line("warning", text) for text in _distrust(found)),
         Line("size", _size(found)),
+        *(Line("plain", text) for text in (check_lines(found) if is_given(found) else ())),
         *(Line("adjusted", text) for text in adjusted),
         *(Line("plain" if len(text) < LONG else "detail", text) for text in context_lines(found)),
         *(Line("plain", text) for text in _trust(found)),
@@ -78,7 +88,8 @@ def _distrust(found: Findings) -> list[str]:
 def _size(found: Findings) -> str:
     directed, aside = found.graph.directed, len(found.set_aside)
     return (
-        f"{found.method} found {counted(len(directed), 'edge')}"
+        ("Fitted your " if is_given(found) else f"{found.method} found ")
+        + counted(len(directed), "edge")
         + (f" ({(~directed).sum():,} undirected)" if not directed.all() else "")
         + f" among {counted(len(found.names), 'variable')}, from {counted(found.rows, 'row')}"
         + "".join(f" of {origin.file}" for origin in tables_of(found).origins)
@@ -88,15 +99,13 @@ def _size(found: Findings) -> str:
 
 def _trust(found: Findings) -> list[str]:
     edges, facts = edges_of(found), edge_facts(found)
+    lines, bases = _grades(found), Counter(facts.basis)
     if not edges or found.method == "simulation":
-        return []
-    lines, bases = [], Counter(facts.basis)
+        return lines
     if supports := [f"{bases[name]:,} on {text}" for name, text in SUPPORTS.items() if bases[name]]:
-        observed = bases["collider"] + bases["shape"] + bases["assumption"]
-        caution = " In measured data, arrows from observation alone are often wrong."
-        lines.append(f"What the arrows rest on: {'; '.join(supports)}." + caution * bool(observed))
+        lines.append(f"What the arrows rest on: {'; '.join(supports)}.")
     if not found.bootstrap:
-        return [*lines, "The fit was not resampled: bootstrap shows which edges hold up."]
+        return lines
     confident = sum((edge.confidence or 0) >= CONFIDENT for edge in edges)
     resampled = (
         f"In {counted(found.bootstrap.resamples, 'fit')} to random halves of the rows, "
@@ -105,6 +114,25 @@ def _trust(found: Findings) -> list[str]:
     if disputed := int(facts.disputed.sum()):
         resampled += f" They disputed the direction of {counted(disputed, 'arrow')}."
     return [*lines, resampled]
+
+
+def _grades(found: Findings) -> list[str]:
+    drawn = [it for it in links_of(found, "instant", "lagged") if it.source != it.target]
+    counts, candidates = Counter(link.grade for link in drawn), len(candidates_of(found))
+    each = [f"{counts[grade]:,} {grade}" for grade in GRADES if counts[grade]]
+    if not each and not candidates:
+        return []
+    text = f"Grades: {_joined(each) or 'none drawn'}"
+    if is_given(found):
+        return [f"{text}."]
+    text += f"; links has {counted(candidates, 'candidate')} more, not drawn" * bool(candidates)
+    if found.method != "hub-search":
+        return [f"{text}. How often each is real was measured only for hub-search."]
+    rates = _joined([f"{share:.0%} of {grade}" for grade, share in REAL.items()])
+    return [
+        f"{text}. On public tables with a known graph, {rates} links joined a true pair; "
+        "on clean simulations, 99% of strong ones. Directions are less sure than pairs."
+    ]
 
 
 def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
@@ -117,7 +145,8 @@ def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
     def named(driver: Driver) -> str:
         endless = driver.kind == "linear" and math.isnan(driver.total)
         remarks = [f"after {clock_of(found).duration(driver.lag)}"] * bool(driver.lag)
-        remarks += ["does not settle" if endless else "direction in doubt"] * (not driver.settled)
+        doubt = "does not settle" if endless else "direction in doubt"
+        remarks += [doubt if driver.drawn else "a candidate"] * (not driver.settled)
         if driver.kind != "curved" and not math.isnan(driver.total_min):
             low, high = figure(driver.total_min), figure(driver.total_max)
             size = low if low == high else f"{low} to {high}"

@@ -4,7 +4,7 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.graph.metrics import Comparison
 from lowrankdag.graph.rank import Hub, RankBounds
 
-HUBS_SHOWN = 15
+SHOWN = 15
 
 
 def describe_bounds(bounds: RankBounds) -> list[str]:
@@ -33,11 +33,11 @@ def describe_bounds(bounds: RankBounds) -> list[str]:
         ]
     if bounds.hubs:
         lines += ["", "Hubs: every edge leaves a tail or enters a head in this list."]
-        shown = bounds.hubs[:HUBS_SHOWN]
+        shown = bounds.hubs[:SHOWN]
         width = max(len(hub.name) for hub in shown)
         lines += [f"  {hub.name:<{width}}  {hub.role}  {_describe_hub(hub)}" for hub in shown]
-        if len(bounds.hubs) > HUBS_SHOWN:
-            lines.append(f"  and {len(bounds.hubs) - HUBS_SHOWN:,} more; --json lists them all")
+        if len(bounds.hubs) > SHOWN:
+            lines.append(f"  and {len(bounds.hubs) - SHOWN:,} more; --json lists them all")
     return lines
 
 
@@ -52,6 +52,13 @@ def describe_comparison(scores: Comparison) -> list[str]:
     ]
     if scores.f1_with_lags is not None:
         lines.append(f"F1 with lagged links      {scores.f1_with_lags:.3f}")
+    changes = {"Added": scores.added, "Removed": scores.removed, "Direction changed": scores.turned}
+    for change, pairs in changes.items():
+        if pairs:
+            more = f", and {len(pairs) - SHOWN:,} more; --json lists them all" * (
+                len(pairs) > SHOWN
+            )
+            lines.append(f"{change}: {', '.join(map(' → '.join, pairs[:SHOWN]))}{more}.")
     for graph, names in (("truth", scores.only_in_truth), ("estimate", scores.only_in_estimate)):
         if names:
             lines.append(

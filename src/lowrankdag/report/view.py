@@ -10,7 +10,7 @@ from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.findings.core import Findings, links_of
 from lowrankdag.findings.edges import EdgeFacts, edge_facts
 from lowrankdag.findings.links import Link
-from lowrankdag.graph.core import Graph, dag_heights, pattern
+from lowrankdag.graph.core import Graph, dag_heights, degrees, pattern
 from lowrankdag.graph.cpdag import arrows_of
 
 WHOLE_UP_TO = 60  # Variables with edges.
@@ -66,10 +66,6 @@ def drawing_of(found: Findings) -> Drawing:
 
 def focus_of(found: Findings) -> str | None:
     return found.options.get("focus")
-
-
-def degrees(graph: Graph) -> Ints:
-    return np.bincount(np.concatenate([graph.tails, graph.heads]), minlength=len(graph.names))
 
 
 def busiest(graph: Graph) -> list[Busy]:

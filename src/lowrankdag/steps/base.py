@@ -20,6 +20,7 @@ class Applied:
     reason: str  # What was done and why, ending with the option that undoes it.
     distrust: str | None = None  # Why the graph cannot be trusted even so.
     knowledge: Knowledge | None = None  # In place of the user's, which it includes.
+    stricter: bool = False  # The pilot's edges that the graph now lacks are candidates.
 
 
 @dataclass(frozen=True)

@@ -48,4 +48,4 @@ class Penalty(Step):
         if dependence.distrust and len(dataset.nodes) <= MAX_COMPETING:
             dataset = dataset.with_nodes({k: {"dense": False} for k in dataset.having("lag")})
         dataset = replace(dataset, efficiency=dataset.efficiency / factor)
-        return Applied(dataset, [], reason, dependence.distrust)
+        return Applied(dataset, [], reason, dependence.distrust, stricter=True)

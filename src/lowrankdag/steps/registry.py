@@ -6,7 +6,7 @@ from lowrankdag.findings.tables import Adjustment
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.steps import curves, formulas, penalty
 from lowrankdag.steps.base import MIN_ROWS, Applied, Outcome, Step, Unsupported
-from lowrankdag.steps.context import conditions, groups, hidden, lags, time, trends
+from lowrankdag.steps.context import conditions, groups, hidden, lags, shared, time, trends
 from lowrankdag.steps.options import AdjustOptions
 from lowrankdag.steps.preprocess import counts, floors, levels, margins, outliers, sensors
 
@@ -22,6 +22,7 @@ STEPS: tuple[type[Step], ...] = (
     trends.Trends,
     lags.Lags,
     counts.Counts,
+    shared.Shared,
     sensors.Sensors,
     hidden.Hidden,
     curves.Curves,
@@ -38,11 +39,13 @@ class Adjusted(NamedTuple):
     notices: list[str]  # Of all that was unsupported.
     examined: set[str]  # The kinds of flaw that were looked for.
     distrust: str | None
+    lenient: Learner | None  # As it was before a step asked more evidence of each edge.
 
 
 def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
     place = {name: j for j, name in enumerate(learner.dataset.table.input_names)}
     adjustments, unsupported, examined, distrust = [], dict[Unsupported, list[str]](), set(), None
+    lenient = None
     for step in STEPS:
         if step.kind not in options.kinds and not options.insists_on(step.kind):
             continue
@@ -54,6 +57,7 @@ def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
         if isinstance(outcome, Applied):
             columns = sorted(outcome.columns, key=place.__getitem__)
             adjustments.append(Adjustment(step.kind, columns, outcome.reason))
+            lenient = learner if outcome.stricter else lenient
             if outcome.knowledge:
                 learner = Learner(
                     outcome.dataset, learner.method, outcome.knowledge, learner.budget
@@ -63,7 +67,9 @@ def run_steps(learner: Learner, options: AdjustOptions) -> Adjusted:
         f"{it.reason} for the remed{'ies' if kinds[1:] else 'y'} {', '.join(kinds)}. {it.advice}"
         for it, kinds in unsupported.items()
     ]
-    return Adjusted(learner, adjustments, list(map(str.strip, notices)), examined, distrust)
+    return Adjusted(
+        learner, adjustments, list(map(str.strip, notices)), examined, distrust, lenient
+    )
 
 
 def _outcome(step: Step, pilot: Learner) -> Outcome:

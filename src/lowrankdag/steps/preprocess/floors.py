@@ -21,6 +21,7 @@ from lowrankdag.steps.preprocess.levels import (
 
 MIN_SHARE = 0.05  # Of the rows, at the floor.
 SPIKE = 5  # Times as many as have any other value, which counts do not show.
+NEARLY_ALL = 0.9
 KNOTS = 64
 
 
@@ -41,12 +42,17 @@ class Floors(Levels):
             return NotNeeded()
         if pilot.adjusted.moments.too_few_rows:
             return Unsupported("There are too few rows for so many columns")
-        censored, evidence = traced(pilot, columns)
+        censored, evidence = traced(pilot.on(as_scores(dataset, columns)), columns)
         if evidence <= chi2_critical(1):
             return NotNeeded()
-        # Scores would bend a floor that acts as it stands, so they give no evidence. But to leave
-        # out a hub costs more than to take in a column wrongly, so either scale may vouch for one.
-        censored |= traced(pilot.on(as_scores(dataset, columns)), columns)[0]
+        # Scores also bend a floor that acts as it stands, so the values must show the trace too.
+        # But if most columns have floors, so do their effects, and no line fits the values anyway.
+        also, evidence = traced(pilot, columns)
+        if evidence <= chi2_critical(1) and 2 * len(columns) <= len(dataset.numeric):
+            return NotNeeded()
+        censored |= also  # To leave out a hub costs more than to take in a column wrongly.
+        # Floors in one table mostly have one cause, so a few objections are errors of the pilot.
+        censored = columns if len(censored) >= NEARLY_ALL * len(columns) else censored
         names = [dataset.names[j] for j in censored]
         reason = (
             f"Took {counted(len(names), 'column')} ({listing(sorted(names), 4)}) for continuous "
