@@ -8,9 +8,8 @@ from support import arrows, low_rank_problem, marked
 
 import lowrankdag as lrd
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.methods.hub_search.objective import Objective, Prices
 from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
-from lowrankdag.methods.hub_search.walker import Walker
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.moments import Moments
 
@@ -18,11 +17,10 @@ from lowrankdag.stats.moments import Moments
 def walked(data, equal_noise, seed):
     moments, size = Moments.of([data.to_numpy()]), data.shape[1]
     objective = Objective(moments, Constraints.of(lrd.Knowledge(), list(data)), equal_noise, True)
-    score, rng = objective.opening_score(1 / moments.std**2), np.random.default_rng(seed)
-    walker = Walker(score, rng, Budget())
-    walker.load(score, rng.permutation(size), np.zeros((size, size), bool), bonus=6.0)
-    walker.descend(1000.0, np.inf)
-    walker.perturb(200, 1000.0, np.inf)
+    score, rng = objective.score(Prices()), np.random.default_rng(seed)
+    walker = objective.walker(rng, Budget())
+    walker.load(score, rng.permutation(size), objective.required, np.ones(size, bool), 6.0)
+    walker.descend(1000.0, np.inf, np.array([rng.permutation(size)[:2] for _ in range(200)]))
     return objective, score, walker
 
 
@@ -37,9 +35,10 @@ def unexplained(data, child, parents):
 def test_thousands_of_rank_one_updates_agree_with_least_squares(seed, equal_noise):
     data, _ = lrd.simulate_data(lrd.simulate_graph(15, 6, seed=seed), 300, seed=seed)
     _, _, walker = walked(data, equal_noise, seed)
-    expected = [unexplained(data, j, np.flatnonzero(walker.edges[:, j])) for j in range(15)]
-    assert np.allclose(walker.unexplained, expected, rtol=1e-5)
-    assert not np.tril(walker.edges[np.ix_(walker.order, walker.order)]).any()
+    edges, left, _ = walker.found()
+    expected = [unexplained(data, j, list(parents)) for j, parents in enumerate(edges.families)]
+    assert np.allclose(left, expected, rtol=1e-5)
+    assert not np.tril(edges.mask[np.ix_(walker.order, walker.order)]).any()
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -57,7 +56,7 @@ def test_the_walk_reaches_the_best_of_all_dags(seed):
         sum(min(c for s, c in costs[j].items() if s <= set(order[:k])) for k, j in enumerate(order))
         for order in itertools.permutations(range(5))
     )
-    found = objective.family_costs(score, walker.edges, walker.unexplained).sum()
+    found = objective.family_costs(Prices(), objective.judge(*walker.found())).sum()
     assert found == pytest.approx(best, abs=0.05)
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from support import arrows, mentions
+from support import arrows, low_rank_problem, mentions
 
 import lowrankdag as lrd
 from lowrankdag.knowledge import Rules
@@ -33,7 +33,8 @@ def test_edges_weights_and_ranking_whatever_the_order_and_units_of_the_columns()
     assert len(arrows(result) ^ truth) <= 15
     assert result.edges.weight.median() == pytest.approx(1, abs=0.03)
     assert set(zip(*result.ranking.head(500).to_numpy().T[:2], strict=True)) <= truth
-    assert mentions(result, "too wide for the remedies", "hidden")
+    assert mentions(result, "too wide for the remedies", "outliers")
+    assert result.adjustments.empty
     assert arrows(learn((data * np.geomspace(1e-3, 1e3, 600)).iloc[:, ::-1])) == arrows(result)
 
 
@@ -53,9 +54,24 @@ def test_with_regulators_no_array_is_as_large_as_variables_squared(monkeypatch):
 
 def test_with_few_rows_edges_that_patch_hidden_causes_are_left_out():
     data, truth = genes(hidden=5)
-    result = learn(data)
+    result = learn(data, hidden=0)
     assert mentions(result, "leaves those to the ranking")
     assert len(arrows(result) & truth) > 0.75 * max(len(truth), len(result.edges))
+
+
+@pytest.mark.parametrize("rows", [200, 1500])
+def test_hidden_causes_are_found_and_the_weights_are_those_given_them(rows):
+    data, truth = genes(rows=rows, hidden=3)
+    data.iloc[::50, 30] = np.nan
+    result = learn(data)
+    assert result.hidden.shape == (600, 3)
+    assert len(arrows(result) ^ truth) <= 20 < len(arrows(learn(data, hidden=0)) ^ truth)
+    assert (result.edges.weight - 1).abs().median() < 0.06
+
+
+def test_the_number_of_jobs_changes_nothing():
+    data, _ = low_rank_problem(1001, 50, 2, 300, noise="unequal")
+    assert lrd.learn(data, n_jobs=1).links.equals(lrd.learn(data, n_jobs=2).links)
 
 
 def test_gaps_copies_groups_knowledge_and_resampling():

@@ -75,6 +75,10 @@ class Constraints:
         rules = Rules(knowledge, names, set_aside, columns)
         return Constraints(rules.allowed, rules.required)
 
+    @property
+    def size(self) -> int:
+        return len(self.allowed)
+
     def allows(self, tails: Ints, heads: Ints) -> Bools:
         """``allowed[tails, heads]``, which a wide table can answer without the mask."""
         return self.allowed[tails, heads]
@@ -94,7 +98,7 @@ class Constraints:
         one_way = self.allowed & ~self.allowed.T
         # A lone forbidden edge says nothing about order; a whole group of them does.
         lead = (one_way.sum(axis=1) - one_way.sum(axis=0)) / len(depth)
-        return causal_order(self.required, depth - 4 * lead)
+        return causal_order(*self.required_edges, depth - 4 * lead)
 
     @property
     def highest_rank(self) -> int:
@@ -116,7 +120,7 @@ class Rules(Constraints):
         index = {name: i for i, name in enumerate(names)}
         others = {name: "it is not a variable" for name in columns if name not in index}
         _refuse_unknown_names(knowledge, names, {**others, **(set_aside or {})})
-        self.size = size = len(names)
+        size = len(names)
 
         def places(group: Iterable[str]) -> list[int]:
             return [index[name] for name in group if name in index]
@@ -133,6 +137,10 @@ class Rules(Constraints):
         self.as_head[places(knowledge.roots)] = -np.inf
         self._required = cells(knowledge.required)
         self._forbidden = cells([*knowledge.forbidden, *((j, i) for i, j in knowledge.required)])
+
+    @property
+    def size(self) -> int:
+        return len(self.as_tail)
 
     def allows(self, tails: Ints, heads: Ints) -> Bools:
         allowed = (self.as_tail[tails] <= self.as_head[heads]) & (tails != heads)

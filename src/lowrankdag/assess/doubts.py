@@ -26,7 +26,9 @@ def notices(learner: Learner, examined: set[str]) -> list[str]:
             found += _drift(learner)
         if "curves" not in examined and method.mechanisms.linear and not dataset.sources:
             found += _curvature(learner)
-        if "price" in examined:  # Other flaws would pass for these, had they not been mended.
+        if (
+            "price" in examined and not dataset.sources
+        ):  # Other flaws would pass for these, had they not been mended.
             found += departures(learner)
     return found + _density(learner)
 
@@ -83,7 +85,9 @@ def _drift(learner: Learner) -> list[str]:
         return []
     return [
         "Many columns follow the row before. If the rows are a time series they are not "
-        "independent, and many edges will be spurious. Try lags=1."
+        "independent, and many edges will be spurious."
+        + " Try lags=1."
+        * (not learner.dataset.sources)
     ]
 
 

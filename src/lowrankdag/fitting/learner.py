@@ -10,6 +10,7 @@ from lowrankdag.arrays import Bools, Ints
 from lowrankdag.errors import listing
 from lowrankdag.fitting import samples
 from lowrankdag.fitting.terms import Conditional, Terms
+from lowrankdag.fitting.thinning import thinned
 from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints, Knowledge, Rules
 from lowrankdag.methods.base import Fit, Method
@@ -185,15 +186,16 @@ class Learner:
     def fit(self) -> Fit:
         """Over the searched nodes, the choice of a rank included."""
         dataset, method, budget = self.dataset, self._searcher, self.budget
-        if dataset.sources:
-            from lowrankdag.methods.hub_search.wide.fit import WideFit  # Numba is slow to load.
-
-            wide = WideFit(self.adjusted.table, dataset.subsample(), self.sample, self.rules)
-            return wide.run(cast(HubSearch, method), budget)
         context = tuple(np.flatnonzero(self.searched >= len(dataset.names)).tolist())
         settings = [replace(it, context=context) for it in method.settings(self.sample, self.rules)]
         if len(settings) == 1:
-            return method.fit(self.sample, settings[0], budget, self._constraints())
+            fit = method.fit(self.sample, settings[0], budget, self._constraints())
+            few = (
+                dataset.sources
+                and dataset.efficiency < 1
+                and 2 * dataset.rows <= len(dataset.names)
+            )
+            return thinned(fit, self.adjusted.table, self.sample, self.rules) if few else fit
 
         def part(rows: Bools) -> Any:
             return Learner(dataset.with_rows(rows), self.method, self.knowledge, budget).sample
@@ -255,6 +257,8 @@ class Learner:
 
     def _constraints(self) -> Constraints:
         dataset, size = self.dataset, len(self.dataset.names)
+        if dataset.sources:
+            return self.rules
         if len(self.searched) == size:
             return Constraints(self.rules.allowed, self.rules.required)
         allowed, required = np.zeros((2, len(dataset.nodes), len(dataset.nodes)), bool)

@@ -19,7 +19,7 @@ from lowrankdag.stats.mixed import ranks_of
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.polychoric import Polychoric
 from lowrankdag.stats.stepwise import stepwise
-from lowrankdag.stats.wide import wide_moments
+from lowrankdag.stats.wide import WideMoments, wide_moments
 from lowrankdag.tables.table import Labels, Table
 
 MIN_LEVEL_ROWS = 5  # Rarer levels are pooled, since a mean of their own would hide their rows.
@@ -55,6 +55,12 @@ class Terms:
             width += len(places)
             self.places.append(np.array([column[node.column]]) if node.column in column else places)
 
+        self._context = len(table.names) - len(dataset.numeric)
+        if dataset.sources:  # See ``WideMoments``.
+            self.places = [
+                np.where(it < len(dataset.numeric), it, it - width) for it in self.places
+            ]
+
         self.factors = dataset.codes("group")
         for codes in dataset.codes("condition"):
             if conditions:
@@ -88,7 +94,7 @@ class Terms:
     def observed(self) -> Moments:
         budget, sources = self._budget.share(0.5), self._dataset.sources
         if sources is not None:
-            moments: Moments = wide_moments(self.table, sources, budget)
+            moments: Moments = wide_moments(self.table, sources, budget, self._context)
         else:
             moments = moments_of(self.table, budget)
         if not self.factors:
@@ -143,6 +149,10 @@ class Conditional:
         if not len(given) or not len(kept):
             return table if len(kept) == len(table.names) else table.in_order(kept)
         moments = self._terms.observed
+        if isinstance(moments, WideMoments):  # Its context has no gaps.
+            on, centre = moments.slopes_on(given), moments.mean[given]
+            table = table.mapped(lambda block: block[:, kept] - (block[:, given] - centre) @ on)
+            return replace(table, names=self._dataset.numeric).stored()
         slopes, precision = self._slopes(moments), precision_of(moments)
 
         def left(block: Floats) -> Floats:
@@ -154,6 +164,8 @@ class Conditional:
         kept, given = self._kept, self._given
         if len(kept) == len(moments.mean):
             return moments
+        if isinstance(moments, WideMoments):
+            return moments.given(given)
         own = moments.of_columns(kept)
         if not len(given):
             return own

@@ -142,9 +142,8 @@ def is_acyclic(matrix: Floats | Bools) -> bool:
     return heights(len(matrix), *np.nonzero(matrix)) is not None
 
 
-def causal_order(matrix: Bools | sparse.sparray, priority: Floats) -> Ints:
+def causal_order(tails: Ints, heads: Ints, priority: Floats) -> Ints:
     """A DAG's nodes, parents first; where there is a choice, the lowest priority goes first."""
-    tails, heads = matrix.nonzero()
     children: list[list[int]] = [[] for _ in priority]
     for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
         children[tail].append(head)

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba import njit
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from lowrankdag.errors import log
 from lowrankdag.running.kernel_cache import KernelCache
@@ -31,8 +34,36 @@ def entry(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """One that only kernels call, so without the wrapper that takes longest to compile."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    """One that only kernels call, so it needs no wrapper and no machine code of its own."""
+    options: dict[str, Any] = _OPTIONS | {
+        "no_cpython_wrapper": True,
+        "pipeline_class": _InnerCompiler,
+    }
+    return njit(**options)(function)
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """Numba would optimise and assemble a kernel once for each level of calls above it. This
+    leaves both to the entry that links it. If Numba renames these steps, it is only slower."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        # Numba writes to the kernel's common variables, so those alone are assembled.
+        module = self._final_module
+        common = (it for it in module.global_variables if it.linkage == llvm.Linkage.common)
+        self._final_module = llvm.parse_assembly("\n".join(map(str, common)))
+        self._final_module.name, self._final_module.triple = module.name, module.triple
+        super()._finalize_final_module()
+        self._final_module = module
+
+
+class _InnerCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        super().__init__(
+            typing, target, library or _InnerLibrary(target.codegen(), "kernel"), *others
+        )
 
 
 @contextmanager
@@ -55,9 +86,7 @@ class _Notice(event.Listener):
             if _uncached
             else "It happens once."
         )
-        log.warning(
-            "Compiling %s for this machine, in up to half a minute. %s", self._what, how_often
-        )
+        log.warning("Compiling %s for this machine, in some seconds. %s", self._what, how_often)
 
     def on_end(self, _: event.Event) -> None:
         pass

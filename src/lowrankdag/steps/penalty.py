@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from lowrankdag.fitting.diagnostics import ResidualDependence
 from lowrankdag.fitting.learner import Learner
+from lowrankdag.fitting.probes import probes_of
 from lowrankdag.methods.base import Method
 from lowrankdag.methods.registry import HubSearch
 from lowrankdag.model.dataset import Dataset
@@ -18,7 +19,7 @@ SMOOTHED_ROWS = 600
 
 class Penalty(Step):
     kind = "price"
-    needs_rows = False
+    needs_rows = needs_covariance = False
 
     @staticmethod
     def suits(method: Method) -> bool:
@@ -27,14 +28,19 @@ class Penalty(Step):
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
         if pilot.discrete.all():
             return Unsupported("There are no continuous columns")
-        dependence = ResidualDependence.of(pilot, pilot.joint_dag)
-        rows, factor = pilot.adjusted.moments.rows, min(dependence.inflation**2, MAX_FACTOR)
+        rows = pilot.adjusted.moments.rows
+        if dataset.sources:  # A search at the usual price could be very slow.
+            dependence = ResidualDependence(probes_of(pilot).inflation, dataset.rows)
+            factor = dependence.inflation
+        else:
+            dependence = ResidualDependence.of(pilot, pilot.joint_dag)
+            factor = min(dependence.inflation**2, MAX_FACTOR)
         why = (
             f"the residuals depend on each other {dependence.inflation:,.1f} times as much as "
             "chance allows"
         )
         # On public experiments, mild dependence left the edges right, and this removed true ones.
-        if dataset.having("condition") and not dependence.distrust:
+        if dataset.having("condition") and not dataset.sources and not dependence.distrust:
             factor = 1
         if dataset.timeline and dataset.timeline.smoothed and rows / SMOOTHED_ROWS > factor:
             factor, why = rows / SMOOTHED_ROWS, "the readings look smoothed or noisy over time"
@@ -48,4 +54,4 @@ class Penalty(Step):
         if dependence.distrust and len(dataset.nodes) <= MAX_COMPETING:
             dataset = dataset.with_nodes({k: {"dense": False} for k in dataset.having("lag")})
         dataset = replace(dataset, efficiency=dataset.efficiency / factor)
-        return Applied(dataset, [], reason, dependence.distrust, stricter=True)
+        return Applied(dataset, [], reason, dependence.distrust, stricter=not dataset.sources)

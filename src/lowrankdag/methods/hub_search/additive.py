@@ -10,11 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Floats
-from lowrankdag.graph.core import parents_in
+from lowrankdag.arrays import Floats
 from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.methods.hub_search.families import Score
-from lowrankdag.methods.hub_search.objective import Candidate, Objective
+from lowrankdag.methods.hub_search.objective import Candidate, Objective, Prices
 from lowrankdag.stats.splines import FUNCTION_PENALTY, RIDGE, AdditiveFit, Rows
 
 
@@ -25,24 +25,25 @@ class AdditiveObjective(Objective):
         self._terms = lru_cache(4 * self.size)(rows.fit_smoothly)
         self._view = lru_cache(2 * self.size)(self._view_from)
 
-    def judge(self, edges: Bools, unexplained: Floats) -> Candidate:
+    def judge(
+        self, edges: Edges, unexplained: Floats, lr_statistics: Floats | None = None
+    ) -> Candidate:
         fits = [self._terms(*family) for family in _families(edges)]
-        candidate = super().judge(edges, np.array([fit.unexplained for fit in fits]))
-        bends = sum(len(fit.columns) for fit in fits) - edges.sum()
-        return replace(candidate, cost=candidate.cost + FUNCTION_PENALTY * bends)
+        candidate = super().judge(edges, np.array([fit.unexplained for fit in fits]), lr_statistics)
+        return replace(candidate, cost=candidate.cost + self._cost_of_bends(edges).sum())
 
-    def opening_score(self, unexplained: Floats) -> Score:
-        return self._around(super().opening_score(unexplained), self.constraints.required)
+    def family_costs(self, prices: Prices, candidate: Candidate) -> Floats:
+        return super().family_costs(prices, candidate) + self._cost_of_bends(candidate.edges)
 
-    def score_near(
-        self, candidate: Candidate, weight_cost: float = 0.0, blurred: bool = False
-    ) -> Score:
-        return self._around(super().score_near(candidate, weight_cost, blurred), candidate.edges)
-
-    def _around(self, score: Score, edges: Bools) -> Score:
+    def score(self, prices: Prices) -> Score:
+        score, edges = super().score(prices), prices.near.edges if prices.near else self.required
         correlations, bends = zip(*(self._view(*f) for f in _families(edges)), strict=True)
         penalties = score.edge_cost + FUNCTION_PENALTY * np.array(bends)
         return score._replace(correlation=np.array(correlations), edge_cost=penalties)
+
+    def _cost_of_bends(self, edges: Edges) -> Floats:
+        functions = [len(self._terms(*family).columns) for family in _families(edges)]
+        return FUNCTION_PENALTY * (functions - edges.parents)
 
     def _view_from(self, child: int, parents: tuple[int, ...]) -> tuple[Floats, Floats]:
         """The correlations of the child and its best functions, and how many bends each has."""
@@ -76,5 +77,5 @@ class AdditiveObjective(Objective):
         return shapes, bends.astype(float)
 
 
-def _families(edges: Bools) -> list[tuple[int, tuple[int, ...]]]:
-    return [(child, parents_in(edges, child)) for child in range(len(edges))]
+def _families(edges: Edges) -> list[tuple[int, tuple[int, ...]]]:
+    return list(enumerate(edges.families))

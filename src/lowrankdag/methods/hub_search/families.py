@@ -5,7 +5,7 @@ and its covariance with the node given P, so the gain of any one more parent is 
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from lowrankdag.running.kernels import kernel
 EXPLAINED = 1e-13  # A standardised variable with less variance left is rounding error.
 TOLERANCE = 1e-2  # Smaller changes in cost are ties.
 # The two spare rows of Families. Numba would compile a kernel anew for each plain constant.
-TRIAL, MOVER = np.int64(-1), np.int64(-2)
+TRIAL, MOVER, NOBODY = cast(list[int], list(np.array([-1, -2, -1])))
 
 
 class Score(NamedTuple):
@@ -58,6 +58,16 @@ def empty_families(nodes: int, most_parents: int, rows: int | None = None) -> Fa
         solution=np.zeros(most_parents),
         residual=np.zeros(nodes),
         work=np.zeros(1, np.int64),
+    )
+
+
+def lr_statistics(
+    rows: float, slope: Floats, inflation: Floats, left: Floats, scale: Floats
+) -> Floats:
+    """``parent_lr_statistic`` for many edges."""
+    explained = slope**2 / np.maximum(inflation, 1)
+    return rows * np.where(
+        scale > 0, scale * explained, np.log1p(explained / np.maximum(left, EXPLAINED))
     )
 
 
@@ -187,7 +197,7 @@ def _add_best_parent(
         square = covariance[i] * covariance[i]
         value = steepness * square / abs(variance[i] * left - bend * square) - edge_cost[i]
         merit[i] = value if (position[i] < limit) & (variance[i] >= EXPLAINED) else -np.inf
-    best, highest = -1, score.size_cost[size] - bonus + TOLERANCE
+    best, highest = NOBODY, score.size_cost[size] - bonus + TOLERANCE
     for i in range(len(merit)):
         if merit[i] > highest:
             best, highest = i, merit[i]
@@ -200,7 +210,7 @@ def _add_best_parent(
 @kernel
 def _drop_worst_parent(score: Score, families: Families, node: int) -> bool:
     size = families.size[TRIAL]
-    worst, lowest = -1, score.size_cost[max(size - 1, 0)]
+    worst, lowest = NOBODY, score.size_cost[max(size - 1, 0)]
     for k in range(size):
         penalty = score.edge_cost[node, families.parents[TRIAL, k]]
         surplus = parent_lr_statistic(score, families, TRIAL, node, k) - penalty

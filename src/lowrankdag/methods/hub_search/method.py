@@ -8,10 +8,12 @@ from scipy import sparse
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.errors import InputError, check_choice, check_number
+from lowrankdag.graph.core import pattern
 from lowrankdag.graph.rank import max_rank, minimum_cover
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods import units
 from lowrankdag.methods.base import Fit, Method, Setting
+from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.methods.models import (
     NOISES,
     NONLINEAR,
@@ -26,6 +28,7 @@ from lowrankdag.running.budget import Budget
 from lowrankdag.stats.mixed import Mixed
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.splines import Rows
+from lowrankdag.stats.wide import WideMoments
 
 if TYPE_CHECKING:
     from lowrankdag.methods.hub_search.mixed.model import MixedModel
@@ -91,7 +94,8 @@ class HubSearch(Method[Sample]):
         check_number("effort", self.effort, strict=True)
 
     def settings(self, sample: Sample, constraints: Constraints) -> list[Setting]:
-        size, needed = len(constraints.allowed), max_rank(constraints.required)
+        size = constraints.size
+        needed = max_rank(pattern(size, *constraints.required_edges))
         settings = given_ranks(self.rank, size) or [Setting(rank=size)]
         if (settings[0].rank or size) < needed:
             raise InputError(
@@ -104,14 +108,16 @@ class HubSearch(Method[Sample]):
     ) -> Fit:
         uniform_prior = setting.rank is None
         outcome = self._search(sample, constraints, uniform_prior, budget)
-        counted = np.ones((len(outcome.edges), 1), bool)
-        counted[list(setting.context)] = False
-        if setting.rank is not None and max_rank(outcome.edges & counted) > setting.rank:
-            # The root keeps a few very strong edges from outweighing a hub with many.
-            evidence = np.sqrt(outcome.lr_statistics) * counted
-            covered = _best_cover(evidence, constraints.required & counted, setting.rank)
-            within = replace(constraints, allowed=constraints.allowed & (covered | ~counted))
-            outcome = self._search(sample, within, uniform_prior, budget, outcome.edges)
+        if setting.rank is not None and setting.rank < outcome.edges.size:
+            counted = ~np.isin(np.arange(outcome.edges.size), setting.context)[:, None]
+            if max_rank(outcome.edges.mask & counted) > setting.rank:
+                # The root keeps a few very strong edges from outweighing a hub with many.
+                evidence = (
+                    _matrix(outcome.edges, np.sqrt(outcome.lr_statistics)).toarray() * counted
+                )
+                covered = _best_cover(evidence, constraints.required & counted, setting.rank)
+                within = replace(constraints, allowed=constraints.allowed & (covered | ~counted))
+                outcome = self._search(sample, within, uniform_prior, budget, outcome.edges)
         return Fit(_weights(sample, outcome), outcome.settled, finished=not budget.expired)
 
     def _search(
@@ -120,7 +126,7 @@ class HubSearch(Method[Sample]):
         within: Constraints,
         uniform_prior: bool,
         budget: Budget,
-        start: Bools | None = None,
+        start: Edges | None = None,
     ) -> "Outcome":
         # Numba is slow to import.
         from lowrankdag.methods.hub_search.additive import AdditiveObjective
@@ -132,6 +138,10 @@ class HubSearch(Method[Sample]):
             from lowrankdag.methods.hub_search.mixed.objective import search_mixed
 
             return search_mixed(sample, within, uniform_prior, *how)
+        if isinstance(sample, WideMoments):
+            from lowrankdag.methods.hub_search.wide.objective import ScreenedObjective
+
+            return search(ScreenedObjective(sample, within, False, uniform_prior), *how)
         if isinstance(sample, Rows):
             return search(AdditiveObjective(sample, within, uniform_prior), *how)
         return search(Objective(sample, within, self.noise == "equal", uniform_prior), *how)
@@ -154,11 +164,19 @@ def mixed_model(sample: Mixed, edges: Bools, budget: Budget) -> "MixedModel":
 
 
 def _weights(sample: Sample, outcome: "Outcome") -> Floats:
+    """For a wide table, a sparse array."""
+    edges = outcome.edges
+    if isinstance(sample, Rows):
+        return sample.strengths(edges.mask)
     if isinstance(sample, Mixed):  # The partial correlations that would be as much evidence.
         partial_r2 = -np.expm1(-outcome.lr_statistics / sample.efficiency / sample.rows)
-        return np.where(outcome.edges, np.sqrt(np.maximum(partial_r2, 1e-12)), 0.0)
-    edges = outcome.edges
-    return sample.strengths(edges) if isinstance(sample, Rows) else sample.regress(edges)
+        return _matrix(edges, np.sqrt(np.maximum(partial_r2, 1e-12))).toarray()
+    weights = _matrix(edges, sample.weights(edges.tails, edges.heads))
+    return weights if isinstance(sample, WideMoments) else weights.toarray()
+
+
+def _matrix(edges: Edges, values: Floats) -> sparse.csr_array:
+    return sparse.csr_array((values, edges[:2]), (edges.size, edges.size))
 
 
 def _best_cover(lr_statistics: Floats, required: Bools, size: int) -> Bools:

@@ -15,7 +15,6 @@ from lowrankdag.methods.hub_search.families import (
     copy_family,
     gain,
     has_parent,
-    parent_lr_statistic,
     refit_trial,
     start_trial,
 )
@@ -30,6 +29,9 @@ class Walk(NamedTuple):
     order: Ints
     position: Ints
     unsettled: Bools
+    given: Bools  # [child, parent]: the graph to start from.
+    bonus: Floats  # What each node's first new parents are cheaper by.
+    loaded: Ints  # How many of those families have been taken over and refitted.
     saved_order: Ints
     saved: Bools  # Whether the node's family has changed since the order was saved.
     version: Ints  # A fingerprint of each row of Families.
@@ -43,6 +45,9 @@ def empty_walk(nodes: int) -> Walk:
         order=np.arange(nodes),
         position=np.arange(nodes),
         unsettled=np.zeros(nodes, bool),
+        given=np.zeros((nodes, nodes), bool),
+        bonus=np.zeros(nodes),
+        loaded=np.zeros(1, np.int64),
         saved_order=np.arange(nodes),
         saved=np.zeros(nodes, bool),
         version=np.zeros(2 * nodes, np.int64),
@@ -51,34 +56,19 @@ def empty_walk(nodes: int) -> Walk:
     )
 
 
-@entry
-def load_families(score: Score, families: Families, walk: Walk, is_parent: Bools) -> None:
-    """Take over a graph; ``is_parent`` is indexed by child, then parent."""
-    for node in range(len(walk.order)):
-        build_trial(score, families, node, is_parent[node])
-        _adopt(families, walk, TRIAL, node)
+@kernel
+def _load(score: Score, families: Families, walk: Walk, node: int) -> None:
+    build_trial(score, families, node, walk.given[node])
+    for again in range(1 + (walk.bonus[node] > 0)):
+        refit_trial(
+            score, families, node, walk.position, walk.position[node], again * walk.bonus[node]
+        )
+        if not again or families.cost[TRIAL] < families.cost[node] - TOLERANCE:
+            _adopt(families, walk, TRIAL, node)
 
 
-@entry
-def improve_families(
-    score: Score, families: Families, walk: Walk, first: int, bonus: float, until: int
-) -> int:
-    """Refit families in the present order, from node ``first`` on; return the next one to do."""
-    for node in range(first, len(walk.order)):
-        if families.work[0] >= until:
-            return node
-        start_trial(score, families, node, node)
-        refit_trial(score, families, node, walk.position, walk.position[node], 0.0)
-        _adopt(families, walk, TRIAL, node)
-        if bonus:
-            refit_trial(score, families, node, walk.position, walk.position[node], bonus)
-            if families.cost[TRIAL] < families.cost[node] - TOLERANCE:
-                _adopt(families, walk, TRIAL, node)
-    return len(walk.order)
-
-
-@entry
-def descend(
+@kernel
+def _descend(
     score: Score, families: Families, walk: Walk, queue: Ints, barrier: float, until: int
 ) -> bool:
     """Move unsettled nodes until none is left (True) or the work count reaches ``until``."""
@@ -96,47 +86,42 @@ def descend(
 
 
 @entry
-def perturb(
+def improve(
     score: Score,
     families: Families,
     walk: Walk,
     queue: Ints,
-    draws: Floats,
+    pairs: Ints,
     barrier: float,
     until: int,
 ) -> int:
-    """Reverse random edges, one at a time: repair what that upsets, and undo it if it is worse.
+    """Load, and descend. Then move the first of each pair past the second, repair what that upsets,
+    and undo it if it is worse. Returns how many pairs were tried, or −1 if it did not get so far.
 
-    Each row of ``draws`` holds three uniform numbers. Returns how many rows were used.
+    Every entry compiles its own copy of the kernels below it, so there is only this one.
     """
     nodes = len(walk.order)
-    for done in range(len(draws)):
+    for node in range(walk.loaded[0], nodes):
+        if families.work[0] >= until:
+            return -1
+        _load(score, families, walk, node)
+        walk.loaded[0] += 1
+    if not _descend(score, families, walk, queue, barrier, until):
+        return -1
+    for done in range(len(pairs)):
         if families.work[0] >= until:
             return done
-        child = int(draws[done, 0] * nodes)
-        if not families.size[child]:
-            continue
-        parent = families.parents[child, int(draws[done, 1] * families.size[child])]
-        mover, other = (child, parent) if draws[done, 2] < 0.5 else (parent, child)
+        mover, other = pairs[done, 0], pairs[done, 1]
         before, patience = _save(families, walk), families.work[0] + REPAIR_WORK * nodes
         _move(score, families, walk, mover, walk.position[other])
-        walk.unsettled[mover] = False  # Its neighbours go first, or it would only move back.
-        descend(score, families, walk, queue, barrier, patience)
-        walk.unsettled[mover] = True
-        settled = descend(score, families, walk, queue, barrier, patience)
+        settled = True
+        for turn in (False, True):  # Its neighbours go first, or it would only move back.
+            walk.unsettled[mover] = turn
+            settled = _descend(score, families, walk, queue, barrier, patience)
         if not settled or _total_cost(families, nodes) > before + TOLERANCE:
             _restore(families, walk)
         families.work[0] += 20 * nodes
-    return len(draws)
-
-
-@entry
-def measure_lr_statistics(score: Score, families: Families, lr_statistics: Floats) -> None:
-    for node in range(len(lr_statistics)):
-        for k in range(families.size[node]):
-            lr_statistics[families.parents[node, k], node] = parent_lr_statistic(
-                score, families, node, node, k
-            )
+    return len(pairs)
 
 
 @kernel

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 from scipy.special import betaln, entr
 
-from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.graph.core import edges_in
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.methods.hub_search.edges import Edges
 
 SHAPES = np.geomspace(0.01, 300, 20)  # From a few hubs that hold every edge, to no hubs.
+GRID = 4
 TILTS = np.linspace(0, 4, 17)
 TILT_STD = 2.0
 MAX_HUBS = 400
@@ -36,9 +36,17 @@ class _Rates:
         mean = min(max(credit.mean(), 0.05) / others, 0.99)
         alpha = shapes[:, None]
         beta = alpha * (1 - mean) / mean
+        # Credits are pooled on a fine grid of their roots, which many nodes share.
+        step = np.rint(GRID * np.sqrt(credit)).astype(np.int64)
+        counts = np.bincount(step)
+        pooled, counts = (
+            np.bincount(step, credit)[counts > 0] / counts[counts > 0],
+            counts[counts > 0],
+        )
+        evidence = (betaln(alpha + pooled, beta + others - pooled) - betaln(alpha, beta)) @ counts
+        shapes, alpha, beta = (it[[evidence.argmax()]] for it in (shapes, alpha, beta))
         evidence = (betaln(alpha + credit, beta + others - credit) - betaln(alpha, beta)).sum(1)
-        best = evidence.argmax()
-        return cls(shapes[best], shapes[best] / mean + others - 1, evidence[best])
+        return cls(shapes[0], shapes[0] / mean + others - 1, evidence[0])
 
     def rate(self, credit: Floats | Ints) -> Floats:
         return (self.shape + np.maximum(credit, 0)) / self.exposure
@@ -47,13 +55,12 @@ class _Rates:
 class HubPrior:
     """The prior that best explains one graph. With ``uniform_prior``, all nodes share their rates.
 
-    If ``edges`` has fewer rows than columns, only the first nodes can be tails.
+    Only the first ``sources`` nodes can be tails.
     """
 
-    def __init__(self, edges: Bools | sparse.sparray, uniform_prior: bool = False) -> None:
-        tails, heads, _ = edges_in(edges)
-        self._tails, self._heads = tails, heads
-        (sources, size), shapes = edges.shape, SHAPES[-1:] * 1e3 if uniform_prior else SHAPES
+    def __init__(self, edges: Edges, sources: int, uniform_prior: bool) -> None:
+        self._edges, (tails, heads, size) = edges, edges
+        shapes = SHAPES[-1:] * 1e3 if uniform_prior else SHAPES
 
         # Each edge is shared out between its tail and its head, by their rates without it.
         children, parents = np.bincount(tails)[tails] ** 2.0, np.bincount(heads)[heads] ** 2.0
@@ -77,45 +84,33 @@ class HubPrior:
         sharing = (entr(share) + entr(1 - share)).sum()
         self.cost = -2 * float(out.log_evidence + into.log_evidence + sharing + tilt_evidence)
 
-    def edge_costs(self, likeness: Floats | None = None) -> Floats:
-        """Twice the log odds against each edge i → j, given the rest of the graph.
+    def costs(self, edges: Edges, correlation: Floats | None = None) -> Floats:
+        """Twice the log odds against each of these edges, given the rest of the graph.
 
-        With ``likeness``, a node borrows that share of a neighbour's rates. A hub and its near
+        With ``correlation``, a node borrows a share of each neighbour's rates. A hub and its near
         copy then compete on equal terms for the hub's edges.
         """
-        out, into = self._out, self._in
-        if likeness is not None:
-            out, into = self._borrowed(likeness[self._tails, self._heads])
-        probability = _either(out[:, None], into)
-        if likeness is None:
-            probability[self._tails, self._heads] = self._without_itself
-        log_odds, hubs = _log_odds(probability), np.flatnonzero(self._hubness)
-        log_odds[np.ix_(hubs, hubs)] += self._tilt * self._downhill(hubs[:, None], hubs)
+        out, into = (self._out, self._in) if correlation is None else self._borrowed(correlation)
+        probability = _either(out[edges.tails], into[edges.heads])
+        if correlation is None:
+            own, places = self._edges.among(edges)
+            probability[places] = self._without_itself[own]
+        log_odds = _log_odds(probability)
+        if self._tilt:
+            at = np.nonzero(self._hubness[edges.tails] * self._hubness[edges.heads])
+            tails, heads = (it[at] for it in np.broadcast_arrays(edges.tails, edges.heads))
+            log_odds[at] += self._tilt * self._downhill(tails, heads)
         return -2 * log_odds
-
-    def costs_of(self, tails: Ints, heads: Ints) -> Floats:
-        """The same for a list of edges that includes the graph's own."""
-        probability, size = _either(self._out[tails], self._in[heads]), len(self._in)
-        cells = tails * size + heads
-        order = np.argsort(cells)
-        own = np.searchsorted(cells, self._tails * size + self._heads, sorter=order)
-        probability[order[own]] = self._without_itself
-        return -2 * (_log_odds(probability) + self._tilt * self._downhill(tails, heads))
-
-    def blurred_costs_of(self, tails: Ints, heads: Ints, correlation: Floats) -> Floats:
-        out, into = self._borrowed(correlation[self._tails, self._heads] ** 2)
-        log_odds = _log_odds(_either(out[tails], into[heads]))
-        return -2 * (log_odds + self._tilt * self._downhill(tails, heads))
 
     @property
     def tail_costs(self) -> Floats:
         """For each node, the cost of an edge from it to a typical other."""
         return -2 * _log_odds(_either(self._out, self._in.mean(keepdims=True)))
 
-    def _borrowed(self, likeness: Floats) -> tuple[Floats, Floats]:
-        """The rates, with those shares of them lent along each of the graph's edges."""
-        out, into = self._out.copy(), self._in.copy()
-        for near, far in ((self._tails, self._heads), (self._heads, self._tails)):
+    def _borrowed(self, correlation: Floats) -> tuple[Floats, Floats]:
+        tails, heads, _ = self._edges
+        out, into, likeness = self._out.copy(), self._in.copy(), correlation[tails, heads] ** 2
+        for near, far in ((tails, heads), (heads, tails)):
             np.maximum.at(out, near, likeness * self._out[far])
             np.maximum.at(into, near, likeness * self._in[far])
         return out, into
@@ -136,7 +131,7 @@ class HubPrior:
         hubs = hubs[np.argsort(self._level[hubs], kind="stable")][stride // 2 :: stride]
         downhill = self._downhill(hubs[:, None], hubs)
         log_odds = _log_odds(_either(self._out[hubs, None], self._in[hubs]))
-        observed = self._downhill(self._tails, self._heads).sum()
+        observed = self._downhill(*self._edges[:2]).sum()
         best, highest = 0.0, 0.0
         untilted = np.logaddexp(0, log_odds).sum()
         for tilt in TILTS[1:]:

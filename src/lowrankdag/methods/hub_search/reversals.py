@@ -2,15 +2,16 @@
 
 import heapq
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
+from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Floats, Ints
-from lowrankdag.graph.core import parents_in
-from lowrankdag.methods.hub_search.families import EXPLAINED, Score
-from lowrankdag.methods.hub_search.objective import Objective
+from lowrankdag.arrays import Floats, Ints
+from lowrankdag.methods.hub_search.edges import Edges
+from lowrankdag.methods.hub_search.families import EXPLAINED
+from lowrankdag.methods.hub_search.objective import Candidate, Objective, Prices
 from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
 from lowrankdag.running.budget import Budget
 
@@ -22,17 +23,21 @@ MAX_PARENTS = 12  # A turn joins a child's parents to each other, which soon cos
 CLEAR = 20.0  # The worth from which an edge's size is known well enough to judge.
 DETOUR = 50.0  # How far costs may rise on the way.
 MAX_STEPS, MAX_SWEEPS = 16, 4
+ROWS_KEPT = 1000
+ROWS_KEPT = 1000
 NEAR_TIE, CLEAR_GAIN = 5.0, 2.0
 
 
-def with_reversals(objective: Objective, edges: Bools, weight_cost: float, budget: Budget) -> Bools:
+def with_reversals(
+    objective: Objective, best: Candidate, weight_cost: float, budget: Budget
+) -> Candidate:
     """The graph, or one of another equivalence class that is cheaper once sizes count."""
-    hubs = np.flatnonzero(edges.sum(axis=1) >= MIN_CHILDREN).tolist()
-    if not edges[:, hubs].any():
-        return edges
-    reverser = _Reverser(objective, edges, max(weight_cost - objective.bic, 0))
+    hubs = np.flatnonzero(np.bincount(best.edges.tails) >= MIN_CHILDREN).tolist()
+    if not best.edges.parents[hubs].any():
+        return best
+    reverser = _Reverser(objective, best, max(weight_cost - objective.bic, 0))
     if len(reverser.sizes({}).weight) < 2 * MIN_CHILDREN:
-        return edges
+        return best
     prior = SizePrior.of(reverser.sizes({}))
     # A rival must beat the best graph of the present class, not the one that the search gave.
     for may_leave in (False, True):
@@ -41,7 +46,7 @@ def with_reversals(objective: Objective, edges: Bools, weight_cost: float, budge
             if not any(moved):
                 break
             prior = SizePrior.of(reverser.sizes({}))
-    return reverser.edges({}) if reverser.left_class else edges
+    return reverser.judged({}) if reverser.left_class else best
 
 
 class _Regression(NamedTuple):
@@ -62,11 +67,14 @@ class _Rival(NamedTuple):
 
 
 class _Reverser:
-    def __init__(self, objective: Objective, edges: Bools, surcharge: float) -> None:
+    def __init__(self, objective: Objective, best: Candidate, surcharge: float) -> None:
         self._objective, self._surcharge, self.left_class = objective, surcharge, False
-        self._parents = [parents_in(edges, child) for child in range(len(edges))]
+        self._parents = best.edges.families
         self._fit, self._best_of = cache(self._regress), cache(self._pruned)
-        self._score: Score = objective.score_near(objective.judge(edges, self._unexplained({})))
+        tails, size = np.arange(objective.sources), objective.size
+        self._penalties = lru_cache(ROWS_KEPT)(
+            lambda child: objective.penalties(Prices(best), Edges(tails, tails * 0 + child, size))
+        )
 
     def improve(self, hub: int, prior: SizePrior, may_leave: bool) -> bool:
         """Move to the best graph near the hub; return whether that is a move."""
@@ -87,11 +95,13 @@ class _Reverser:
         self.left_class |= not best.equivalent
         return best.number > 0
 
-    def edges(self, changes: Changes) -> Bools:
-        edges = np.zeros((len(self._parents),) * 2, bool)
-        for child, family in enumerate(self._families(changes)):
-            edges[list(family), child] = True
-        return edges
+    def judged(self, changes: Changes) -> Candidate:
+        families = self._families(changes)
+        fits = [self._fit(*each) for each in enumerate(families)]
+        heads = np.repeat(np.arange(len(fits)), list(map(len, families)))
+        edges = Edges(np.fromiter(chain(*families), np.int64), heads, len(fits))
+        lr_statistics = np.concatenate([fit.lr_statistics for fit in fits])
+        return self._objective.judge(edges, np.array([fit.left for fit in fits]), lr_statistics)
 
     def sizes(self, changes: Changes) -> Sizes:
         fits = [self._fit(*each) for each in enumerate(self._families(changes))]
@@ -135,24 +145,18 @@ class _Reverser:
     def _families(self, changes: Changes) -> list[Family]:
         return [changes.get(child, family) for child, family in enumerate(self._parents)]
 
-    def _unexplained(self, changes: Changes) -> Floats:
-        return np.array([self._fit(*each).left for each in enumerate(self._families(changes))])
-
     def _whole_cost(self, changes: Changes, prior: SizePrior) -> float:
-        candidate = self._objective.judge(self.edges(changes), self._unexplained(changes))
-        return candidate.cost + prior.cost(self.sizes(changes))
+        return self.judged(changes).cost + prior.cost(self.sizes(changes))
 
     def _costs(self, child: int, family: Family, prior: SizePrior) -> Floats:
         """A family's deviance, its penalties, and the cost of its sizes."""
-        fit, score = self._fit(child, family), self._score
-        penalties = (
-            score.edge_cost[child, list(family)].sum() + score.size_cost[: len(family)].sum()
-        )
+        fit, size_cost = self._fit(child, family), self._objective.size_cost
+        penalties = self._penalties(child)[list(family)].sum() + size_cost[: len(family)].sum()
         sizes = prior.family_cost(child, fit.clear, fit.log_weights, np.log(fit.left) / 2)
-        return np.array([score.rows * np.log(fit.left), penalties, sizes])
+        return np.array([self._objective.rows * np.log(fit.left), penalties, sizes])
 
     def _pruned(self, child: int, pool: Family) -> Family:
-        penalties, size_cost = self._score.edge_cost[child], self._score.size_cost
+        penalties, size_cost = self._penalties(child), self._objective.size_cost
         family = tuple(parent for parent in pool if penalties[parent] < np.inf)
         while family:
             surplus = (

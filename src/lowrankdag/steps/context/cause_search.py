@@ -15,6 +15,7 @@ import numpy as np
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.knowledge import Constraints
+from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.descriptive import chi2_critical
 from lowrankdag.stats.factor_model import FactorModel
@@ -42,7 +43,7 @@ class CauseSearch:
         self.moments, self.constraints, self.budget = moments, constraints, budget
         self.rng = np.random.default_rng(seed)
         self.correlation, self.rows = moments.correlation, moments.rows
-        self._objective = Objective(moments, constraints, equal_noise=False, uniform_prior=False)
+        self._objective = Objective(moments, constraints)
         self.size, self.bic = len(moments.mean), self._objective.bic
 
     @cached_property
@@ -106,7 +107,7 @@ class CauseSearch:
         from lowrankdag.methods.hub_search.search import search
 
         seed = int(self.rng.integers(2**32))
-        return self.judged(search(self._objective, 1.0, seed, self.budget).edges)
+        return self.judged(search(self._objective, 1.0, seed, self.budget).edges.mask)
 
     def _improved(self, best: State, fewest: int, most: int) -> State:
         """Causes and hubs are easily taken for each other, so shake the two apart."""
@@ -206,11 +207,13 @@ class CauseSearch:
 
     def sketch(self, removed: Floats | float, penalty: float, start: Bools | None) -> Bools:
         """A quick graph of the correlations less ``removed``, at a multiple of the penalty."""
-        from lowrankdag.methods.hub_search.sketch import sketch
+        from lowrankdag.methods.hub_search.objective import Objective
+        from lowrankdag.methods.hub_search.search import sketch
 
         rows = max(self.rows / penalty, min(self.rows, 20))
         moments = replace(self.moments, rows=rows, covariance=self.correlation - removed)
-        return sketch(moments, self.constraints, self.budget, start).edges
+        first = None if start is None else Edges.of(start)
+        return sketch(Objective(moments, self.constraints), self.budget, first).mask
 
     def judged(self, edges: Bools, effects: Floats | None = None) -> State:
         effects = np.zeros((0, self.size)) if effects is None else effects
@@ -220,7 +223,7 @@ class CauseSearch:
         return State(edges, effects, deviance + self.cost_of(edges) + self.bic * loadings)
 
     def cost_of(self, edges: Bools) -> float:
-        return self._objective.judge(edges, np.ones(self.size)).cost
+        return self._objective.judge(Edges.of(edges), np.ones(self.size)).cost
 
 
 _SEARCHES = WeakKeyDictionary[Learner, CauseSearch]()

@@ -9,6 +9,7 @@ from lowrankdag.arrays import Floats
 from lowrankdag.errors import InputError, counted
 from lowrankdag.fitting.diagnostics import bends_of
 from lowrankdag.fitting.learner import Learner
+from lowrankdag.fitting.probes import probes_of
 from lowrankdag.fitting.terms import Conditional
 from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Dataset, Key, Node, column_for
@@ -18,17 +19,18 @@ from lowrankdag.stats.factor_model import FactorModel
 from lowrankdag.stats.splines import Rows
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.steps.context.cause_search import ALL_BUT, search_of
+from lowrankdag.steps.context.wide_causes import wide_causes
 from lowrankdag.steps.curves import Curves
 
 MIN_COLUMNS = 4  # Fewer have no tetrad, so a cause of all of them cannot be told from edges.
-MAX_CAUSES = 20
+MAX_CAUSES, MAX_PROBED = 20, 100
 MIN_BEND = 0.09  # A partial R².
 REWEIGHTINGS = 20
 
 
 class Hidden(Step):
     kind = "hidden"
-    needs_rows = False
+    needs_rows = needs_covariance = False
 
     @staticmethod
     def suits(method: Method) -> bool:
@@ -41,32 +43,42 @@ class Hidden(Step):
         if not asked and (size < MIN_COLUMNS or dataset.tabular):
             return _unsought(pilot)
         most = int(min((size - 1) // 2, pilot.innovations.moments.rows // 4))
+        most = min(most, MAX_PROBED) if dataset.sources else most
         if asked and asked > most:
             raise InputError(f"hidden can be at most {most} with these rows and columns.")
-        found = _causes(pilot, asked or 0, asked or min(most, size // 4, MAX_CAUSES))
-        # The bend in a hub's effects is common to its children too, but is not hidden.
-        while found and not asked and (bent := _with_bends(pilot, found.values)):
-            pilot, count = pilot.on(bent), len(found.values.T)
-            if (fewer := _causes(pilot, 0, count)) and len(fewer.values.T) == count:
-                break
-            found = fewer
+        counts = asked or 0, asked or min(most, size // 4, MAX_CAUSES)
+        found = _among_many(pilot, *counts) if dataset.sources else _straight(pilot, *counts)
         if not found:
             return NotNeeded()
 
         keys = [Key(f"hidden {k + 1}", "hidden") for k in range(len(found.values.T))]
-        edges = f"{counted(found.edges, 'edge')} in place of {found.plain_edges:,}"
-        why = "as asked" if asked else f"since the table is then explained better, with {edges}"
         reason = (
-            f"Allowed for {counted(len(keys), 'hidden common cause')}, such as a batch, a trend or "
-            f"sequencing depth, {why}. Undo with hidden=0."
+            f"Allowed for {counted(len(keys), 'hidden common cause')}, something unmeasured that "
+            f"acts on many columns, {'as asked' if asked else found.why}. Undo with hidden=0."
         )
         return Applied(_with_causes(dataset, keys, found.values), list(dataset.numeric), reason)
 
 
 class Causes(NamedTuple):
     values: Floats  # [row, cause].
-    edges: int
-    plain_edges: int  # Of the graph without them.
+    why: str
+
+
+def _among_many(pilot: Learner, fewest: int, most: int) -> Causes | None:
+    if (values := wide_causes(probes_of(pilot), fewest, most)) is None:
+        return None
+    return Causes(values, "since what their parents leave of them still moves together")
+
+
+def _straight(pilot: Learner, fewest: int, most: int) -> Causes | None:
+    """The bend in a hub's effects is common to its children too, but is not hidden."""
+    found = _causes(pilot, fewest, most)
+    while found and not fewest and (bent := _with_bends(pilot, found.values)):
+        pilot, count = pilot.on(bent), len(found.values.T)
+        if (fewer := _causes(pilot, 0, count)) and len(fewer.values.T) == count:
+            break
+        found = fewer
+    return found
 
 
 def _causes(pilot: Learner, fewest: int, most: int) -> Causes | None:
@@ -78,7 +90,8 @@ def _causes(pilot: Learner, fewest: int, most: int) -> Causes | None:
         return None
     model = FactorModel(moments.correlation, best.edges)
     values = _imputed(pilot, model, model.strongest_first(best.effects))
-    return Causes(values, int(best.edges.sum()), int(plain.edges.sum()))
+    edges = f"{counted(int(best.edges.sum()), 'edge')} in place of {plain.edges.sum():,}"
+    return Causes(values, f"since the table is then explained better, with {edges}")
 
 
 def _with_causes(dataset: Dataset, keys: list[Key], values: Floats) -> Dataset:

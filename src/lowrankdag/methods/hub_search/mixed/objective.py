@@ -1,24 +1,21 @@
-"""Hub search's objective and its search, over the family scores of mixed variables."""
+"""Hub search's objective over the family scores of mixed variables."""
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats
 from lowrankdag.graph.core import is_acyclic
 from lowrankdag.knowledge import Constraints
-from lowrankdag.methods.hub_search.families import Score
+from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.methods.hub_search.mixed.columns import Columns
 from lowrankdag.methods.hub_search.mixed.families import Families
 from lowrankdag.methods.hub_search.mixed.imputation import Imputation
 from lowrankdag.methods.hub_search.mixed.regression import solved
 from lowrankdag.methods.hub_search.mixed.walker import MixedWalker
-from lowrankdag.methods.hub_search.objective import Objective
-from lowrankdag.methods.hub_search.search import Outcome, Plan, Search, search
+from lowrankdag.methods.hub_search.objective import Objective, Plan, Walker
+from lowrankdag.methods.hub_search.search import Outcome, search
 from lowrankdag.running.budget import Budget
-from lowrankdag.running.kernels import compile_notice
 from lowrankdag.stats.mixed import Mixed
 from lowrankdag.stats.moments import Moments
 
@@ -28,6 +25,8 @@ WORK_PER_VARIABLE, WORK_IN_ALL = 20_000, (400_000, 3_000_000)  # As ``Families.w
 
 
 class MixedObjective(Objective):
+    threads_pay_from = math.inf  # Its walkers hold the interpreter lock.
+
     def __init__(
         self, columns: Columns, efficiency: float, within: Constraints, uniform_prior: bool
     ) -> None:
@@ -35,11 +34,24 @@ class MixedObjective(Objective):
         association = Moments(
             efficiency * columns.rows, np.zeros(columns.size), columns.association
         )
-        super().__init__(association, within, equal_noise=False, uniform_prior=uniform_prior)
+        super().__init__(association, within, uniform_prior=uniform_prior)
         self.families, self._efficiency = Families(columns), efficiency
 
-    def walker(self, score: Score, rng: np.random.Generator, budget: Budget) -> Any:
+    def plan(self) -> Plan:
+        size, rounds = self.size, (2, 2, 8) if self.size <= 30 else (2, 4, 8)
+        return Plan(*rounds, 4, min(600 * max(size, 40), 120_000), max(3000 * size, 200_000))
+
+    def has_work_left(self, effort: float) -> bool:
+        """Where families are dear to score, there are fewer rounds."""
+        return self.families.work < effort * np.clip(WORK_PER_VARIABLE * self.size, *WORK_IN_ALL)
+
+    def walker(self, rng: np.random.Generator, budget: Budget) -> Walker:
         return MixedWalker(self.families, self._efficiency, rng, budget)
+
+    def depths(self, budget: Budget) -> Floats:
+        """What has many levels and goes with much else is tried first as a cause."""
+        columns = self.families.columns
+        return self._ranks(-columns.association.sum(axis=0) * np.sqrt(columns.dof))
 
 
 def search_mixed(
@@ -49,62 +61,27 @@ def search_mixed(
     effort: float,
     seed: int,
     budget: Budget,
-    start: Bools | None = None,
+    start: Edges | None = None,
 ) -> Outcome:
     """With gaps, short searches alternate with drawing the missing cells from their graphs."""
     imputation = Imputation(sample, seed)
-    size = len(within.allowed)
-    plan = _plan(size, effort)
-
-    def prepared() -> tuple[Search, Families]:
+    objective = MixedObjective(imputation.columns(), sample.efficiency, within, uniform_prior)
+    # A root that is no continuous variable's possible parent has no part in that start.
+    among = np.asarray(within.allowed[:, ~sample.discrete].any(1) | within.allowed.any(0))
+    if start is None and (among & ~sample.discrete).sum() >= LINEAR_START_FROM:
+        start = Edges.of(_linear_start(objective, among, effort, seed, budget))
+    for _ in range(REDRAWS * imputation.has_missing):
+        start = search(objective, 0, seed, budget, start).edges
+        imputation.redraw(start.mask, budget)
         objective = MixedObjective(imputation.columns(), sample.efficiency, within, uniform_prior)
-        mixed = Search(objective, effort, seed, replace(budget, n_jobs=1))  # Walkers hold the GIL.
-        mixed.plan = replace(plan, most_rounds=0)
-        mixed.depth = _guess_depths(objective.families.columns)
-        return mixed, objective.families
-
-    with compile_notice("hub search for categories"):
-        mixed, families = prepared()
-        # A root that is no continuous variable's possible parent has no part in that start.
-        among = np.asarray(within.allowed[:, ~sample.discrete].any(1) | within.allowed.any(0))
-        if start is None and (among & ~sample.discrete).sum() >= LINEAR_START_FROM:
-            start = _linear_start(families.columns, among, mixed.objective, effort, seed, budget)
-        first = mixed.run(start)
-        for _ in range(REDRAWS * imputation.has_missing):
-            imputation.redraw(first.edges, budget)
-            mixed, families = prepared()
-            first = mixed.run(first.edges)
-        # Where families are dear to score, fewer restarts are made.
-        allowance = effort * np.clip(WORK_PER_VARIABLE * size, *WORK_IN_ALL)
-        rounds = int(2 * allowance / (families.work + plan.perturb_work) / plan.restarts)
-        if not rounds or budget.expired:
-            return first
-        mixed.plan = replace(plan, most_rounds=min(rounds, plan.most_rounds))
-        return mixed.run(first.edges)
-
-
-def _plan(size: int, effort: float) -> Plan:
-    more = math.sqrt(effort)
-    return Plan(
-        restarts=2 * math.ceil(2 * more),
-        patience=math.ceil(more * (1 if size <= 30 else 2)),
-        most_rounds=math.ceil(more * (4 if size <= 100 else 3)),
-        perturbations=4 * max(size, 20),
-        perturb_work=min(600 * max(size, 40), 120_000),
-        descent_work=max(3000 * size, 200_000),
-    )
-
-
-def _guess_depths(columns: Columns) -> Floats:
-    """What has many levels and goes with much else is tried first as a cause."""
-    reach = columns.association.sum(axis=0) * np.sqrt(columns.dof)
-    return np.argsort(np.argsort(-reach.astype(np.float32), kind="stable")) / columns.size
+    return search(objective, effort, seed, budget, start)
 
 
 def _linear_start(
-    columns: Columns, among: Bools, objective: Objective, effort: float, seed: int, budget: Budget
+    objective: MixedObjective, among: Bools, effort: float, seed: int, budget: Budget
 ) -> Bools:
     """What the linear kernels, which are far faster, find given the discrete variables."""
+    columns = objective.families.columns
     continuous, discrete = (
         np.flatnonzero(among & it) for it in (~columns.discrete, columns.discrete)
     )
@@ -117,9 +94,7 @@ def _linear_start(
     within, block = objective.constraints, np.ix_(continuous, continuous)
     linear = Constraints(within.allowed[block], within.required[block])
     start = within.required.copy()
-    given_discrete = Objective(
-        moments, linear, equal_noise=False, uniform_prior=objective.uniform_prior
-    )
-    start[block] = search(given_discrete, effort, seed, budget).edges
+    given_discrete = Objective(moments, linear, uniform_prior=objective.uniform_prior)
+    start[block] = search(given_discrete, effort, seed, budget).edges.mask
     # A required path through a discrete variable can close a cycle.
     return start if is_acyclic(start) else within.required

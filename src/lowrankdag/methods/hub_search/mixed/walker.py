@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
+from lowrankdag.methods.hub_search.edges import NO_PAIRS, Edges
 from lowrankdag.methods.hub_search.families import TOLERANCE, Score
 from lowrankdag.methods.hub_search.mixed.families import Families
 from lowrankdag.methods.hub_search.search import BONUS
@@ -102,7 +103,7 @@ class Chooser:
 
 
 class MixedWalker:
-    """One order and its families. The linear ``Walker`` has the same methods, and their meaning."""
+    """A ``Walker`` in Python."""
 
     def __init__(
         self, families: Families, efficiency: float, rng: np.random.Generator, budget: Budget
@@ -119,63 +120,40 @@ class MixedWalker:
     def order(self) -> Ints:
         return np.array(self._order)
 
-    @property
-    def edges(self) -> Bools:
-        edges = np.zeros((self._size, self._size), bool)
-        for family, _ in self._chosen:
-            edges[list(family.parents), family.child] = True
-        return edges
+    def found(self) -> tuple[Edges, Floats, Floats]:
+        deviance, families = self._families.deviance, [it.parents for it, _ in self._chosen]
+        own = np.array([deviance(*each) for each in enumerate(families)])
+        alone = np.array([deviance(j, ()) for j in range(self._size)])
+        ends = [(k, j) for j, parents in enumerate(families) for k in parents]
+        tails, heads = np.array(ends, np.int64).reshape(-1, 2).T
+        without = [deviance(j, tuple(it for it in families[j] if it != k)) for k, j in ends]
+        # For a linear fit this is the share of the variance left; here, what stands for it.
+        unexplained = np.exp((own - alone) / self._families.columns.rows)
+        lr_statistics = self._efficiency * np.maximum(without - own[heads], 0)
+        return Edges(tails, heads, self._size), unexplained, lr_statistics
 
-    @property
-    def unexplained(self) -> Floats:
-        """For a linear fit this is the share of the variance left; here, what stands for it."""
-        deviance = self._families.deviance
-        gains = [
-            deviance(j, ()) - deviance(j, each.parents) for j, (each, _) in enumerate(self._chosen)
-        ]
-        return np.exp(-np.array(gains) / self._families.columns.rows)
-
-    @property
-    def lr_statistics(self) -> Floats:
-        lr_statistics, deviance = np.zeros((self._size, self._size)), self._families.deviance
-        for child, (family, _) in enumerate(self._chosen):
-            for j in family.parents:
-                others = tuple(k for k in family.parents if k != j)
-                lr_statistics[j, child] = deviance(child, others) - deviance(child, family.parents)
-        return self._efficiency * np.maximum(lr_statistics, 0)
-
-    def load(self, score: Score, order: Ints, edges: Bools, bonus: float = 0.0) -> None:
+    def load(self, score: Score, order: Ints, edges: Edges, active: Bools, bonus: float) -> None:
         self._chooser = Chooser(self._families, score, self._efficiency)
         self._order: list[int] = order.tolist()
         self._before = [0] * self._size
         self._place(0, self._size, 0)
-        self._unsettled = [True] * self._size
+        self._unsettled: list[bool] = active.tolist()
         self._chosen: list[tuple[Family, int]] = []
-        for child, column in enumerate(edges.T):
-            family = self._chooser.family(child, sum(1 << int(j) for j in np.flatnonzero(column)))
-            chosen = family, 0
+        for child, (parents, before) in enumerate(zip(edges.families, self._before, strict=True)):
+            chosen = self._chooser.family(child, before & sum(1 << j for j in parents)), 0
             if not self._budget.expired:
-                chosen = self._refit(family, self._before[child])
-                if bonus:
-                    chosen = self._refit(chosen[0], self._before[child], bonus)
+                chosen = self._refit(chosen[0], before)
+                if bonus and active[child]:
+                    chosen = self._refit(chosen[0], before, bonus)
             self._chosen.append(chosen)
 
-    def descend(self, barrier: float, work: float) -> bool:
-        queue = self._rng.permutation(self._size).tolist()
-        barrier = min(barrier, WIDEST_BARRIER)
-        return self._descend(queue, barrier, self._families.work + work)
-
-    def perturb(self, count: int, barrier: float, work: float) -> None:
-        """Reverse random edges, one at a time: repair what that upsets, and undo it if worse."""
+    def descend(self, barrier: float, work: float, pairs: Ints = NO_PAIRS) -> bool:
         queue, until = self._rng.permutation(self._size).tolist(), self._families.work + work
-        for which_child, which_parent, which_end in self._rng.random((count, 3)).tolist():
+        if not self._descend(queue, barrier := min(barrier, WIDEST_BARRIER), until):
+            return False
+        for mover, other in pairs.tolist():
             if self._families.work >= until or self._budget.expired:
-                break
-            child = int(which_child * self._size)
-            if not (parents := self._chosen[child][0].parents):
-                continue
-            parent = parents[int(which_parent * len(parents))]
-            mover, other = (child, parent) if which_end < 0.5 else (parent, child)
+                return False
             saved = self._order.copy(), self._before.copy(), self._chosen.copy()
             cost, patience = self._cost(), self._families.work + REPAIR_WORK
             self._move(mover, self._order.index(other))
@@ -186,6 +164,7 @@ class MixedWalker:
             if self._cost() > cost + TOLERANCE:
                 self._order, self._before, self._chosen = saved
                 self._unsettled = [False] * self._size
+        return True
 
     def _descend(self, queue: list[int], barrier: float, until: float) -> bool:
         while any(self._unsettled):

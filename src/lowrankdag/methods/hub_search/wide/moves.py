@@ -11,6 +11,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.methods.hub_search.families import (
+    NOBODY,
     TOLERANCE,
     TRIAL,
     Families,
@@ -24,7 +25,8 @@ from lowrankdag.methods.hub_search.families import (
 from lowrankdag.running.kernels import entry, kernel
 
 # Numba would compile a kernel anew for each plain constant.
-SELF, BEFORE, AFTER = np.int64(0), np.int64(0), np.int64(1)
+SELF, BEFORE, AFTER = map(np.int64, (0, 0, 1))
+REPAIR_WORK = 3 * 10**7  # After one perturbation.
 
 
 class Lists(NamedTuple):
@@ -45,8 +47,12 @@ class Lists(NamedTuple):
 
 
 class State(NamedTuple):
-    key: Floats
+    """The second half of the arrays from ``key`` on holds what ``journal``'s nodes were before."""
+
     unsettled: Bools
+    saved: Bools
+    journal: Ints  # Its last entry counts them.
+    key: Floats
     size: Ints
     cost: Floats
     # For each slot.
@@ -59,15 +65,17 @@ class State(NamedTuple):
 
 def empty_state(nodes: int, slots: int) -> State:
     return State(
-        key=np.zeros(nodes),
         unsettled=np.zeros(nodes, bool),
-        size=np.zeros(nodes, np.int64),
-        cost=np.zeros(nodes),
-        is_parent=np.zeros(slots, bool),
-        is_wanted=np.zeros(slots, bool),
-        passing_cost=np.zeros(slots),
-        parents=np.zeros(slots, np.int64),
-        numbers=np.zeros((slots, 4)),
+        saved=np.ones(nodes, bool),  # Nothing is saved before the first perturbation.
+        journal=np.zeros(nodes + 1, np.int64),
+        key=np.zeros(2 * nodes),
+        size=np.zeros(2 * nodes, np.int64),
+        cost=np.zeros(2 * nodes),
+        is_parent=np.zeros(2 * slots, bool),
+        is_wanted=np.zeros(2 * slots, bool),
+        passing_cost=np.zeros(2 * slots),
+        parents=np.zeros(2 * slots, np.int64),
+        numbers=np.zeros((2 * slots, 4)),
     )
 
 
@@ -79,8 +87,8 @@ class Bench(NamedTuple):
 
 
 @entry
-def gather(correlation: Floats, lists: Lists) -> None:
-    for node in range(len(lists.start) - 1):
+def gather(correlation: Floats, lists: Lists, first: int, last: int) -> None:
+    for node in range(first, last):
         members, place = lists.member[lists.start[node] : lists.start[node + 1]], 0
         width, gram = len(members), lists.gram[lists.gram_start[node] :]
         gram[0] = 1.0
@@ -91,9 +99,11 @@ def gather(correlation: Floats, lists: Lists) -> None:
 
 
 @entry
-def load(lists: Lists, state: State, bench: Bench, first: int, bonus: float, until: int) -> int:
+def load(
+    lists: Lists, state: State, bench: Bench, active: Bools, first: int, bonus: float, until: int
+) -> int:
     """Build and refit the families from ``first`` on; return the next one to do."""
-    for node in range(first, len(state.key)):
+    for node in range(first, len(active)):
         if bench.families.work[0] >= until:
             return node
         score, families = _view(lists, bench, node)
@@ -101,17 +111,15 @@ def load(lists: Lists, state: State, bench: Bench, first: int, bonus: float, unt
             score, families, SELF, state.is_parent[lists.start[node] : lists.start[node + 1]]
         )
         _mark_sides(lists, state, bench, node)
-        refit_trial(score, families, SELF, bench.side, AFTER, 0.0)
-        _adopt(lists, state, score, families, node)
-        if bonus:
-            refit_trial(score, families, SELF, bench.side, AFTER, bonus)
-            if families.cost[TRIAL] < state.cost[node] - TOLERANCE:
+        for again in range(1 + (active[node] and bonus > 0)):
+            refit_trial(score, families, SELF, bench.side, AFTER, again * bonus)
+            if not again or families.cost[TRIAL] < state.cost[node] - TOLERANCE:
                 _adopt(lists, state, score, families, node)
-    return len(state.key)
+    return len(active)
 
 
-@entry
-def descend(
+@kernel
+def _descend(
     lists: Lists, state: State, own: Bench, bench: Bench, queue: Ints, barrier: float, until: int
 ) -> bool:
     """Move unsettled nodes until none is left (True) or the work count reaches ``until``."""
@@ -122,34 +130,91 @@ def descend(
             if state.unsettled[node]:
                 if bench.families.work[0] >= until:
                     return False
-                _reinsert(lists, state, own, bench, node, barrier)
+                _reinsert(lists, state, own, bench, node, barrier, NOBODY)
                 state.unsettled[node] = False
                 moved = True
     return True
 
 
+@entry
+def improve(
+    lists: Lists,
+    state: State,
+    own: Bench,
+    bench: Bench,
+    queue: Ints,
+    pairs: Ints,
+    barrier: float,
+    until: int,
+) -> int:
+    """As ``moves.improve`` does among all candidates."""
+    nodes, clock, journal = len(state.saved), bench.families.work, state.journal
+    if not _descend(lists, state, own, bench, queue, barrier, until):
+        return -1
+    for node in range(nodes):
+        state.saved[node] = False
+    journal[-1] = 0
+    for done in range(len(pairs)):
+        if clock[0] >= until:
+            return done
+        mover, other = pairs[done, 0], pairs[done, 1]
+        _reinsert(lists, state, own, bench, mover, np.inf, other)
+        settled, patience, change = True, clock[0] + REPAIR_WORK, 0.0
+        for turn in (False, True):  # Its neighbours go first, or it would only move back.
+            state.unsettled[mover] = turn
+            settled = _descend(lists, state, own, bench, queue, barrier, patience)
+        for node in journal[: journal[-1]]:
+            change += state.cost[node] - state.cost[nodes + node]
+        for node in journal[: journal[-1]]:
+            if not settled or change > TOLERANCE:
+                _copy_node(lists, state, node, AFTER)
+            state.saved[node] = False
+        for node in range(0 if settled else nodes):
+            state.unsettled[node] = False
+        journal[-1] = 0
+        clock[0] += 4 * nodes
+    return len(pairs)
+
+
+@kernel
+def _copy_node(lists: Lists, state: State, node: int, half: int) -> None:
+    """From this half of the state to the other."""
+    a, b = node + half * len(state.saved), node + (1 - half) * len(state.saved)
+    state.key[b], state.size[b], state.cost[b] = state.key[a], state.size[a], state.cost[a]
+    for slot in range(lists.start[node], lists.start[node + 1]):
+        a, b = slot + half * len(lists.member), slot + (1 - half) * len(lists.member)
+        state.is_parent[b], state.is_wanted[b] = state.is_parent[a], state.is_wanted[a]
+        state.passing_cost[b], state.parents[b] = state.passing_cost[a], state.parents[a]
+        for k in range(4):
+            state.numbers[b, k] = state.numbers[a, k]
+
+
 @kernel
 def _reinsert(
-    lists: Lists, state: State, own: Bench, bench: Bench, node: int, barrier: float
+    lists: Lists, state: State, own: Bench, bench: Bench, node: int, barrier: float, past: int
 ) -> None:
-    """Move a node to its cheapest place, looking each way until costs rise by ``barrier``."""
+    """Move a node to its cheapest place, looking each way until costs rise by ``barrier``; or
+    just beyond the neighbour ``past``."""
     near = lists.near[lists.near_start[node] : lists.near_start[node + 1]]
     home = _sort(near, state.key, node)
     best_step, best_place, best_key, lowest = 0, 0, 0.0, -TOLERANCE
     for step in (-1, 1):
+        if past != NOBODY and (state.key[past] < state.key[node]) != (step < 0):
+            continue
         score, families = _open(lists, state, own, node)
         passed, place = 0.0, home - (step < 0)
         change = 0.0
         while 0 <= place < len(near) and change < lowest + barrier:
             other, slot = near[place, 0], near[place, 2]
-            if _is_affected(state, slot, step < 0):
+            if past == NOBODY and _is_affected(state, slot, step < 0):
                 if np.isnan(state.passing_cost[slot]):
                     cost = _refit_passed(lists, state, bench, other, slot)[1].cost[TRIAL]
                     state.passing_cost[slot] = cost - state.cost[other]
                 passed += state.passing_cost[slot]
-            _pass(score, families, own, near[place, 1])
+            if past == NOBODY:
+                _pass(score, families, own, near[place, 1])
             change = passed + families.cost[TRIAL] - state.cost[node]
-            if change < lowest - TOLERANCE:
+            if change < lowest - TOLERANCE if past == NOBODY else other == past:
                 here, inside = state.key[other], 0 <= place + step < len(near)
                 beyond = state.key[near[place + step, 0]] if inside else here + step
                 key = here + (beyond - here) * _fraction(node)
@@ -269,6 +334,10 @@ def _open(lists: Lists, state: State, bench: Bench, node: int) -> tuple[Score, F
 def _adopt(lists: Lists, state: State, score: Score, families: Families, node: int) -> None:
     """Keep the family on the bench, and unsettle both ends of each edge that changes."""
     first, numbers = lists.start[node], state.numbers
+    if not state.saved[node]:
+        _copy_node(lists, state, node, BEFORE)
+        state.saved[node], state.journal[state.journal[-1]] = True, node
+        state.journal[-1] += 1
     state.size[node], state.cost[node] = families.size[TRIAL], families.cost[TRIAL]
     for k in range(len(families.residual)):
         is_parent = has_parent(families, TRIAL, k)

@@ -1,49 +1,51 @@
 """Finding candidate parents: the one step that looks at every pair of variables."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
+from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.kernels import entry, kernel
+from lowrankdag.running.parallel import in_threads
 
 DETERMINED = 1e-12  # A source with less variance left is a combination of the parents.
-SLICE_CELLS = 2 * 10**6  # Of the correlations, between looks at the clock.
+SLICE_CELLS = 5 * 10**5  # Of the correlations, between looks at the clock.
 
 
 class Screen(NamedTuple):
-    """Source i may be tried for node j if ``as_tail[i] <= as_head[j]`` and its key is lower."""
+    """Source i may be tried for node j if ``as_tail[i] <= as_head[j]`` and a key is no higher."""
 
     correlation: Floats
     as_tail: Floats
     as_head: Floats
-    tail_key: Floats
-    head_key: Floats
+    keys: Floats  # Three for each node.
     threshold: Floats  # For each source, the share of what is left that it must explain.
     steps: int  # The most that are taken, one after another, before the runners-up.
     runners_up: int
 
 
 def screened(
-    screen: Screen, parents: sparse.csr_array, budget: Budget
+    screen: Screen, edges: Edges, nodes: Ints, budget: Budget
 ) -> tuple[Ints, Ints, Floats]:
-    """The tails and heads of promising edges, and the share of each variable that they leave.
+    """The tails and heads of promising edges into these nodes, beside those that they have; and
+    the share of each node that all leave."""
+    sources, starts = len(screen.correlation), np.r_[0, edges.parents.cumsum()]
+    picks, left = np.full((len(nodes), screen.steps + screen.runners_up), -1), np.ones(len(nodes))
+    depth, step = int(edges.parents.max()) + screen.steps + 3, SLICE_CELLS // sources + 1
 
-    ``parents`` has a row for each child that is to be screened.
-    """
-    sources, size = len(screen.correlation), parents.shape[0]
-    picks, left = np.full((size, screen.steps + screen.runners_up), -1), np.ones(size)
-    basis = np.empty((int(np.diff(parents.indptr).max()) + screen.steps + 3, sources))
-    family = parents.indptr.astype(np.int64), parents.indices.astype(np.int64)
-    step = SLICE_CELLS // sources + 1
-    for first in range(0, size, step):
+    def run(part: slice) -> None:
         if not budget.expired:
-            _screen(screen, *family, first, min(first + step, size), basis, picks, left)
-    heads, slots = np.nonzero(picks >= 0)
-    return picks[heads, slots], heads, left
+            basis = np.empty((depth, sources))
+            _screen(screen, starts, edges.tails.copy(), nodes[part], basis, picks[part], left[part])
+
+    tasks = [partial(run, slice(first, first + step)) for first in range(0, len(nodes), step)]
+    list(in_threads(tasks, budget.n_jobs))
+    places, slots = np.nonzero(picks >= 0)
+    return picks[places, slots], nodes[places], left
 
 
 @entry
@@ -51,14 +53,13 @@ def _screen(
     screen: Screen,
     starts: Ints,
     parents: Ints,
-    first: int,
-    last: int,
+    nodes: Ints,
     basis: Floats,
     picks: Ints,
     left: Floats,
 ) -> None:
     covariance, variance, merit = basis[-1], basis[-2], basis[-3]
-    for node in range(first, last):
+    for k, node in enumerate(nodes):
         if node < len(merit):
             for i in range(len(merit)):
                 covariance[i], variance[i] = screen.correlation[node, i], 1.0
@@ -68,16 +69,16 @@ def _screen(
         used = taken = 0
         for parent in parents[starts[node] : starts[node + 1]]:
             if variance[parent] > DETERMINED:
-                left[node] -= _condition(screen.correlation, basis, used, parent)
+                left[k] -= _condition(screen.correlation, basis, used, parent)
                 used += 1
         while True:
             best = _rank(screen, node, covariance, variance, merit)
-            if taken == screen.steps or merit[best] <= max(left[node], DETERMINED):
+            if taken == screen.steps or merit[best] <= max(left[k], DETERMINED):
                 break
-            picks[node, taken] = best
-            left[node] -= _condition(screen.correlation, basis, used, best)
+            picks[k, taken] = best
+            left[k] -= _condition(screen.correlation, basis, used, best)
             used, taken = used + 1, taken + 1
-        _keep_best(merit, picks[node, screen.steps :])
+        _keep_best(merit, picks[k, screen.steps :])
 
 
 @kernel
@@ -111,11 +112,13 @@ def _condition(correlation: Floats, basis: Floats, used: int, parent: int) -> fl
 @kernel
 def _rank(screen: Screen, node: int, covariance: Floats, variance: Floats, merit: Floats) -> int:
     """What each source would explain, over its threshold; return the best."""
-    level, key = screen.as_head[node], screen.head_key[node]
-    as_tail, keys, threshold = screen.as_tail, screen.tail_key, screen.threshold
+    level, as_tail, threshold = screen.as_head[node], screen.as_tail, screen.threshold
+    a, b, c = screen.keys[0], screen.keys[1], screen.keys[2]
+    own_a, own_b, own_c = a[node], b[node], c[node]
     for i in range(len(merit)):
         value = covariance[i] * covariance[i] / (variance[i] * threshold[i])
-        possible = (as_tail[i] <= level) & (keys[i] < key) & (variance[i] > DETERMINED)
+        earlier = (a[i] <= own_a) | (b[i] <= own_b) | (c[i] <= own_c)
+        possible = (as_tail[i] <= level) & earlier & (variance[i] > DETERMINED)
         merit[i] = value if possible & (i != node) else 0.0
     best, highest = 0, 0.0
     for i in range(len(merit)):

@@ -1,0 +1,37 @@
+"""Where a graph may be wrong, so that the search spends its effort there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lowrankdag.arrays import Bools
+from lowrankdag.methods.hub_search.objective import Candidate
+
+SURE = 3.0  # An edge that pays its penalty so many times over is no patch for a wrong order.
+WIDESPREAD = 0.3  # Of the nodes.
+TANGLED = 4  # Parents in common.
+
+
+class Doubt(NamedTuple):
+    edges: Bools  # Worth reversing.
+    nodes: Bools  # Worth beginning again.
+    degree: float  # From 0 to 1.
+
+
+def doubt_of(candidate: Candidate, penalty: float) -> Doubt:
+    """A wrong order shows in edges that are near a tie, and in triangles: the ends of an edge
+    that points the wrong way need each other's parents."""
+    edges, weak = candidate.edges, candidate.lr_statistics < SURE * penalty
+    matrix = edges.matrix.astype(np.int32)
+    counts = (matrix.T @ matrix).multiply(matrix).tocoo()
+    common = np.zeros(len(weak))
+    common[np.searchsorted(edges.cells, counts.col.astype(np.int64) * edges.size + counts.row)] = (
+        counts.data
+    )
+    tangled = edges.only(
+        (common >= TANGLED) & (common >= 0.75 * (edges.parents[edges.heads] - 1))
+    ).ends
+    nodes = edges.only(weak | tangled[edges.tails] | tangled[edges.heads]).ends
+    return Doubt(
+        weak | (common > 0), nodes, 1.0 if tangled.any() else min(nodes.mean() / WIDESPREAD, 1)
+    )
