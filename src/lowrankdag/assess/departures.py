@@ -48,9 +48,8 @@ def departures(learner: Learner) -> list[str]:
         row, edges = dataset.index[chosen][change[0]] + 1, change[1]
         changed = listing(dict.fromkeys(names[j] for j in heads[edges]), 4)
         found.append(
-            f"The regime changes at about data row {row:,}: {counted(len(edges), 'effect')} (on "
-            f"{changed}) differ before and after it, and one graph blurs the two. Fit each "
-            "stretch by itself."
+            f"The regime changes at about data row {row:,}, in {counted(len(edges), 'effect')} "
+            f"(on {changed}), and one graph blurs the two. Fit each stretch by itself."
         )
     return found
 

@@ -96,6 +96,11 @@ def _measured(
     return links
 
 
+def _mean(values: Floats) -> float:
+    mean = float(values.sum()) / len(values)
+    return _mean_and_std(values)[0] if np.isnan(mean) else mean
+
+
 def _mean_and_std(values: Floats) -> tuple[float, float]:
     seen = values[~np.isnan(values)]
     return (float(seen.mean()), float(seen.std()) or 1.0) if len(seen) else (0.0, 1.0)
@@ -132,13 +137,14 @@ class _Profiler:
         elif mechanism.levels is not None:
             values = self._standard(edge.target)
         else:
-            effects = (
-                it(self._columns[parent])[:, 0] for it in mechanism.effects if it.parent == parent
-            )
-            values = self._residual(edge.target) + sum(it - _mean_and_std(it)[0] for it in effects)
+            values = self._residual(edge.target)
+            for effect in (it for it in mechanism.effects if it.parent == parent):
+                own = effect(self._columns[parent])[:, 0]
+                values = values + (own - _mean(own))
             values = values / variable.std
-        seen = (places >= 0) & ~np.isnan(values)
-        places, values = places[seen], values[seen]
+        if np.isnan(values.sum()) or places.min() < 0:
+            seen = (places >= 0) & ~np.isnan(values)
+            places, values = places[seen], values[seen]
         counts, sums, squares = (
             np.bincount(places, it, len(bins)) for it in (None, values, values**2)
         )
@@ -169,11 +175,13 @@ def _by_quantile(values: Floats) -> tuple[Ints, list[float]]:
     seen = ~np.isnan(values)
     ordered = np.sort(values[seen])
     count = int(np.clip(len(ordered) // (2 * MIN_IN_BIN), 2, MAX_BINS))
-    edges = np.unique(ordered)
+    edges = ordered[np.diff(ordered, prepend=-np.inf) > 0]
     if len(edges) > count:
         edges = np.unique(ordered[np.arange(1, count) * len(ordered) // count])
         edges = np.union1d(edges, ordered[ordered > edges[0]][:1] if len(edges) == 1 else edges)
-    places = np.where(seen, np.searchsorted(edges, values, "right"), -1)
+    places = np.where(seen, (values >= edges[:, None]).sum(axis=0, dtype=np.int8), -1).astype(
+        np.int64
+    )
     sizes = np.maximum(np.bincount(places[seen]), 1)
     return places, (np.bincount(places[seen], values[seen]) / sizes).round(3).tolist()
 

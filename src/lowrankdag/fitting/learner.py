@@ -19,7 +19,7 @@ from lowrankdag.methods.selection import select
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.em import imputed
-from lowrankdag.stats.mixed import MAX_LEVELS, most_rows
+from lowrankdag.stats.mixed import MAX_LEVELS
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.splines import Rows
 
@@ -226,9 +226,10 @@ class Learner:
     def notices(self) -> list[str]:
         """The fit's own, and what the search beside categories had to do without."""
         dataset, notices = self.dataset, list(self.fit.notices)
-        if self.is_mixed and dataset.rows > (most := most_rows(dataset.table)):
+        if self.is_mixed and self.sample.rows < dataset.rows:
             notices.append(
-                f"With categories, the search uses {most:,} of the rows, drawn at random."
+                f"With categories, the search uses {self.sample.rows:,} of the rows, drawn at "
+                "random: from those with no gaps, if nine in ten have none."
             )
         left = [dataset.nodes[k] for k in dataset.roots if k not in self.searched]
         if left and self.discrete.any():

@@ -13,7 +13,10 @@ from lowrankdag.stats.mixed import Mixed, most_rows
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.polychoric import Polychoric
 from lowrankdag.stats.splines import PartialRows
+from lowrankdag.tables.sampling import subsample_rows
 from lowrankdag.tables.table import Labels, Table
+
+MOSTLY_COMPLETE = 0.9
 
 
 def joint_moments(terms: Terms, dataset: Dataset, searched: Ints) -> Moments:
@@ -45,7 +48,7 @@ def mixed(
     terms: Terms, dataset: Dataset, searched: Ints, efficiency: float, chosen: Bools | None
 ) -> Mixed:
     """Of these rows, or of as many as the search can afford."""
-    chosen = dataset.subsample(most_rows(dataset.table)) if chosen is None else chosen
+    chosen = searched_rows(dataset) if chosen is None else chosen
     columns, covariates = dataset.columns(chosen), None
     dense = [k for k in dataset.roots if dataset.nodes[k].dense]
     # Conditions that compete are no factor here.
@@ -66,6 +69,19 @@ def mixed(
     efficiency = max(min(efficiency, float(np.mean(observed)) ** 4), 3 / chosen.sum())
     polychoric = Polychoric.of({j: node.hermite for j, node in enumerate(nodes)})
     return Mixed(values, nominal, efficiency, polychoric, covariates, dataset.curved)
+
+
+def searched_rows(dataset: Dataset) -> Bools:
+    """Where only some can be afforded and few have gaps, those without, which need no imputing."""
+    table, most = dataset.table, most_rows(dataset.table)
+    if dataset.rows <= most:
+        return np.ones(dataset.rows, bool)
+    labelled = [table.labels[it.column].codes >= 0 for it in dataset.nodes if it.nominal]
+    chosen = np.logical_and.reduce([table.complete, *labelled])
+    if chosen.mean() < MOSTLY_COMPLETE:
+        return dataset.subsample(most)
+    chosen[chosen] = subsample_rows(int(chosen.sum()), most, dataset.design.of_rows(chosen))
+    return chosen
 
 
 def _complete(terms: Terms, table: Table) -> Floats:

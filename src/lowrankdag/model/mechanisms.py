@@ -34,6 +34,9 @@ class Effect(NamedTuple):
         values = np.array(self.values)
         if isinstance(column, Labels):
             return np.vstack([values, np.full(len(values.T), np.nan)])[_places(self.at, column)]
+        if self.at == [0, 1] and len(values.T) == 1:  # Most are such lines.
+            (start,), (end,) = self.values
+            return (start + (end - start) * column)[:, None]
         knots = np.array(self.at)
         slopes = np.diff(values, axis=0) / np.diff(knots)[:, None]
         piece = np.searchsorted(knots[1:-1], column) if len(knots) > 2 else 0
@@ -54,9 +57,9 @@ class ProbabilityTable(NamedTuple):
             else:
                 codes[:, k] = np.where(np.isnan(column), -1, np.searchsorted(bins, column))
         known = {tuple(cell): k for k, cell in enumerate(self.cells)}
-        joint = first = np.zeros(rows, np.int64)  # Each combination is looked up once.
-        for own in codes.T:
-            _, first, joint = np.unique(joint + (own + 1) * rows, True, True)
+        # Each combination is looked up once, by a hash that is meant to overflow.
+        mixers = np.cumprod(np.full(len(self.parents), 0x2545F4914F6CDD1D))
+        _, first, joint = np.unique(codes @ mixers, True, True)
         places = np.array([known.get(tuple(it), -1) for it in codes[first].tolist()], int)[joint]
         return np.where(
             (codes < 0).any(1, keepdims=True), np.nan, np.array(self.probabilities)[places]
@@ -89,7 +92,7 @@ class Mechanism(NamedTuple):
         """The mean in each row, or a column for the probability of each level."""
         if self.table is not None:
             return self.table(columns, rows)
-        total = np.tile(self.intercept, (rows, 1))
+        total = np.full((rows, len(self.intercept)), self.intercept)
         for effect in self.effects:
             total += effect(columns[effect.parent])
         return total[:, 0] if self.levels is None else softmax(total, axis=1)

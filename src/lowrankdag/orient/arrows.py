@@ -140,12 +140,13 @@ def _partners(dag: Graph, arrows: Bools, skeleton: Pattern, partial_r2: Floats) 
     entering: list[dict[int, float]] = [{} for _ in dag.names]
     for (tail, head), each in compress(zip(arrows_of(dag), partial_r2, strict=True), arrows):
         entering[head][tail] = each
-    return np.array(
-        [
-            sum(each for i, each in entering[b].items() if i != a and i not in skeleton.adjacent[a])
-            for a, b in arrows_of(dag)
-        ]
-    )
+    sums, adjacent = [sum(each.values()) for each in entering], skeleton.adjacent
+    partners = np.zeros(len(arrows))
+    for k, (a, b) in enumerate(arrows_of(dag)):
+        shielded = entering[b].keys() & {a, *adjacent[a]}
+        if len(shielded) < len(entering[b]):
+            partners[k] = sums[b] - sum(entering[b][i] for i in shielded)
+    return partners
 
 
 class _Ledger:

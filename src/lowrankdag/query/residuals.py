@@ -12,9 +12,7 @@ from lowrankdag.query.fitted import Fitted, parents_of
 from lowrankdag.query.rows import Rows
 from lowrankdag.tables.table import ON_REQUEST, Labels
 
-SLOPE_ERROR = (
-    0.1  # A fitted effect is off by about this share, which counts when a cause is far out.
-)
+SLOPE_ERROR = 0.1  # The share by which an effect is off, which counts when a cause is far out.
 RESOLUTION = 1e-4  # Of a column's size: the least noise, even for a constant or an exact copy.
 NO_MEASUREMENT = (ON_REQUEST, "identifiers", "dates", "row names", "labels", "one-hot")
 
@@ -89,7 +87,8 @@ class Residuals:
                 mean, std = model.moments(key)
                 low, centre, high = effect(mean + std * np.array([-1, 0, 1]))[:, 0]
                 spread = (abs(high - centre) + abs(low - centre)) / 2
-            unknown += spread * ~self.node(key)[1]  # Unknown parents may move together.
+            if not (known := self.node(key)[1]).all():  # Unknown parents may move together.
+                unknown += spread * ~known
             moved += (effect(parents[key])[:, 0] - centre) ** 2
         whole = variable.std if variable else measure.std
         variance = np.minimum(noise**2 + unknown**2, max(whole, noise) ** 2)

@@ -16,10 +16,14 @@ def chi2_critical(dof: float, tests: float = 1) -> float:
 
 def standardised(values: Floats) -> Floats:
     """Z-scores of each column, with zero for a missing cell."""
-    seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-    centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
-    std = np.sqrt((centred**2).sum(axis=0) / seen)
-    return centred / np.where(std > 0, std, np.inf)
+    if np.isfinite(total := values.sum(axis=0)).all():
+        centred = values - total / (seen := max(len(values), 1))
+    else:
+        seen = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        centred = np.nan_to_num(values - np.nansum(values, axis=0) / seen)
+    std = np.sqrt(np.einsum("i...,i...->...", centred, centred) / seen)
+    centred /= np.where(std > 0, std, np.inf)
+    return centred
 
 
 class Quantiles:

@@ -9,7 +9,7 @@ from lowrankdag.methods.hub_search.objective import Candidate
 
 SURE = 3.0  # An edge that pays its penalty so many times over is no patch for a wrong order.
 WIDESPREAD = 0.3  # Of the nodes.
-TANGLED = 4  # Parents in common.
+MOST_PARENTS = 0.75
 
 
 class Doubt(NamedTuple):
@@ -18,9 +18,9 @@ class Doubt(NamedTuple):
     degree: float  # From 0 to 1.
 
 
-def doubt_of(candidate: Candidate, penalty: float) -> Doubt:
+def doubt_of(candidate: Candidate, penalty: float, tangle: int) -> Doubt:
     """A wrong order shows in edges that are near a tie, and in triangles: the ends of an edge
-    that points the wrong way need each other's parents."""
+    that points the wrong way need each other's parents. ``tangle`` in common are a sign."""
     edges, weak = candidate.edges, candidate.lr_statistics < SURE * penalty
     matrix = edges.matrix.astype(np.int32)
     counts = (matrix.T @ matrix).multiply(matrix).tocoo()
@@ -29,7 +29,7 @@ def doubt_of(candidate: Candidate, penalty: float) -> Doubt:
         counts.data
     )
     tangled = edges.only(
-        (common >= TANGLED) & (common >= 0.75 * (edges.parents[edges.heads] - 1))
+        (common >= tangle) & (common >= MOST_PARENTS * (edges.parents[edges.heads] - 1))
     ).ends
     nodes = edges.only(weak | tangled[edges.tails] | tangled[edges.heads]).ends
     return Doubt(

@@ -51,6 +51,7 @@ class Plan(NamedTuple):
     perturb_work: float
     descent_work: float
     real_gain: float = 1.0  # A round that gains less has found nothing.
+    tangle: int = 4  # Fewer parents in common are usual among hubs.
     most_restarted: float = math.inf  # Nodes. If more are in doubt, refining must do.
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import causal_order
-from lowrankdag.methods.hub_search.doubt import doubt_of
+from lowrankdag.methods.hub_search.doubt import Doubt, doubt_of
 from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.methods.hub_search.merging import merged
 from lowrankdag.methods.hub_search.objective import Candidate, Objective, Prices, Walker
@@ -20,7 +20,7 @@ from lowrankdag.running.kernels import compile_notice
 from lowrankdag.running.parallel import in_threads
 
 # How far costs may rise before a node stops looking further along the order.
-WIDE_BARRIER, NARROW_BARRIER = 1000.0, 60.0
+WIDE_BARRIER, NARROW_BARRIER = 300.0, 60.0
 BONUS = 6.0  # Parents are tried at this much below their penalty, as some only help together.
 
 
@@ -59,7 +59,7 @@ class Search:
         self.budget.report("Searching", 0)
         self._open(start)
         best = self._rounds(self._judged(self.walker), effort)
-        doubt = doubt_of(best, self.objective.bic + self.objective.opening_odds)
+        doubt = self._doubt(best)
         settled = self._settle(self.walker, best, self.rng, doubt.nodes)
         # Pruning keeps the order: at the higher penalty, moves would trade true weak edges for
         # wrong directions.
@@ -101,7 +101,7 @@ class Search:
         n_jobs = budget.n_jobs if objective.size >= objective.threads_pay_from else 1
         fruitless, before = 0, objective.required
         for number in range(1, most_rounds + 1):
-            doubt = doubt_of(best, objective.bic + objective.opening_odds)
+            doubt = self._doubt(best)
             restarts = 0 < doubt.nodes.sum() <= plan.most_restarted
             done = fruitless >= max(patience * doubt.degree * restarts, 1)
             if done or budget.expired or not objective.has_work_left(effort):
@@ -168,6 +168,9 @@ class Search:
         score = self.objective.score(Prices(near))
         walker.load(score, random_order(near.edges, rng), near.edges, active, bonus)
         return walker.descend(WIDE_BARRIER, self.plan.descent_work)
+
+    def _doubt(self, best: Candidate) -> Doubt:
+        return doubt_of(best, self.objective.bic + self.objective.opening_odds, self.plan.tangle)
 
     def _judged(self, walker: Walker) -> Candidate:
         return self.objective.judge(*walker.found())

@@ -95,6 +95,9 @@ def _candidates(original: Quantiles, free: Bools) -> list[Scale]:
         departure = (quantiles - np.outer(normal, slope)).std(axis=0) / slope
     misshapen = original.continuous & (departure > 2 / np.sqrt(np.maximum(original.observed, 1)))
     misshapen &= free
+    # Among many columns a few pass that test by chance, but none by far.
+    if not (misshapen & (departure > 3 / np.sqrt(np.maximum(original.observed, 1)))).any():
+        return []
     floor, low, middle, high = original.at([STRAY_NEGATIVES, 0.1, 0.5, 0.9])
     loggable = (floor >= 0) & (high - middle > middle - low)
     scales: list[Scale] = []

@@ -105,8 +105,11 @@ class Table:
 
     def __init__(self, seen: Cells, child: int, parents: tuple[int, ...], prior: Floats) -> None:
         self._child, self._lookup = child, Lookup(seen, parents)
-        counts = np.tile(prior, (self._lookup.size + 1, 1))
-        np.add.at(counts, (self._lookup(seen), seen.codes[child]), 1)
+        cells, shape = (
+            self._lookup(seen) * len(prior) + seen.codes[child],
+            (self._lookup.size + 1, len(prior)),
+        )
+        counts = prior + np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
         self.cells = seen.codes[list(parents)][:, self._lookup.examples].T
         self.probabilities = counts / counts.sum(axis=1, keepdims=True)
 

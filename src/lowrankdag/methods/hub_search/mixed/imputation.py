@@ -1,5 +1,7 @@
 """Missing cells, drawn from a graph's own families: the E-step of a stochastic EM."""
 
+import math
+
 import numpy as np
 
 from lowrankdag.arrays import Bools, Ints
@@ -11,6 +13,7 @@ from lowrankdag.running.budget import Budget
 from lowrankdag.stats.mixed import Mixed
 
 SWEEPS = 4
+FORGOTTEN = 0.005
 
 
 class Imputation:
@@ -40,7 +43,9 @@ class Imputation:
 
     def redraw(self, edges: Bools, budget: Budget, sweeps: int = SWEEPS) -> None:
         """Gibbs sweeps over the gaps, with the families fitted anew before each."""
-        for _ in range(sweeps * self.has_missing):
+        # What is left of the first filling shrinks each time by about the share that is missing.
+        share = max(map(len, self._missing.values()), default=0) / (self._sample.rows + 1)
+        for _ in range(min(sweeps, math.ceil(math.log(FORGOTTEN, share))) if share else 0):
             if budget.expired:
                 return
             columns = Columns(self._cells.copy(), self.coding, None, self._sample.covariates)

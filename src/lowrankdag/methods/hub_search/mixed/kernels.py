@@ -179,15 +179,19 @@ def logit_pass(
         total += repeats[row] * (own - highest - math.log(norm))
         for k in range(others):
             chance[k] /= norm
+        for a in range(terms.shape[1]):
+            term, height = terms[row, a], repeats[row] * heights[row, a]
+            for k in range(others):
+                gradient[term, k] += height * ((level[row] == k + 1) - chance[k])
         for k in range(others):
             for m in range(others):
                 curvature[k * others + m] = repeats[row] * chance[k] * ((k == m) - chance[m])
         for a in range(terms.shape[1]):
-            term, height = terms[row, a], heights[row, a]
-            for k in range(others):
-                gradient[term, k] += repeats[row] * height * ((level[row] == k + 1) - chance[k])
             for b in range(a, terms.shape[1]):
-                other, both = terms[row, b], height * heights[row, b]
+                block, both = (
+                    hessian[terms[row, a], terms[row, b]],
+                    heights[row, a] * heights[row, b],
+                )
                 for km in range(others * others):
-                    hessian[term, other, km] += both * curvature[km]
+                    block[km] += both * curvature[km]
     return total

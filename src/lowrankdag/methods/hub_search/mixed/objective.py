@@ -21,7 +21,7 @@ from lowrankdag.stats.moments import Moments
 
 LINEAR_START_FROM = 20  # Continuous variables.
 REDRAWS = 2
-WORK_PER_VARIABLE, WORK_IN_ALL = 20_000, (400_000, 3_000_000)  # As ``Families.work`` counts it.
+WORK_PER_VARIABLE, WORK_IN_ALL = 10_000, (100_000, 2_000_000)  # As ``Families.work`` counts it.
 
 
 class MixedObjective(Objective):
@@ -38,8 +38,8 @@ class MixedObjective(Objective):
         self.families, self._efficiency = Families(columns), efficiency
 
     def plan(self) -> Plan:
-        size, rounds = self.size, (2, 2, 8) if self.size <= 30 else (2, 4, 8)
-        return Plan(*rounds, 4, min(600 * max(size, 40), 120_000), max(3000 * size, 200_000))
+        size = max(self.size, 20)
+        return Plan(1, 2, 10, 4, 6 * min(size, 100) ** 2, max(3000 * size, 200_000), tangle=1)
 
     def has_work_left(self, effort: float) -> bool:
         """Where families are dear to score, there are fewer rounds."""

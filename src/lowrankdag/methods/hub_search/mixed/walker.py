@@ -14,7 +14,7 @@ from lowrankdag.methods.hub_search.mixed.families import Families
 from lowrankdag.methods.hub_search.search import BONUS
 from lowrankdag.running.budget import Budget
 
-WIDEST_BARRIER = 300.0  # Further on, families are large, slow to score and seldom of use.
+WIDEST_BARRIER = 60.0  # Further on, families are large, slow to score and seldom of use.
 REPAIR_WORK = 4000  # After one perturbation.
 
 

@@ -39,7 +39,8 @@ class ScreenedObjective(Objective):
         return self.size <= MAX_COMPARED and not self.uniform_prior
 
     def plan(self) -> Plan:
-        return Plan(1, 4, 14, 1, 3e5 * self.size, 1e8 * self.size, 0.1 * self.size, 3 * FEW_ACTIVE)
+        work = 3e5 * self.size, 1e8 * self.size
+        return Plan(1, 4, 14, 1, *work, real_gain=0.03 * self.size, most_restarted=3 * FEW_ACTIVE)
 
     def walker(self, rng: np.random.Generator, budget: Budget) -> Walker:
         return ListWalker(self, rng, budget)
