@@ -100,7 +100,8 @@ def other_directions(
     for parents in sets:
         given = (simulation.numbers(it, state[it]) for it in [*map(model.key, parents), *context])
         design = np.hstack([own, *given])
-        scale = design.std(axis=0) + 1e-300
+        scale = design.std(axis=0)
+        scale[scale == 0] = 1  # A rare level may never be drawn.
         slopes = np.linalg.lstsq((design - design.mean(axis=0)) / scale, outcomes, 1e-8)[0]
         changes.append(step / scale[: len(step)] @ slopes[: len(step)])
     return np.array(changes) - changes[0]
