@@ -184,7 +184,7 @@ def test_a_terminal_gets_escapes_and_a_pipe_the_names(call, monkeypatch):
     draw(COLLIDER).rename(columns={"a": "a\x1b[2J"}).to_csv("data.csv", index=False)
     assert "a\x1b[2J,c" in call("learn data.csv --method pc")[1]
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    assert r"a\x1b[2J,c" in call("learn data.csv --method pc")[1]
+    assert r"a\x1b[2J → c" in call("learn data.csv --method pc")[1]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")

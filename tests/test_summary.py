@@ -33,7 +33,8 @@ def test_the_summary_opens_with_distrust_and_shows_what_stands_beside_the_graph(
     plain = lrd.learn(draw(COLLIDER))
     lines = str(replace(with_context(plain), _distrust="no model fits")).splitlines()
     assert lines[0] == "This graph cannot be trusted: no model fits."
-    assert lines[2:7] == [
+    assert lines[1].startswith("Links: ")
+    assert lines[4:9] == [
         GROUPED.reason,
         "2 hidden causes: hidden 1 acts most on b, c, a; hidden 2 acts most on a, b, c.",
         "1 delayed effect: a → b after 1 row.",

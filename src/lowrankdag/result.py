@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from lowrankdag.errors import InputError
 from lowrankdag.exchange import graphs_out, saved
@@ -109,7 +109,7 @@ class Result(Findings):
 
         ``title`` heads a page or a picture, which shows the drivers of ``focus``.
         """
-        ending, found = output_format(path), self._focused(focus)
+        ending, found = output_format(path), focused(self, focus)
         if ending == ".html":
             from lowrankdag.report.page import render
 
@@ -131,12 +131,6 @@ class Result(Findings):
 
         return draw(self, ax)
 
-    def _focused(self, name: str | None) -> Self:
-        if name is None:
-            return self
-        check_variable(name, self.names, self.set_aside)
-        return replace(self, options=self.options | {"focus": name})
-
     def __str__(self) -> str:
         return "\n".join(summarise(self))
 
@@ -148,6 +142,13 @@ class Result(Findings):
         from lowrankdag.report.page import render_for_notebook
 
         return render_for_notebook(self)
+
+
+def focused(result: Result, name: str | None) -> Result:
+    if name is None:
+        return result
+    check_variable(name, result.names, result.set_aside)
+    return replace(result, options=result.options | {"focus": name})
 
 
 def output_format(path: PathLike) -> str:

@@ -23,7 +23,7 @@ def main() -> None:
 
 def _run() -> None:
     from lowrankdag.cli.app import app
-    from lowrankdag.cli.console import say
+    from lowrankdag.cli.console import advise
     from lowrankdag.errors import InputError
     from lowrankdag.files import sparing_inputs
 
@@ -34,7 +34,7 @@ def _run() -> None:
         with sparing_inputs():
             app(prog_name="lowrankdag")
     except InputError as error:
-        say(f"Error: {error}")
+        advise(str(error), prefix="Error: ")
         sys.exit(MISTAKE)
     except MemoryError:
         print("Error: out of memory. Try fewer columns or fewer jobs.", file=sys.stderr)

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from lowrankdag.errors import log, printable
@@ -16,6 +16,13 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def advise(text: str, names: Iterable[str] = (), prefix: str = "") -> None:
+    """Say one of the library's texts, which may hold these names of the user's."""
+    from lowrankdag.cli.advice import with_flags
+
+    say(prefix + with_flags(text, names))
+
+
 def print_table(text: str) -> None:
     """A pipe or a file gets the names exactly as they are."""
     sys.stdout.write(printable(text) if sys.stdout.isatty() else text)
@@ -23,7 +30,7 @@ def print_table(text: str) -> None:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"Notice: {record.getMessage()}")
+        advise(record.getMessage(), prefix="Notice: ")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from lowrankdag.cli.console import print_table, say, showing_notices, showing_progress
+from lowrankdag.cli.console import advise, say, showing_notices, showing_progress
 from lowrankdag.cli.help import PAIR, group
 from lowrankdag.cli.values import PARSERS
 from lowrankdag.errors import InputError
@@ -23,7 +23,7 @@ DATA = "CSV or other text, a workbook, Parquet, Feather, npy, h5ad or 10x's file
 FORMATS = (
     "Where to save; may be repeated. The extension picks the format: .json (the whole result), "
     ".csv, .adj.csv, .graphml, .gml, .dot, .dagitty, .tetrad, .png, .svg, .pdf, .html. Without it, "
-    "the edges are printed as CSV."
+    "the edges are printed: the strongest on a terminal, and all as CSV in a pipe."
 )
 CHOICE = (
     "hub-search (default), notears, golem; nonlinear: grandag, notears-mlp, dag-gnn, cam; "
@@ -146,10 +146,11 @@ def learn(
 ) -> None:
     """Learn a causal graph from a table."""
     from lowrankdag import learning
+    from lowrankdag.cli.tables import print_drivers, print_links
     from lowrankdag.exchange.gene_files import write_ranking
-    from lowrankdag.exchange.graphs_out import edge_table, write_links
+    from lowrankdag.exchange.graphs_out import write_links
     from lowrankdag.exchange.tables_out import separator_for
-    from lowrankdag.findings.core import distrust_of, tables_of
+    from lowrankdag.findings.core import tables_of
     from lowrankdag.knowledge import Knowledge
 
     own = ("data", "output", "report", "ranking", "links", "title", "method", "quiet")
@@ -185,13 +186,10 @@ def learn(
             write_ranking(path, tables_of(result).ranking)
         outputs.append(path)
     if focus is not None:
-        _print_drivers(result, focus)
+        print_drivers(result, focus)
     elif not output and not tables:
-        print_table(edge_table(result))
-    if not quiet or not result.converged:
-        say(str(result))
-    elif distrust_of(result):
-        say(str(result).partition("\n")[0])
+        print_links(result, "For all of them, add --links FILE.csv")
+    _summarise(result, briefly=quiet and result.converged)
     if outputs and not quiet:
         say(f"Wrote {', '.join(map(str, outputs))}.")
 
@@ -199,28 +197,37 @@ def learn(
 def report(
     result: Annotated[Path, Argument(help="A result saved as JSON.")],
     output: Annotated[
-        Path, Option("--output", "-o", help="The page (.html), or any format that learn writes.")
-    ],
+        Path | None,
+        Option("--output", "-o", help="The page (.html), or any format that learn writes."),
+    ] = None,
     title: Annotated[str | None, Option(help=TITLE)] = None,
     focus: Annotated[str | None, Option(help=FOCUS, metavar="NAME")] = None,
 ) -> None:
-    """Write a saved result as a page, a picture or another tool's format."""
+    """Print a saved result's answer, or write it as a page, a picture or another tool's format."""
     from lowrankdag import api
+    from lowrankdag.cli.tables import print_drivers, print_links
+    from lowrankdag.result import focused
 
-    _check_outputs([output], title, sources=[result])
-    loaded = api.load(result)
-    loaded.save(output, title=title, focus=focus)
+    _check_outputs([output] if output else [], title, sources=[result])
+    loaded = focused(api.load(result), focus)
+    if output:
+        loaded.save(output, title=title)
     if focus is not None:
-        _print_drivers(loaded, focus)
-    say(f"Wrote {output}.")
+        print_drivers(loaded, focus)
+    elif not output:
+        print_links(loaded, "For all of them, write a page with -o FILE.html")
+    _summarise(loaded, briefly=bool(output))
+    if output:
+        say(f"Wrote {output}.")
 
 
-def _print_drivers(result: Any, name: str) -> None:
-    from lowrankdag.exchange.tables_out import fields_text
-    from lowrankdag.query.drivers import driver_fields, drivers_of
+def _summarise(result: Any, briefly: bool) -> None:
+    """A warning of distrust, which is the first line, is never left out."""
+    from lowrankdag.cli.advice import names_in
+    from lowrankdag.findings.core import distrust_of
 
-    fields = driver_fields(result)
-    print_table(fields_text(drivers_of(result, name), fields))
+    if not briefly or distrust_of(result):
+        advise(str(result).partition("\n")[0] if briefly else str(result), names_in(result))
 
 
 def _page(path: Path) -> Path:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from lowrankdag.cli.console import print_table, say, showing_notices
+from lowrankdag.cli.console import advise, showing_notices
 from lowrankdag.errors import InputError
 
 if TYPE_CHECKING:
@@ -108,12 +108,12 @@ def next_experiments(
 
 
 def _show(answer: "Answer") -> None:
-    from lowrankdag.exchange.tables_out import fields_text
+    from lowrankdag.cli.tables import print_answer
 
-    print_table(fields_text(answer.rows, answer.fields))
-    say(answer.sentence)
+    print_answer(answer)
+    advise(answer.sentence)
     for caution in answer.cautions:
-        say(f"Notice: {caution}")
+        advise(caution, prefix="Notice: ")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from lowrankdag.errors import counted
 from lowrankdag.findings.core import Findings, candidates_of, clock_of, links_of, tables_of
 from lowrankdag.findings.links import Kind, Link
+from lowrankdag.report.answer import spelled_out, strongest
 
 MAX_LISTED, MAX_LOADINGS = 5, 20
 
@@ -24,19 +25,19 @@ def context_lines(found: Findings) -> list[str]:
     lines, clock = [], clock_of(found)
     if hidden := _by_source(found, "hidden"):
         each = [
-            f"{cause} acts most on {', '.join(it.target for it in _strongest(links)[:3])}"
+            f"{cause} acts most on {', '.join(it.target for it in strongest(links)[:3])}"
             for cause, links in hidden.items()
         ]
         lines.append(f"{counted(len(hidden), 'hidden cause')}: {_some(each, '; ')}.")
     if lagged := links_of(found, "lagged"):
-        others = _strongest([link for link in lagged if link.source != link.target])
-        each = [f"{it.source} → {it.target} after {clock.duration(it.lag)}" for it in others]
+        others = strongest([link for link in lagged if link.source != link.target])
+        each = [f"{spelled_out(it)} after {clock.duration(it.lag)}" for it in others]
         if each:
             lines.append(f"{counted(len(each), 'delayed effect')}: {_some(each, '; ')}.")
         if own := {link.source for link in lagged if link.source == link.target}:
             lines.append(f"Depending on their own past: {counted(len(own), 'variable')}.")
     if shared := links_of(found, "shared"):
-        each = [f"{it.source} ↔ {it.target}" for it in _strongest(shared)]
+        each = list(map(spelled_out, strongest(shared)))
         refuted = sum(link.basis == "experiment" for link in shared)
         lines.append(
             f"Sharing a hidden cause, with no edge: {_some(each, '; ')}."
@@ -61,7 +62,7 @@ def check_lines(found: Findings) -> list[str]:
     """Where the data contradict a graph that was given."""
 
     def listed(what: str, links: list[Link]) -> list[str]:
-        each = [f"{it.source} {'→' if it.directed else '–'} {it.target}" for it in links]
+        each = list(map(spelled_out, links))
         return [f"The data point to {counted(len(each), what)}: {_some(each, '; ', 10)}."] * bool(
             each
         )
@@ -83,7 +84,7 @@ def outsiders(found: Findings) -> list[Outsider]:
             ", ".join(each.columns),
             each.reason,
             effects(
-                _strongest([link for name in each.columns for link in groups.get(name, ())])[
+                strongest([link for name in each.columns for link in groups.get(name, ())])[
                     :MAX_LOADINGS
                 ]
             ),
@@ -94,11 +95,11 @@ def outsiders(found: Findings) -> list[Outsider]:
     note = "Not measured, but inferred. The effects of one standard deviation of it, largest first:"
     for cause, links in _by_source(found, "hidden").items():
         listed.append(
-            Outsider("Hidden causes", cause, note, effects(_strongest(links)[:MAX_LOADINGS]))
+            Outsider("Hidden causes", cause, note, effects(strongest(links)[:MAX_LOADINGS]))
         )
     if own := [link for link in links_of(found, "lagged") if link.source == link.target]:
         note = "The share of an earlier value that each variable keeps:"
-        listed.append(Outsider("The past", "its own past", note, effects(_strongest(own))))
+        listed.append(Outsider("The past", "its own past", note, effects(strongest(own))))
     note = "What this condition acts on, and the shift from the control given the other causes:"
     for condition, links in _by_source(found, "target").items():
         listed.append(Outsider("Conditions", condition, note, effects(links)))
@@ -110,10 +111,6 @@ def _by_source(found: Findings, kind: Kind) -> dict[str, list[Link]]:
     for link in links_of(found, kind):
         links[link.source].append(link)
     return dict(links)
-
-
-def _strongest(links: list[Link]) -> list[Link]:
-    return sorted(links, key=lambda link: -(link.strength or 0))
 
 
 def _some(items: Sequence[str], separator: str, most: int = MAX_LISTED) -> str:

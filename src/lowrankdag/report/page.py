@@ -12,9 +12,10 @@ from markupsafe import Markup
 from lowrankdag.findings.core import Findings, clock_of, tables_of
 from lowrankdag.graph.core import dag_heights
 from lowrankdag.report import style, view
+from lowrankdag.report.answer import figure
 from lowrankdag.report.context import outsiders
 from lowrankdag.report.rank import cover_first, rank_curve
-from lowrankdag.report.summary import figure, focused_drivers, summary_lines
+from lowrankdag.report.summary import focused_drivers, summary_lines
 
 SCRIPTS = ("model.js", "layout.js", "graph.js", "panel.js", "tables.js", "page.js")
 DRIVERS_LISTED = 100

@@ -9,7 +9,6 @@ from lowrankdag.errors import counted
 from lowrankdag.findings.core import (
     Findings,
     candidates_of,
-    clock_of,
     distrust_of,
     edges_of,
     is_given,
@@ -19,11 +18,11 @@ from lowrankdag.findings.core import (
 from lowrankdag.findings.edges import edge_facts
 from lowrankdag.findings.links import GRADES, REAL, Basis
 from lowrankdag.query.drivers import Driver, drivers_of
+from lowrankdag.report.answer import driver_remarks, span, spelled_out, strongest_links
 from lowrankdag.report.context import check_lines, context_lines
 from lowrankdag.report.view import busiest, focus_of
 
 CONFIDENT = 0.9
-LONG = 250  # Characters. The page folds a longer list away, since its graph shows the same.
 SUPPORTS: dict[Basis, str] = {
     "knowledge": "the knowledge given",
     "experiment": "the experiment",
@@ -35,7 +34,7 @@ SUPPORTS: dict[Basis, str] = {
 
 
 class Line(NamedTuple):
-    kind: Literal["warning", "size", "adjusted", "plain", "drivers", "detail"]
+    kind: Literal["warning", "answer", "size", "grades", "method"]
     text: str
 
 
@@ -50,18 +49,18 @@ def focused_drivers(found: Findings) -> list[Driver]:
 
 def summary_lines(found: Findings, drivers: Sequence[Driver]) -> list[Line]:
     adjusted = [adjustment.reason for adjustment in tables_of(found).adjustments]
+    method = [*adjusted, *context_lines(found), *_arrows(found), _rank(found)]
     focus = focus_of(found)
+    answer = check_lines(found) if is_given(found) else []
+    answer += _strongest(found) if focus is None else [_drivers(found, focus, drivers)]
     return [
         *(Line("warning", text) for text in _distrust(found)),
+        *(Line("answer", text) for text in answer),
         Line("size", _size(found)),
-        *(Line("plain", text) for text in (check_lines(found) if is_given(found) else ())),
-        *(Line("adjusted", text) for text in adjusted),
-        *(Line("plain" if len(text) < LONG else "detail", text) for text in context_lines(found)),
-        *(Line("plain", text) for text in _trust(found)),
-        *([] if focus is None else [Line("drivers", _drivers(found, focus, drivers))]),
-        Line("detail", _rank(found)),
-        Line("detail" if found.converged and found.finished else "warning", _state(found)),
-        Line("detail", found.assumption),
+        *(Line("grades", text) for text in _grades(found)),
+        *(Line("method", text) for text in method),
+        Line("method" if found.converged and found.finished else "warning", _state(found)),
+        Line("method", found.assumption),
     ]
 
 
@@ -73,11 +72,6 @@ def caption(found: Findings, nodes: int, edges: int, total: int) -> list[str]:
     groups = [each.columns for each in tables_of(found).adjustments if each.kind == "groups"]
     lines += [f"Within groups of {_joined(columns)}." for columns in groups]
     return [*lines, *context_lines(found), *["Wider edges are stronger."] * bool(edges)]
-
-
-def figure(value: float) -> str:
-    """Three digits, or nothing if there is no figure."""
-    return "" if math.isnan(value) else f"{float(f'{value:.3g}'):,g}".replace("-", "−")
 
 
 def _distrust(found: Findings) -> list[str]:
@@ -97,9 +91,16 @@ def _size(found: Findings) -> str:
     )
 
 
-def _trust(found: Findings) -> list[str]:
+def _strongest(found: Findings) -> list[str]:
+    links = [link for link in strongest_links(found) if link.strength is not None]
+    each = list(dict.fromkeys(map(spelled_out, links)))
+    which = "Strongest links" if len(each) > 3 else "Links"
+    return [f"{which}: {'; '.join(each[:3])}."] * bool(each)
+
+
+def _arrows(found: Findings) -> list[str]:
     edges, facts = edges_of(found), edge_facts(found)
-    lines, bases = _grades(found), Counter(facts.basis)
+    lines, bases = list[str](), Counter(facts.basis)
     if not edges or found.method == "simulation":
         return lines
     if supports := [f"{bases[name]:,} on {text}" for name, text in SUPPORTS.items() if bases[name]]:
@@ -125,7 +126,7 @@ def _grades(found: Findings) -> list[str]:
     text = f"Grades: {_joined(each) or 'none drawn'}"
     if is_given(found):
         return [f"{text}."]
-    text += f"; links has {counted(candidates, 'candidate')} more, not drawn" * bool(candidates)
+    text += f", with {counted(candidates, 'candidate')} not drawn" * bool(candidates)
     if found.method != "hub-search":
         return [f"{text}. How often each is real was measured only for hub-search."]
     rates = _joined([f"{share:.0%} of {grade}" for grade, share in REAL.items()])
@@ -143,13 +144,9 @@ def _drivers(found: Findings, focus: str, drivers: Sequence[Driver]) -> str:
     in_all = "in the long run per" if links_of(found, "lagged") else "in total per"
 
     def named(driver: Driver) -> str:
-        endless = driver.kind == "linear" and math.isnan(driver.total)
-        remarks = [f"after {clock_of(found).duration(driver.lag)}"] * bool(driver.lag)
-        doubt = "does not settle" if endless else "direction in doubt"
-        remarks += [doubt if driver.drawn else "a candidate"] * (not driver.settled)
+        remarks = driver_remarks(found, driver)
         if driver.kind != "curved" and not math.isnan(driver.total_min):
-            low, high = figure(driver.total_min), figure(driver.total_max)
-            size = low if low == high else f"{low} to {high}"
+            size = span(driver.total_min, driver.total_max)
             words = [size, units.get(focus), in_all, units.get(driver.source) or "unit"]
             words[2:] = [f"for {driver.contrast}"] if driver.contrast else words[2:]
             words[1] = f"in the probability of {driver.level}" if driver.level else words[1]
