@@ -78,3 +78,18 @@ def test_an_svg_is_xml_whatever_the_names_and_the_title(tmp_path):
     result.save(path := tmp_path / "g.svg", title="red\x1b[31m")
     assert ElementTree.parse(path).getroot().tag.endswith("svg")
     assert all(text in path.read_text() for text in (r"bell\x07", r"half\udc80", r"red\x1b"))
+
+
+def test_a_picture_shows_grades_shared_causes_and_delays_apart():
+    data = draw({"ha": 1, "hb": 1, "de": 0.4, "fg": 0.15}, 4000).drop(columns="h")
+    for k, name in enumerate("pqrstu"):
+        data[name] = draw(COLLIDER, 4000, seed=k + 1).a + data.a.shift(1, fill_value=0)
+    figure = lrd.learn(data, lags=1, knowledge=lrd.Knowledge(shared=[("a", "b")])).plot()
+    (axes,) = figure.axes
+    assert len({it.get_linestyle() == "-" for it in axes.patches if isinstance(it, PathPatch)}) == 2
+    keys = {text.get_text() for text in axes.get_legend().get_texts()}
+    assert {"shared hidden cause", "strong evidence", "fair evidence", "weak evidence"} <= keys
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in axes.texts if text.get_text() == "1 row"]
+    assert len(boxes) > 3
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))

@@ -1,7 +1,7 @@
 """The result as users hold it: the findings, with the ways to save and show them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from lowrankdag.errors import InputError
@@ -9,6 +9,7 @@ from lowrankdag.exchange import graphs_out, saved
 from lowrankdag.files import PathLike, check_writable, write_whole
 from lowrankdag.findings.core import Findings
 from lowrankdag.findings.tables import frame_of
+from lowrankdag.query.answers import Answer
 from lowrankdag.query.drivers import Driver, driver_fields, drivers_of
 from lowrankdag.query.effect import EffectEstimate, effect
 from lowrankdag.query.experiments import next_experiments
@@ -16,6 +17,7 @@ from lowrankdag.query.explain import explain
 from lowrankdag.query.fitted import check_variable
 from lowrankdag.query.what_if import what_if
 from lowrankdag.report.summary import summarise
+from lowrankdag.report.view import focus_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,16 +106,25 @@ class Result(Findings):
         """
         return next_experiments(self, k, focus).frame()
 
-    def save(self, path: PathLike, *, title: str | None = None, focus: str | None = None) -> None:
+    def save(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        focus: str | None = None,
+        incident: Any = None,
+    ) -> None:
         """Write the format that the extension names. Only ``.json`` holds the whole result.
 
-        ``title`` heads a page or a picture, which shows the drivers of ``focus``.
+        ``title`` heads a page or a picture, which shows the drivers of ``focus``. Given the rows
+        of an ``incident``, a page opens with what ``explain`` finds, and its path in the graph.
         """
         ending, found = output_format(path), focused(self, focus)
         if ending == ".html":
-            from lowrankdag.report.page import render
-
-            write_whole(path, render(found, title))
+            answer = None if incident is None else explain(found, incident, focus_of(found))
+            write_whole(path, page_of(found, title, answer))
+        elif incident is not None:
+            raise InputError(f"incident is shown only on a page, so {path} must end in .html.")
         elif ending in PICTURES:
             from lowrankdag.report.picture import picture
 
@@ -139,9 +150,9 @@ class Result(Findings):
         return f"<Result of {self.method}: {size}, converged={self.converged}>"
 
     def _repr_html_(self) -> str:
-        from lowrankdag.report.page import render_for_notebook
+        from lowrankdag.report.page import framed
 
-        return render_for_notebook(self)
+        return framed(page_of(self))
 
 
 def focused(result: Result, name: str | None) -> Result:
@@ -149,6 +160,24 @@ def focused(result: Result, name: str | None) -> Result:
         return result
     check_variable(name, result.names, result.set_aside)
     return replace(result, options=result.options | {"focus": name})
+
+
+def page_of(
+    result: Result,
+    title: str | None = None,
+    incident: Answer | None = None,
+    reading: dict[str, Any] | None = None,
+) -> str:
+    """``reading`` has the options that the table was read with, which a result does not hold."""
+    from lowrankdag.methods.registry import METHODS
+    from lowrankdag.report.page import render
+    from lowrankdag.report.refit import refit_of
+
+    refit = None
+    if kind := METHODS.get(result.method):
+        defaults = asdict(kind()) if kind.obeys_knowledge else None
+        refit = refit_of(result, defaults, reading)
+    return render(result, title, incident, refit)
 
 
 def output_format(path: PathLike) -> str:

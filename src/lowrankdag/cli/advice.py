@@ -4,9 +4,13 @@ import inspect
 import re
 import shlex
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
+from typing import TypeVar
 
 from lowrankdag.findings.core import Findings, links_of, tables_of
+
+Found = TypeVar("Found", bound=Findings)
 
 QUOTED = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")"""
 
@@ -24,6 +28,14 @@ def with_flags(text: str, names: Iterable[str] = ()) -> str:
         return f"{match['lead']}{flag}{f' {shlex.quote(value)}' * bool(value)}"
 
     return re.sub("|".join([*map(re.escape, spared), QUOTED, advice]), respelled, text)
+
+
+def for_the_command(found: Found) -> Found:
+    """With its own advice respelled, for a page that the command writes."""
+    tables, names = tables_of(found), names_in(found)
+    adjusted = [it._replace(reason=with_flags(it.reason, names)) for it in tables.adjustments]
+    notices = [with_flags(it, names) for it in found.notices]
+    return replace(found, notices=notices, _tables=replace(tables, adjustments=adjusted))
 
 
 def names_in(found: Findings) -> set[str]:

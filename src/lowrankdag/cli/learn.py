@@ -8,9 +8,8 @@ from typer import Argument, Option
 
 from lowrankdag.cli.console import advise, say, showing_notices, showing_progress
 from lowrankdag.cli.help import PAIR, group
+from lowrankdag.cli.outputs import check_outputs, page_path, refuse_overwriting, save
 from lowrankdag.cli.values import PARSERS
-from lowrankdag.errors import InputError
-from lowrankdag.files import is_same_file
 
 EVERYDAY = group("Everyday")
 KNOWN = group("What you know; experiments and genes")
@@ -164,22 +163,23 @@ def learn(
         for field in said.keys() & {"forbidden", "required", "shared"}:
             said[field] = [said[field][k : k + 2] for k in range(0, len(said[field]), 2)]
         options["knowledge"] = [Knowledge(**said), *([knowledge] if knowledge else [])]
-    outputs = [*(output or ()), *([_page(report)] if report else ())]
+    outputs = [*(output or ()), *([page_path(report)] if report else ())]
     sources = [data, targets, knowledge, graph, regulators]
-    _check_outputs(outputs, title, sources)
+    check_outputs(outputs, title, sources)
     tables = [path for path in (ranking, links) if path]
     for k, path in enumerate(tables):
         separator_for(path)
-        _refuse_overwriting([path], [*sources, *outputs, *tables[:k]])
+        refuse_overwriting([path], [*sources, *outputs, *tables[:k]])
     if bootstrap and outputs and not checkpoint:
         options["checkpoint"] = f"{outputs[0]}.checkpoint"
 
     with showing_notices(), showing_progress(quiet) as progress:
         result = learning.learn(data, method, progress=progress, **options)
+    reading = {name: options[name] for name in learning.TABLE_OPTIONS if name in options}
     for path in outputs:
-        result.save(path, title=title)
+        save(result, path, title, reading=reading)
     for path in tables:
-        _refuse_overwriting([path], outputs)  # Only now do they exist to be compared.
+        refuse_overwriting([path], outputs)  # Only now do they exist to be compared.
         if path is links:
             write_links(path, result)
         else:
@@ -208,10 +208,10 @@ def report(
     from lowrankdag.cli.tables import print_drivers, print_links
     from lowrankdag.result import focused
 
-    _check_outputs([output] if output else [], title, sources=[result])
+    check_outputs([output] if output else [], title, sources=[result])
     loaded = focused(api.load(result), focus)
     if output:
-        loaded.save(output, title=title)
+        save(loaded, output, title)
     if focus is not None:
         print_drivers(loaded, focus)
     elif not output:
@@ -228,24 +228,3 @@ def _summarise(result: Any, briefly: bool) -> None:
 
     if not briefly or distrust_of(result):
         advise(str(result).partition("\n")[0] if briefly else str(result), names_in(result))
-
-
-def _page(path: Path) -> Path:
-    if path.suffix.lower() != ".html":
-        raise InputError(f"--report takes a file that ends in .html, not {path}.")
-    return path
-
-
-def _check_outputs(outputs: list[Path], title: str | None, sources: list[Any]) -> None:
-    from lowrankdag.result import PICTURES, output_format
-
-    endings = {output_format(path) for path in outputs}
-    if title is not None and endings.isdisjoint({".html", *PICTURES}):
-        raise InputError("--title heads a page or a picture, but none is to be written.")
-    _refuse_overwriting(outputs, sources)
-
-
-def _refuse_overwriting(outputs: list[Path], sources: list[Any]) -> None:
-    for path in outputs:
-        if any(source and is_same_file(source, path) for source in sources):
-            raise InputError(f"{path} is an input or another output, and would be overwritten.")

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from lowrankdag.cli.console import advise, showing_notices
+from lowrankdag.cli.console import advise, say, showing_notices
+from lowrankdag.cli.outputs import check_outputs, page_path, save
 from lowrankdag.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,6 +72,10 @@ def explain(
     focus: Annotated[
         str | None, Option(help="Split this variable's shift among the roots.", metavar="NAME")
     ] = None,
+    report: Annotated[
+        Path | None,
+        Option(help="Also write a page with its path in the graph.", metavar="FILE.html"),
+    ] = None,
 ) -> None:
     """Name the likeliest root of what went wrong in some rows.
 
@@ -80,17 +85,25 @@ def explain(
     from lowrankdag.learning import learn
     from lowrankdag.query.explain import explain
     from lowrankdag.query.stretch import Stretch
+    from lowrankdag.result import focused
     from lowrankdag.tables.reading.read import read_table
 
     if (rows is None) == (start is None and end is None) or (rows and time):
         raise InputError("Give a saved result and new rows; or one log, with --from or --to.")
+    check_outputs([page_path(report)] if report else [], None, [source, rows])
     if rows is not None:
-        return _show(explain(load(source), rows, focus))
-    stretch = Stretch.of(read_table(source), start, end, time or "auto")
-    with showing_notices():
-        found = learn(stretch.rest(), focus=focus, time=time)
-    table, chosen = stretch.with_past(found)
-    return _show(explain(found, table, focus, chosen))
+        answer = explain(found := load(source), rows, focus)
+    else:
+        stretch = Stretch.of(read_table(source), start, end, time or "auto")
+        with showing_notices():
+            found = learn(stretch.rest(), focus=focus, time=time)
+        table, chosen = stretch.with_past(found)
+        answer = explain(found, table, focus, chosen)
+    if report:
+        save(focused(found, focus), report, incident=answer)
+    _show(answer)
+    if report:
+        say(f"Wrote {report}.")
 
 
 def next_experiments(

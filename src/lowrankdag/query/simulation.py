@@ -75,8 +75,7 @@ class Simulation:
             moved = reach(settings, self._links)
             means = self._means | self._step(0, self._past, settings, moved)[1]
             return self._averaged(means) - self._averaged(self._means)
-        self._untouched, untouched = tee(self._untouched)
-        changes = (new - old for new, old in zip(self._run(settings), untouched, strict=True))
+        changes = self.course(settings)
         if steps is not None:
             return next(islice(changes, steps, None))
         # Over stretches that double in length, until two agree.
@@ -89,6 +88,13 @@ class Simulation:
                 if settled.all() or (length := 2 * length) > MAX_STEPS // 2:
                     return np.where(settled, change, np.nan)
                 last = change
+
+    def course(self, settings: Settings) -> Iterator[Floats]:
+        """The change at each step from the first; outside a series, there is only that one."""
+        if not self._longest:
+            return iter([self.change(settings)])
+        self._untouched, untouched = tee(self._untouched)
+        return (new - old for new, old in zip(self._run(settings), untouched, strict=True))
 
     def direct_change(self, name: str, value: float, outcome: str) -> Floats:
         """Of one outcome's mean, while its other parents stay as they were."""

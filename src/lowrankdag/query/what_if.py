@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from lowrankdag.query.answers import Answer, amount, distrust
 from lowrankdag.query.directions import Directions
 from lowrankdag.query.fitted import Fitted, check_variable, reach
 from lowrankdag.query.rows import level_in
-from lowrankdag.query.simulation import MAX_STEPS, REPLICATES, Simulation
+from lowrankdag.query.simulation import MAX_STEPS, REPLICATES, Settings, Simulation
 
 
 class Change(NamedTuple):
@@ -44,32 +44,19 @@ def what_if(found: Findings, given: Mapping[str, Any], steps: int | None = None)
     )
     if any(it.centred for it in model.tables.measures):
         cautions.append("A covariance matrix has no means, so each value is counted from its mean.")
-    moved = directions.downstream(*settings) - settings.keys()
-    if not (outcomes := [name for name in found.names if name in moved and name in model.parents]):
+    if not (outcomes := outcomes_of(model, directions, settings)):
         sentence = f"Setting {said} changes nothing else in this graph."
         return Answer(sentence, cautions + distrust(found), [], Change, Change._fields[:5], {})
 
     simulation = Simulation(model, outcomes, found.rows, settings)
-    change, *replicates = simulation.change(settings, steps)
-    margin = stdtrit(REPLICATES - 1, 0.975) * np.std(replicates, axis=0, ddof=1)
-    terms = terms_of(model, outcomes)
-    others = [other_directions(simulation, directions, *it) for it in settings.items()]
-    least, most = (change + sum(end(it, axis=0) for it in others) for end in (np.min, np.max))
-    # In some order of the open edges, a variable that only they lead to is not downstream.
-    sure = np.isin([name for name, _, _ in terms], list(reach(settings, directions.certain)))
-    low = np.minimum(least - margin, np.where(sure, np.inf, 0))
-    high = np.maximum(most + margin, np.where(sure, -np.inf, 0))
-    rows = [
-        Change(name, before, float(change[k]), float(low[k]), float(high[k]), level)
-        for k, (name, level, before) in enumerate(terms)
-    ]
+    rows, is_open = changes_of(simulation, directions, settings, simulation.change(settings, steps))
     size = dict.fromkeys(outcomes, 0.0)
     for row in rows:
         own = np.nan_to_num(abs(row.change)) / (model.measures[row.variable].std or 0.5)
         size[row.variable] = max(size[row.variable], round(own, 9))
     rows.sort(key=lambda row: -size[row.variable])
 
-    if not sure.all() or any(len(it) > 1 for it in others):
+    if is_open:
         cautions.append("The direction of some edges is open, and the ranges allow for either.")
     if endless := dict.fromkeys(row.variable for row in rows if math.isnan(row.change)):
         cautions.append(f"No long run is reached by {listing(endless)}; give steps.")
@@ -82,6 +69,31 @@ def what_if(found: Findings, given: Mapping[str, Any], steps: int | None = None)
     )
     fields = Change._fields[: 5 + any(row.level for row in rows)]
     return Answer(sentence, cautions + distrust(found), rows, Change, fields, {})
+
+
+def outcomes_of(model: Fitted, directions: Directions, names: Collection[str]) -> list[str]:
+    moved = directions.downstream(*names).difference(names)
+    return [name for name in model.variables if name in moved and name in model.parents]
+
+
+def changes_of(
+    simulation: Simulation, directions: Directions, settings: Settings, simulated: Floats
+) -> tuple[list[Change], bool]:
+    """With their ranges; and whether those allow for an open direction."""
+    change, *replicates = simulated
+    margin = stdtrit(REPLICATES - 1, 0.975) * np.std(replicates, axis=0, ddof=1)
+    terms = terms_of(simulation.model, simulation.outcomes)
+    others = [other_directions(simulation, directions, *it) for it in settings.items()]
+    least, most = (change + sum(end(it, axis=0) for it in others) for end in (np.min, np.max))
+    # In some order of the open edges, a variable that only they lead to is not downstream.
+    sure = np.isin([name for name, _, _ in terms], list(reach(settings, directions.certain)))
+    low = np.minimum(least - margin, np.where(sure, np.inf, 0))
+    high = np.maximum(most + margin, np.where(sure, -np.inf, 0))
+    rows = [
+        Change(name, before, float(change[k]), float(low[k]), float(high[k]), level)
+        for k, (name, level, before) in enumerate(terms)
+    ]
+    return rows, not sure.all() or any(len(it) > 1 for it in others)
 
 
 def other_directions(

@@ -22,10 +22,13 @@ def span(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys(map(figure, (low, high))))
 
 
-def spelled_out(link: Link) -> str:
+def mark_of(link: Link) -> str:
     """Only an arrow says which is the cause."""
-    mark = "↔" if link.kind == "shared" else "→" if link.directed else "–"
-    return f"{link.source} {mark} {link.target}"
+    return "↔" if link.kind == "shared" else "→" if link.directed else "–"
+
+
+def spelled_out(link: Link) -> str:
+    return f"{link.source} {mark_of(link)} {link.target}"
 
 
 def strongest(links: Iterable[Link]) -> list[Link]:
@@ -40,6 +43,7 @@ def strongest_links(found: Findings) -> list[Link]:
 
 def link_rows(found: Findings, links: Sequence[Link]) -> list[Row]:
     named = {it.name for it in tables_of(found).variables if it.categorical}
+    curved = {(it.source, it.target, it.lag) for it in tables_of(found).curves}
     return filled(
         {
             "link": spelled_out(link),
@@ -50,6 +54,7 @@ def link_rows(found: Findings, links: Sequence[Link]) -> list[Row]:
             "note": _listed(
                 _delay(found, link.lag),
                 "shared cause" if link.kind == "shared" else "direction open" * (not link.directed),
+                "curved" * ((*link[:2], link.lag) in curved),
                 "needless" * bool(link.needless),
             ),
         }
@@ -58,17 +63,18 @@ def link_rows(found: Findings, links: Sequence[Link]) -> list[Row]:
 
 
 def driver_rows(found: Findings, drivers: Sequence[Driver]) -> list[Row]:
+    levels = list({it.level for it in drivers} - {None})  # If it is one, the text names it.
     return filled(
         {
             "driver": it.source,
             "strength": _strength(it.strength),
-            "total": span(it.total_min, it.total_max),
+            "total": span(it.total_min, it.total_max) or figure(it.total),
             "95% interval": span(it.total_low, it.total_high) * it.settled,
             "direct": (figure(it.direct) or "yes") * bool(it.direct),
             "grade": it.grade or "",
             "note": _listed(
                 it.contrast,
-                it.level and f"on {it.level}",
+                f"on {it.level}" if it.level and levels[1:] else "",
                 "curved" * (it.kind == "curved"),
                 *driver_remarks(found, it),
             ),

@@ -21,7 +21,8 @@ class Outsider(NamedTuple):
     effects: list[tuple[str, str, float | None]]  # On whom, a remark, and how much.
 
 
-def context_lines(found: Findings) -> list[str]:
+def context_lines(found: Findings, drawn: bool = False) -> list[str]:
+    """If the graph is ``drawn`` beside them, they leave out the links that it shows."""
     lines, clock = [], clock_of(found)
     if hidden := _by_source(found, "hidden"):
         each = [
@@ -32,11 +33,11 @@ def context_lines(found: Findings) -> list[str]:
     if lagged := links_of(found, "lagged"):
         others = strongest([link for link in lagged if link.source != link.target])
         each = [f"{spelled_out(it)} after {clock.duration(it.lag)}" for it in others]
-        if each:
+        if each and not drawn:
             lines.append(f"{counted(len(each), 'delayed effect')}: {_some(each, '; ')}.")
         if own := {link.source for link in lagged if link.source == link.target}:
             lines.append(f"Depending on their own past: {counted(len(own), 'variable')}.")
-    if shared := links_of(found, "shared"):
+    if not drawn and (shared := links_of(found, "shared")):
         each = list(map(spelled_out, strongest(shared)))
         refuted = sum(link.basis == "experiment" for link in shared)
         lines.append(

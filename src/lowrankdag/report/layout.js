@@ -1,5 +1,6 @@
 // The layout of layout.py, for whichever variables are in view. Nodes are listed causes first.
 const [BOX_HEIGHT, GAP, LANE, PORT, SWEEPS, GOLDEN] = [26, 26, 7, 12, 8, 0.618];
+const [LABEL_HEIGHT, HEADROOM] = [13, 20];
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -55,6 +56,25 @@ function layOut(textWidths, links, width) {
     return lane.slice(1).flatMap((to, r) => [[lane[r], tops[first + r] + BOX_HEIGHT], [to, tops[first + r + 1]]]);
   });
   return { x, y: rowOf.map((r) => tops[r] + BOX_HEIGHT / 2), widths, routes, height: tops.at(-1) + BOX_HEIGHT + 4 };
+}
+
+function labelPlaces(routes, sizes, width) {
+  const taken = [];
+  return routes.map((route, k) => {
+    const size = sizes[k];
+    for (const t of size ? [0.5, 0.35, 0.65, 0.2, 0.8] : []) {
+      for (let r = 0; r < route.length; r += 2) {
+        const [[x0, y0], [x1, y1]] = route.slice(r);
+        const x = clamp(x0 + (x1 - x0) * t * t * (3 - 2 * t), size / 2, width - size / 2);
+        const y = y0 + (y1 - y0) * t * (1.5 - 1.5 * t + t * t);
+        const isClear = (other) => Math.abs(x - other.x) > (size + other.size) / 2 + 3 || Math.abs(y - other.y) > LABEL_HEIGHT;
+        if (y < y0 + HEADROOM || y > y1 - HEADROOM || !taken.every(isClear)) continue;
+        taken.push({ x, y, size });
+        return { x, y };
+      }
+    }
+    return null;
+  });
 }
 
 function layersOf(causes, effects, widths, width) {

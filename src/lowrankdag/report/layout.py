@@ -6,7 +6,7 @@ asks for, so ``layout.js`` does the same in the browser. Lengths are in pixels.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from lowrankdag.graph.core import dag_heights, pattern
 from lowrankdag.graph.cpdag import Arrow
 
 BOX_HEIGHT, GAP, LANE, PORT, SWEEPS = 26, 26, 7, 12, 8
+LABEL_HEIGHT, HEADROOM = 13, 20
 GOLDEN = 0.618  # Its multiples fall evenly between whole numbers.
 
 
@@ -73,6 +74,28 @@ def lay_out(text_widths: Sequence[float], edges: Sequence[Arrow], width: float) 
     ]
     y = [tops[row_of[j]] + BOX_HEIGHT / 2 for j in range(size)]
     return Layout(x, y, widths, routes, tops[-1] + BOX_HEIGHT + 4)
+
+
+def label_places(
+    layout: Layout, sizes: Sequence[float], width: float
+) -> dict[int, tuple[float, float]]:
+    """For each edge whose label has a width, a point on it that is clear of the other labels.
+
+    The first edges choose first, and one that finds no room goes without.
+    """
+    places: dict[int, tuple[float, float]] = {}
+    for k, (route, size) in enumerate(zip(layout.routes, sizes, strict=True)):
+        stretches = list(zip(route[::2], route[1::2], strict=True)) * bool(size)
+        for t, ((x0, y0), (x1, y1)) in product((0.5, 0.35, 0.65, 0.2, 0.8), stretches):
+            x = min(max(x0 + (x1 - x0) * t * t * (3 - 2 * t), size / 2), width - size / 2)
+            y = y0 + (y1 - y0) * t * (1.5 - 1.5 * t + t * t)
+            if y0 + HEADROOM <= y <= y1 - HEADROOM and all(
+                abs(x - u) > (size + sizes[j]) / 2 + 3 or abs(y - v) > LABEL_HEIGHT
+                for j, (u, v) in places.items()
+            ):
+                places[k] = x, y
+                break
+    return places
 
 
 def _layers(edges: Sequence[Arrow], widths: list[float], width: float) -> list[list[int]]:

@@ -2,7 +2,7 @@
 // Names are users' text: they reach the page only as text nodes, attribute values and fillText.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const { names, colours, strokes, outsiders, focus: focused } = data;
+const { names, colours, strokes, outsiders, incident, focus: focused } = data;
 const resampled = "confidence" in data.columns;
 const KINDS = ["linear", "curved", "categorical"];
 
@@ -10,7 +10,7 @@ const keys = Object.keys(data.columns);
 const edges = data.columns.source.map((_, index) => {
   const edge = { index };
   for (const key of keys) edge[key] = data.columns[key][index];
-  return Object.assign(edge, { directed: edge.basis !== "none", kind: KINDS[edge.kind] });
+  return Object.assign(edge, { directed: edge.mark === "→", shared: edge.mark === "↔", kind: KINDS[edge.kind] });
 });
 const strongestFirst = [...edges].sort((a, b) => b.strength - a.strength);
 const touching = names.map(() => []);
@@ -27,6 +27,14 @@ const state = { visible: new Set(data.opening), node: null, edge: null, outsider
 const isKept = (edge) => (edge.confidence ?? 1) >= state.least;
 const otherEnd = (edge, node) => (edge.source === node ? edge.target : edge.source);
 const neighbours = (node) => touching[node].filter(isKept).map((edge) => otherEnd(edge, node));
+const effectsOf = (node) => touching[node].filter((edge) => isKept(edge) && edge.directed && edge.source === node);
+
+// All that arrows lead to from a variable, the nearest first.
+function downstream(start, step = (node) => effectsOf(node).map((edge) => edge.target)) {
+  const reached = new Set([start]);
+  for (const node of reached) step(node).forEach((other) => reached.add(other));
+  return [...reached].slice(1);
+}
 
 // The name itself comes first, then names that start so, then the rest; the busiest first in each.
 function matching(query) {
@@ -61,4 +69,6 @@ const html = (tag, attributes = {}, ...children) => filled(document.createElemen
 const svg = (tag, attributes = {}, ...children) => filled(document.createElementNS(byId("graph").namespaceURI, tag), attributes, children);
 const hint = (text) => html("p", { class: "hint" }, text);
 const nameButton = (node) => html("button", { type: "button", class: "name", "data-node": node }, names[node]);
+const linkName = (edge) => [nameButton(edge.source), ` ${edge.mark} `, nameButton(edge.target)];
+const tableRow = (cells) => html("tr", {}, ...cells.map((cell) => html("td", {}, ...[cell].flat())));
 const edgeButton = (edge, text) => html("button", { type: "button", class: "link", "data-edge": edge.index }, text);

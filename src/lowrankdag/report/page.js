@@ -7,7 +7,7 @@ function update() {
   table.edges = strongestFirst.filter((edge) => isKept(edge) && (!marked || marked.has(edge.source) || marked.has(edge.target)));
   table.rows = PAGE_ROWS;
   byId("confidence-value").textContent = percent(state.least);
-  byId("status").textContent = `${count(table.edges.length)} of ${count(edges.length)} edges`;
+  byId("status").textContent = `${count(table.edges.length)} of ${count(edges.length)}`;
   drawGraph();
   fillPanel();
   fillTable();
@@ -28,6 +28,15 @@ function show(node) {
 }
 
 function press(target) {
+  if (target.dataset.mark) return toggleMark(edges[target.dataset.of], target.dataset.mark);
+  if (target.id === "refit") {
+    select({});
+    return byId("corrections").scrollIntoView({ block: "center" });
+  }
+  if (target.dataset.unfold) {
+    for (const row of byId(target.dataset.unfold).rows) row.hidden = false;
+    return target.remove();
+  }
   const pressed = target.closest("[data-node], [data-edge], [data-outsider], #close, #graph");
   if (!pressed) return;
   const { node, edge, outsider } = pressed.dataset;
@@ -52,9 +61,13 @@ function listOutsiders() {
   byId("outside").hidden = !outsiders.length;
 }
 
-const on = (id, type, handler) => byId(id).addEventListener(type, handler);
+const on = (id, type, handler) => byId(id)?.addEventListener(type, handler);
 document.addEventListener("click", (event) => press(event.target));
 on("graph", "keydown", (event) => event.key === "Enter" && press(event.target));
+on("method", "toggle", drawMatrix);
+on("gene", "input", fillRanking);
+on("driver", "change", chooseDriver);
+on("value", "input", showChanges);
 on("matrix", "pointermove", describeCell);
 on("search", "input", () => select({}));
 on("search", "keydown", (event) => {
@@ -93,5 +106,7 @@ new ResizeObserver(() => {
   });
 }).observe(byId("graph").parentElement);
 listOutsiders();
+fillHubs();
+if (data.ranking.length) fillRanking();
+if (data.sliders.length) chooseDriver();
 update();
-drawMatrix();

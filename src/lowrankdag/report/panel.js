@@ -9,23 +9,26 @@ function listOf(items, line) {
 
 function directionOf(edge) {
   if (edge.delay) return `after ${edge.delay}`;
-  if (!edge.directed) return "open";
-  return edge.stroke === "disputed" ? `${edge.basis}, disputed` : edge.basis;
+  if (edge.shared) return "shared cause";
+  return [edge.directed ? edge.basis : "open", edge.doubt].filter(Boolean).join(", ");
 }
 
 function aboutNode(node) {
   const own = touching[node].filter(isKept);
   const groups = {
     Causes: own.filter((edge) => edge.directed && edge.target === node),
-    Effects: own.filter((edge) => edge.directed && edge.source === node),
-    "Direction open": own.filter((edge) => !edge.directed),
+    Effects: effectsOf(node),
+    "Direction open": own.filter((edge) => !edge.directed && !edge.shared),
+    "A hidden cause in common": own.filter((edge) => edge.shared),
   };
   const size = (edge) => (edge.strength === null ? figure(edge.weight) : edge.strength.toFixed(2)) || "edge";
   const line = (edge) => [nameButton(otherEnd(edge, node)), edgeButton(edge, `${edge.sign in { raises: 0, lowers: 0 } ? edge.sign : ""} ${size(edge)}${edge.delay && `, after ${edge.delay}`}`)];
   const parts = Object.entries(groups)
     .filter(([, group]) => group.length)
     .flatMap(([heading, group]) => [html("h3", {}, `${heading} (${count(group.length)})`), listOf(group, line)]);
-  parts.push(hint(own.length ? "The strongest come first. Click a strength for its evidence." : "No edges."));
+  parts.push(hint(own.length ? `The strongest come first. Click a strength for its evidence${refit ? ", or to correct it" : ""}.` : "No edges."));
+  const further = downstream(node).filter((other) => !groups.Effects.some((edge) => edge.target === other));
+  if (further.length) parts.push(html("h3", {}, `Affected through those (${count(further.length)})`), listOf(further, (other) => [nameButton(other)]));
 
   const acting = outsiders.flatMap((outsider) => outsider.effects.filter(([on]) => on === node).map(([, remark, effect]) => [`${outsider.name} ${remark}`, effect]));
   if (acting.length) parts.push(html("h3", {}, "From outside the graph"), listOf(acting, ([name, effect]) => [name, html("span", {}, figure(effect))]));
@@ -36,7 +39,8 @@ function aboutEdge(edge) {
   const [source, target] = [names[edge.source], names[edge.target]];
   const unit = (node) => data.variables[node]?.[2];
   const facts = [];
-  if (edge.weight !== null && edge.kind !== "categorical") {
+  if (edge.shared) facts.push(`Neither acts on the other: a hidden cause acts on both. Given their other causes, their correlation is ${figure(edge.weight)}.`);
+  else if (edge.weight !== null && edge.kind !== "categorical") {
     const interval = resampled ? ` (95% interval ${figure(edge.weight_low)} to ${figure(edge.weight_high)})` : "";
     const amount = [figure(edge.weight), unit(edge.target)].filter(Boolean).join(" ") + interval;
     facts.push(
@@ -46,17 +50,17 @@ function aboutEdge(edge) {
     );
   }
   if (edge.strength !== null) facts.push(`Strength ${edge.strength.toFixed(2)}, which has no unit: 0.1 is weak and 1 is very strong.`);
-  facts.push(edge.delay ? `The effect comes after ${edge.delay}.` : `The direction ${data.bases[edge.basis]}.`);
+  if (edge.grade) facts.push(`The evidence is graded ${edge.grade}.${edge.doubt === "needless" ? " The data do not need this edge." : ""}`);
+  if (!edge.shared) facts.push(edge.delay ? `The effect comes after ${edge.delay}.` : `The direction ${data.bases[edge.basis]}.`);
   if (resampled) {
     const drawn = edge.directed ? `, and ${percent(edge.direction_confidence)} drew this arrow` : "";
-    facts.push(`Of the resampled fits, ${percent(edge.confidence)} joined the pair${drawn}.${edge.stroke === "disputed" ? " Do not rely on the direction." : ""}`);
+    facts.push(`Of the resampled fits, ${percent(edge.confidence)} joined the pair${drawn}.${edge.doubt === "disputed" ? " Do not rely on the direction." : ""}`);
   }
-  const heading = html("h2", {}, nameButton(edge.source), edge.directed ? " → " : " – ", nameButton(edge.target));
-  return [heading, ...plotOf(edge), ...facts.map((fact) => html("p", {}, fact))];
+  return [html("h2", {}, ...linkName(edge)), ...markButtons(edge), ...plotOf(edge), ...facts.map((fact) => html("p", {}, fact))];
 }
 
 function plotOf(edge) {
-  if (!data.profiles[edge.index]) return [hint("This result holds no summary of the rows for this edge.")];
+  if (!data.profiles[edge.index]) return [];
   const [bins, counts, means, spreads, level] = data.profiles[edge.index];
   const named = typeof bins[0] === "string";
   const bars = level === null ? spreads : spreads.map(() => 0);
@@ -106,6 +110,6 @@ function fillPanel() {
   else if (state.matches) parts = [hint(`Matching variables: ${count(state.matches.length)}`), listOf(state.matches, (node) => [nameButton(node)])];
   const close = html("button", { type: "button", id: "close", "aria-label": "Close" }, "×");
   byId("panel").className = parts ? "open" : "";
-  byId("panel").replaceChildren(...(parts ? [close, ...parts] : [hint("Click a variable for its causes and effects, or an edge for its evidence and a plot.")]));
-  byId("panel").scrollTop = 0;
+  byId("panel").replaceChildren(...(parts ? [close, ...parts] : [hint(`Click a variable for its causes and effects, or an edge for its evidence${refit ? ", and to mark it as wrong, reversed or certain" : ""}.`)]));
+  byId("panel").scrollTop = byId("panel").parentElement.scrollTop = 0;
 }

@@ -17,12 +17,13 @@ from matplotlib.textpath import text_to_path
 from lowrankdag.errors import listing, log, printable
 from lowrankdag.findings.core import Findings, clock_of
 from lowrankdag.report import style, view
-from lowrankdag.report.layout import BOX_HEIGHT, lay_out
-from lowrankdag.report.style import COLOURS, STROKES, Stroke
+from lowrankdag.report.layout import BOX_HEIGHT, label_places, lay_out
+from lowrankdag.report.style import COLOURS, DASHES, STROKES, Stroke
 from lowrankdag.report.summary import caption
 
 WIDTH, FONT, LINE, HEAD, LONGEST_NAME = 960, 13, 19, 9, 48  # In pixels, at 100 to the inch.
 POINTS = 0.72  # In a pixel.
+SMALL = 10 / FONT  # A delay's label.
 
 
 def picture(found: Findings, kind: str, title: str | None) -> bytes:
@@ -44,7 +45,8 @@ def draw(found: Findings, axes: Any = None) -> Any:
     labels = [_label(graph.names[j]) for j in nodes]
     said = caption(found, len(nodes), len(edges), len(links))
     notes = [line for sentence in said for line in textwrap.wrap(printable(sentence), 120)]
-    fonts = _fonts("".join(labels + notes))
+    delays = [printable(clock_of(found).duration(links[k].lag)) * bool(links[k].lag) for k in edges]
+    fonts = _fonts("".join(labels + notes + delays))
     ends = [(nodes.index(i), nodes.index(j)) for i, j in drawing.layout_ends.T[edges].tolist()]
     layout = lay_out(_text_widths(labels, fonts), ends, WIDTH)
 
@@ -57,22 +59,21 @@ def draw(found: Findings, axes: Any = None) -> Any:
     axes.set_axis_off()
 
     plain = {"fontsize": FONT * scale, "fontfamily": fonts, "parse_math": False, "usetex": False}
-    signs, strokes, widths = style.signs(links, facts), style.strokes(facts), style.widths(facts)
+    signs, strokes = style.signs(links, facts), style.strokes(links, facts)
+    widths, grades = style.widths(facts), [link.grade for link in links]
     for k, route in zip(edges, layout.routes, strict=True):
-        route = route[:: -1 if backward[k] else 1]
-        _draw_edge(axes, route, STROKES[strokes[k]], COLOURS[signs[k]], widths[k], scale)
-        if links[k].lag:
-            delay, ground = (
-                clock_of(found).duration(links[k].lag),
-                {"fc": "white", "lw": 0, "pad": 0.5},
-            )
-            label = axes.text(
-                *np.mean(route[(at := k % (len(route) - 1)) : at + 2], axis=0),
-                printable(delay),
-                ha="center",
-                va="center",
-            )
-            label.set(**plain | {"fontsize": 10 * scale}, bbox=ground, color=COLOURS[signs[k]])
+        pen = {"color": COLOURS[signs[k]], "linestyle": _dashes(grades[k], widths[k])}
+        _draw_edge(
+            axes, route[:: -1 if backward[k] else 1], STROKES[strokes[k]], pen, widths[k], scale
+        )
+    sizes = [SMALL * size for size in _text_widths(delays, fonts)]
+    for k, place in label_places(layout, sizes, WIDTH).items():
+        label = axes.text(
+            *place, delays[k], ha="center", va="center", color=COLOURS[signs[edges[k]]]
+        )
+        label.set(
+            **plain | {"fontsize": SMALL * FONT * scale}, bbox={"fc": "white", "lw": 0, "pad": 0.5}
+        )
     hubs = {hub.node for hub in view.busiest(found.graph)}
     roles = [
         "focus" if graph.names[j] == view.focus_of(found) else "hub" if j in hubs else "variable"
@@ -85,7 +86,7 @@ def draw(found: Findings, axes: Any = None) -> Any:
         ink = "white" if role == "focus" else COLOURS["ink"]
         axes.text(x, y, label, ha="center", va="center_baseline", color=ink, zorder=4, **plain)
 
-    keys = _keys({signs[k] for k in edges}, {strokes[k] for k in edges}, "hub" in roles, scale)
+    keys = _keys({*roles, *(each[k] for each in (signs, grades, strokes) for k in edges)}, scale)
     legend = axes.legend(
         handles=keys,
         title="\n".join(notes),
@@ -105,43 +106,50 @@ def _draw_edge(
     axes: Any,
     route: Sequence[tuple[float, float]],
     stroke: Stroke,
-    colour: str,
+    pen: dict[str, Any],
     width: float,
     scale: float,
 ) -> None:
-    (x, tip), length = route[-1], HEAD * np.sign(route[-1][1] - route[0][1])
+    length, colour = HEAD * np.sign(route[-1][1] - route[0][1]), pen["color"]
     points: list[tuple[float, float]] = []
     steps: list[Any] = []
-    ends = [*route[:-1], (x, tip - length * stroke.heads)]
+    ends = [*route]
+    for end, step in [(-1, length), (0, -length)][: 1 + stroke.both]:
+        (x, tip), half = route[end], 3.5 + width / 2
+        ends[end] = x, tip - step * stroke.heads
+        for base in tip - step * np.arange(1, stroke.heads + 1):
+            head = Polygon([(x, base + step), (x - half, base), (x + half, base)], zorder=2)
+            fill = "white" if stroke.hollow else colour
+            axes.add_artist(head).set(facecolor=fill, edgecolor=colour, linewidth=scale)
     for (x0, y0), (x1, y1) in zip(ends[::2], ends[1::2], strict=True):
         points += [(x0, y0), (x0, (y0 + y1) / 2), (x1, (y0 + y1) / 2), (x1, y1)]
         steps += [Path.LINETO if steps else Path.MOVETO, *[Path.CURVE4] * 3]
-    line = PathPatch(Path(points, steps), fill=False, color=colour, alpha=0.85)
-    axes.add_artist(line).set(linewidth=width * scale, linestyle=_dashes(stroke, width))
-    for base in tip - length * np.arange(1, stroke.heads + 1):
-        half, fill = 3.5 + width / 2, "white" if stroke.hollow else colour
-        head = Polygon([(x, base + length), (x - half, base), (x + half, base)], zorder=2)
-        axes.add_artist(head).set(facecolor=fill, edgecolor=colour, linewidth=scale)
+    axes.add_artist(PathPatch(Path(points, steps), fill=False, alpha=0.85, lw=width * scale, **pen))
 
 
-def _dashes(stroke: Stroke, width: float) -> Any:
-    return (0, tuple(length / width for length in stroke.dashes)) if stroke.dashes else "-"
+def _dashes(grade: Any, width: float) -> Any:
+    return (0, tuple(length / width for length in DASHES[grade])) if DASHES.get(grade) else "-"
 
 
-def _keys(signs: set[str], strokes: set[str], with_hubs: bool, scale: float) -> list[Any]:
+def _keys(used: set[Any], scale: float) -> list[Any]:
+    """For the signs, grades, strokes and roles that are in use."""
     keys: list[Any] = [
         Line2D([], [], color=COLOURS[sign], linewidth=3 * scale, label=sign)
         for sign in style.SIGNS
-        if sign in signs
+        if sign in used
     ]
-    for stroke in (stroke for name, stroke in STROKES.items() if name in strokes):
-        key = Line2D([], [], color=COLOURS["ink"], linewidth=1.5 * scale, label=stroke.legend)
-        key.set(linestyle=_dashes(stroke, 1.5), markersize=(8, 8, 14)[stroke.heads] * scale)
+    ink: dict[str, Any] = {"color": COLOURS["ink"], "linewidth": 1.5 * scale}
+    for grade in (grade for grade in DASHES if grade in used):
+        keys.append(Line2D([], [], linestyle=_dashes(grade, 1.5), label=f"{grade} evidence", **ink))
+    for stroke in (it for name, it in STROKES.items() if name in used and it.legend):
+        key = Line2D(
+            [], [], label=stroke.legend, markersize=(8, 8, 14)[stroke.heads] * scale, **ink
+        )
         key.set_marker(("", ">", r"$\blacktriangleright\!\!\blacktriangleright$")[stroke.heads])
         key.set_markerfacecolor("white" if stroke.hollow else COLOURS["ink"])
         keys.append(key)
     hub = Patch(facecolor=COLOURS["hub"], edgecolor=COLOURS["border"], label="hub: many edges")
-    return keys + [hub] * with_hubs
+    return keys + [hub] * ("hub" in used)
 
 
 def _label(name: str) -> str:

@@ -41,7 +41,7 @@ def _selection_curve(found: Findings) -> dict[str, Any] | None:
     depth = np.log1p(shortfall / unit)
     return {
         "title": "Rank selection",
-        "text": "Each candidate's log-likelihood per row, as a shortfall from the best, on a log "
+        "text": "Each setting's log-likelihood per row, as a shortfall from the best, on a log "
         "scale. The filled point, if any, was refitted on all rows.",
         "x_label": "weight of the nuclear norm" if by_weight else "rank",
         "points": [
@@ -70,9 +70,8 @@ def _coverage_curve(found: Findings) -> dict[str, Any] | None:
     shown = np.unique(np.linspace(0, len(hubs) - 1, 10).round().astype(int))
     return {
         "title": "How the rank comes about",
-        "text": "No candidate ranks were compared. The rank is the least number of rows and "
-        "columns of the matrix that hold every edge; this is the share that the fullest hold.",
-        "x_label": "rows and columns",
+        "text": "This is the share of the edges that the busiest of them touch.",
+        "x_label": "causes and effects",
         "points": [
             {
                 "x": (k + 0.5) / len(hubs) if len(hubs) < 10 else 0.05 + 0.9 * k / (len(hubs) - 1),

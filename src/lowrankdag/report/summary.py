@@ -71,7 +71,11 @@ def caption(found: Findings, nodes: int, edges: int, total: int) -> list[str]:
         lines.append(f"Showing {nodes:,} of {size:,} variables and {edges:,} of {total:,} edges.")
     groups = [each.columns for each in tables_of(found).adjustments if each.kind == "groups"]
     lines += [f"Within groups of {_joined(columns)}." for columns in groups]
-    return [*lines, *context_lines(found), *["Wider edges are stronger."] * bool(edges)]
+    if candidates := len(candidates_of(found)):
+        lines.append(
+            f"Not drawn: {counted(candidates, 'missing edge' if is_given(found) else 'candidate')}."
+        )
+    return [*lines, *context_lines(found, drawn=True), *["Wider edges are stronger."] * bool(edges)]
 
 
 def _distrust(found: Findings) -> list[str]:

@@ -1,24 +1,61 @@
-// The edge table and the matrix.
-const PAGE_ROWS = 20;
+// The tables of links, hubs and ranks, and the matrix.
+const [PAGE_ROWS, EFFECTS_NAMED, GRADES] = [20, 7, ["strong", "fair", "weak"]];
 const table = { key: null, ascending: true, rows: PAGE_ROWS, edges };
 
 function fillTable() {
   const { key, ascending, rows } = table;
   const collator = new Intl.Collator(undefined, { numeric: true });
-  const value = (edge) => (key === "source" || key === "target" ? names[edge[key]] : edge[key]);
+  const value = (edge) => (key === "source" ? names[edge.source] : key === "grade" ? GRADES.indexOf(edge.grade) : edge[key]);
   const compare = (a, b) => (typeof value(a) === "string" ? collator.compare(value(a), value(b)) : value(a) - value(b));
   const sorted = key ? [...table.edges].sort((a, b) => (ascending ? compare(a, b) : compare(b, a))) : table.edges;
   const lines = sorted.slice(0, rows).map((edge) => {
     const weight = edge.kind === "categorical" ? "categories" : figure(edge.weight) + (edge.kind === "curved" ? ", curved" : "");
-    const cells = [nameButton(edge.source), nameButton(edge.target), edge.strength?.toFixed(2) ?? "", weight, edgeButton(edge, directionOf(edge))];
+    const cells = [linkName(edge), edge.strength?.toFixed(2) ?? "", edge.grade ?? "", weight, edgeButton(edge, directionOf(edge))];
     if (resampled) {
       const interval = edge.kind === "categorical" ? "" : `${figure(edge.weight_low)} to ${figure(edge.weight_high)}`;
       cells.push(percent(edge.confidence), edge.directed ? percent(edge.direction_confidence) : "", interval);
     }
-    return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
+    return tableRow(cells);
   });
   byId("edges").tBodies[0].replaceChildren(...lines);
   Object.assign(byId("more"), { hidden: sorted.length <= rows, textContent: `Show more (${count(sorted.length - rows)} left)` });
+}
+
+function fillHubs() {
+  const lines = data.hubs.map((hub) => {
+    const direct = effectsOf(hub).filter((edge) => !edge.delay);
+    const open = touching[hub].filter((edge) => !edge.directed && !edge.shared);
+    const named = Object.entries({
+      raises: direct.filter((edge) => edge.sign === "raises"),
+      lowers: direct.filter((edge) => edge.sign === "lowers"),
+      changes: direct.filter((edge) => edge.sign === "no one sign"),
+      // A delayed link often only offsets another, so its sign would mislead.
+      "acts later on": effectsOf(hub).filter((edge) => edge.delay),
+      "may act on": open,
+    }).flatMap(([verb, group]) => {
+      const others = [...new Set(group.map((edge) => otherEnd(edge, hub)))];
+      const listed = others.slice(0, EFFECTS_NAMED).flatMap((node, k) => [k ? ", " : " ", nameButton(node)]);
+      const rest = others.length > EFFECTS_NAMED ? ` and ${count(others.length - EFFECTS_NAMED)} more` : "";
+      return others.length ? [html("div", {}, verb, ...listed, rest)] : [];
+    });
+    const reached = downstream(hub).length;
+    const size = html("small", {}, ` ${count(touching[hub].length)} links${reached ? `; ${count(reached)} downstream` : ""}`);
+    return tableRow([[nameButton(hub), size], named.length ? named : "nothing: it is acted on"]);
+  });
+  byId("hubs")?.tBodies[0].replaceChildren(...lines);
+}
+
+function fillRanking() {
+  const query = byId("gene").value.trim().toLowerCase();
+  const kept = [...data.ranking.entries()].filter(([, ends]) => ends.some((node) => folded[node].includes(query)));
+  const lines = kept.slice(0, MOST_LISTED / 2).map(([place, [source, target]]) => {
+    const edge = touching[target].find((each) => otherEnd(each, target) === source);
+    const drawn = !edge ? "no" : edgeButton(edge, edge.directed && edge.source !== source ? "reversed" : (edge.grade ?? "yes"));
+    return tableRow([count(place + 1), linkName({ source, target, mark: edge?.mark ?? "→" }), drawn]);
+  });
+  const rest = kept.length - lines.length;
+  if (rest || !kept.length) lines.push(tableRow(["", hint(rest ? `and ${count(rest)} more; filter by name to see them` : "None here has that name."), ""]));
+  byId("ranking").tBodies[0].replaceChildren(...lines);
 }
 
 const placeInMatrix = new Map(data.order.map((node, place) => [node, place]));
@@ -26,6 +63,7 @@ const matrixMargin = data.order.length <= 40 ? 110 : 2;
 const cellSize = () => (byId("matrix").clientWidth - matrixMargin - 2) / data.order.length;
 
 function drawMatrix() {
+  if (!byId("method").open) return;
   const canvas = byId("matrix");
   canvas.width = canvas.height = canvas.clientWidth * window.devicePixelRatio;
   const pen = canvas.getContext("2d");
@@ -55,6 +93,5 @@ function describeCell(event) {
   const [row, column] = [event.offsetY, event.offsetX].map((offset) => data.order[Math.floor((offset - matrixMargin) / cellSize())]);
   if (row === undefined || column === undefined) return;
   const edge = touching[row].find((each) => isKept(each) && otherEnd(each, row) === column && (each.source === row || !each.directed));
-  const arrow = edge && !edge.directed ? "–" : "→";
-  byId("cell").textContent = `${names[row]} ${arrow} ${names[column]}: ${edge ? figure(edge.weight) : "no edge"}`;
+  byId("cell").textContent = `${names[row]} ${edge?.mark ?? "→"} ${names[column]}: ${edge ? figure(edge.weight) : "no edge"}`;
 }

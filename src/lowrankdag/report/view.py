@@ -34,7 +34,7 @@ class Busy(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """The graph's edges, and then the lagged links between variables, which may make loops."""
+    """The graph's edges, and then the lagged and shared links, which may make loops."""
 
     links: list[Link]
     facts: EdgeFacts
@@ -48,9 +48,13 @@ class Drawing(NamedTuple):
 
 
 def drawing_of(found: Findings) -> Drawing:
-    links, place = links_of(found, "instant", "lagged"), {it: j for j, it in enumerate(found.names)}
+    links, facts = (
+        links_of(found, "instant", "lagged", "shared"),
+        edge_facts(found, "lagged", "shared"),
+    )
     kept = [k for k, link in enumerate(links) if link.source != link.target]
-    links, facts, size = [links[k] for k in kept], edge_facts(found, "lagged"), len(place)
+    links, place = [links[k] for k in kept], {it: j for j, it in enumerate(found.names)}
+    size = len(place)
     facts = EdgeFacts._make(
         [it[k] for k in kept] if isinstance(it, list) else it[kept] for it in facts
     )
@@ -58,7 +62,8 @@ def drawing_of(found: Findings) -> Drawing:
     tails, heads = np.array(ends, np.int64).reshape(-1, 2).T
     loop = csgraph.connected_components(pattern(size, tails, heads), connection="strong")[1]
     height = dag_heights(size, found.graph.tails, found.graph.heads) * size - np.arange(size)
-    graph = Graph(found.names, tails, heads, np.array([it.directed for it in links], bool))
+    directed = np.array([it.directed and it.kind != "shared" for it in links], bool)
+    graph = Graph(found.names, tails, heads, directed)
     return Drawing(
         links, facts, graph, (loop[tails] == loop[heads]) & (height[tails] < height[heads])
     )
@@ -111,6 +116,14 @@ def opening_nodes(found: Findings, graph: Graph, strength: Floats) -> list[int]:
                 if is_cause:
                     heapq.heappush(queue, (reach * min(size, 0.9), other))
     return sorted({*taken, *strongest(focus[0], EFFECTS_DRAWN)})
+
+
+def around(drawing: Drawing, nodes: list[int]) -> list[int]:
+    """These, and the neighbours of the first few, which stayed as they were."""
+    tails, heads, first = drawing.graph.tails, drawing.graph.heads, nodes[:EFFECTS_DRAWN]
+    touching = np.flatnonzero(np.isin(tails, first) | np.isin(heads, first))
+    near = touching[np.argsort(-drawing.facts.strength[touching], kind="stable")[:CAUSES_DRAWN]]
+    return sorted({*nodes, *tails[near].tolist(), *heads[near].tolist()})
 
 
 def edges_among(graph: Graph, nodes: list[int], strength: Floats) -> Ints:
