@@ -94,7 +94,7 @@ function drawGraph() {
     if (marked) return marked.has(edge.source) || marked.has(edge.target) || (edge.directed && below.has(edge.source));
     return !story || (story.has(edge.source) && story.has(edge.target));
   };
-  const lit = new Set([...(marked ?? story ?? []), ...shown.filter(isLit).flatMap((edge) => [edge.source, edge.target])]);
+  const lit = new Set([...(marked ?? (state.edge ? null : story) ?? []), ...shown.filter(isLit).flatMap((edge) => [edge.source, edge.target])]);
   const classes = (node) => (marked?.has(node) ? "marked" : (marked || story || state.edge) && !lit.has(node) ? "faint" : "");
   const places = labelPlaces(layout.routes, shown.map((edge) => (isLit(edge) ? (ruler.measureText(edge.delay).width * 11) / 13 : 0)), width);
   const drawn = shown.map((edge, k) => edgeShapes(edge, layout.routes[k], places[k], !isLit(edge)));

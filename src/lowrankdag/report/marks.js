@@ -44,7 +44,7 @@ function markButtons(edge) {
     return html("button", { type: "button", class: "plain", "data-mark": mark, "data-of": edge.index, "aria-pressed": isMarked(edge, mark), ...(reason && { disabled: "" }) }, text);
   });
   const onward = marks.size ? [html("p", {}, html("button", { type: "button", class: "link", id: "refit" }, `Refit with your corrections (${marks.size})`))] : [];
-  return [html("div", {}, "Mark as ", ...buttons), ...objections.map(hint), ...onward];
+  return [html("h3", {}, "Mark it as"), html("div", {}, ...buttons), ...objections.map(hint), ...onward];
 }
 
 function toggleMark(edge, mark) {
@@ -64,8 +64,8 @@ function knowledgeFile() {
 }
 
 function listMarks() {
-  const meaning = ({ edge, mark }) => (mark === "wrong" ? "forbidden both ways, at any delay" : `${endsOf(edge, mark).join(" → ")} is required`);
-  const line = (each) => html("li", {}, ...linkName(each.edge), `: ${meaning(each)} `, html("button", { type: "button", class: "plain", "data-mark": each.mark, "data-of": each.edge.index }, "undo"));
+  const meaning = ({ edge, mark }) => (mark === "wrong" ? `${endsOf(edge).join(" and ")}: no edge either way, at any delay` : `${endsOf(edge, mark).join(" → ")} is required`);
+  const line = (each) => html("li", {}, `${meaning(each)} `, html("button", { type: "button", class: "plain", "data-mark": each.mark, "data-of": each.edge.index }, "undo"));
   const link = ([name, text]) => html("a", { class: "plain", download: name, href: `data:application/octet-stream,${encodeURIComponent(text.toWellFormed?.() ?? text)}` }, `Download ${name}`);
   // Undoing a mark brings back an arrow of a given graph, which may close a loop with another mark.
   const clash = [...marks.values()].map(({ edge, mark }) => objection(edge, mark)).find(Boolean);

@@ -49,7 +49,7 @@ function aboutEdge(edge) {
         : `One more ${unit(edge.source) || "unit"} of ${source} goes with a change of ${amount} in ${target}, with its other causes held fixed.`,
     );
   }
-  if (edge.strength !== null) facts.push(`Strength ${edge.strength.toFixed(2)}, which has no unit: 0.1 is weak and 1 is very strong.`);
+  if (edge.strength !== null) facts.push(`Strength ${edge.strength.toFixed(2)}, which has no unit: 0.1 is small and 1 is very large.`);
   if (edge.grade) facts.push(`The evidence is graded ${edge.grade}.${edge.doubt === "needless" ? " The data do not need this edge." : ""}`);
   if (!edge.shared) facts.push(edge.delay ? `The effect comes after ${edge.delay}.` : `The direction ${data.bases[edge.basis]}.`);
   if (resampled) {

@@ -1,6 +1,7 @@
 """What the page needs to turn a reader's marks into knowledge, and the command that refits."""
 
 import shlex
+from collections import Counter
 from pathlib import PurePath
 from typing import Any
 
@@ -23,8 +24,8 @@ def refit_of(
     options, tables, files = dict(found.options), tables_of(found), {}
     known, graph = dict(options.pop("knowledge", None) or {}), options.pop("graph", None) or []
     # A given graph is recorded as required edges, but is there to be corrected.
-    drawn = set(map(tuple, graph))
-    known["required"] = [it for it in known.get("required", ()) if tuple(it) not in drawn]
+    required = Counter(map(tuple, known.get("required", ()))) - Counter(map(tuple, graph))
+    known["required"] = list(required)
     if targets := options.pop("targets", None):
         pairs = [(label, name) for label, names in targets.items() for name in names]
         files[TARGETS] = csv_text([("condition", "target"), *pairs])
