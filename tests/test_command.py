@@ -52,10 +52,10 @@ def test_table_options_reach_the_reader(call):
     [
         ("learn nowhere.csv", "nowhere.csv"),
         ("learn data.csv --method notear", "nearest is 'notears'"),
-        ("learn data.csv --method pc --rank 2", "pc does not use rank"),
+        ("learn data.csv --method pc --rank 2", "pc does not use --rank"),
         ("learn data.csv --rank 0", "rank must be"),
         ("learn data.csv --rank 9", "only 3 variables"),
-        ("learn data.csv --time-limit -1", "time_limit"),
+        ("learn data.csv --time-limit -1", "--time-limit must"),
         ("learn data.csv -o graph.doc", "must end in"),
         ("learn data.csv -o nowhere/graph.json", "no folder"),
         ("learn data.csv -o data.csv", "would be overwritten"),

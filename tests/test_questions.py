@@ -325,3 +325,11 @@ def test_an_effect_allows_for_every_column_of_a_condition():
     data = pd.DataFrame({"drug": drug, "dose": dose, "a": a, "b": b})
     effect = lrd.learn(data, condition=["drug", "dose"]).effect("a", "b", data)
     assert effect.low < 0 < effect.high
+
+
+def test_a_level_too_rare_to_be_drawn_keeps_its_range_in_bounds():
+    rng = np.random.default_rng(0)
+    x = np.r_[["c"], rng.choice(list("abdefgh"), 40_000)]
+    data = pd.DataFrame({"x": x, "y": rng.normal(size=len(x)) + (x == "a") + 2 * (x == "b")})
+    (row,) = lrd.learn(data, adjust="none").what_if({"x": "c"}).itertuples()
+    assert -3 < row.low <= row.high < 3

@@ -57,7 +57,10 @@ def sweeps(found: Findings, names: Iterable[str]) -> list[Sweep]:
 
 
 def _values(measure: Measure) -> list[float]:
-    """The commonest levels; or round numbers within 2.5 deviations and the data's range."""
+    """Some of its levels; or round numbers within 2.5 deviations and the data's range."""
+    if measure.levels and not measure.nominal:
+        places = np.linspace(measure.lowest, measure.highest, 2 * MAX_VALUES)
+        return np.unique(places.round()).tolist()
     if measure.nominal:
         return sorted(np.argsort(measure.shares)[::-1][: 2 * MAX_VALUES].tolist())
     low, high = measure.mean - 2.5 * measure.std, measure.mean + 2.5 * measure.std
@@ -66,7 +69,7 @@ def _values(measure: Measure) -> list[float]:
         if measure.std**2 >= 0.999 * widest:  # Only a column of two values varies so much.
             return [measure.lowest, measure.highest]
         low, high = max(low, measure.lowest), min(high, measure.highest)
-    unit = 1 if measure.levels else 10.0 ** math.floor(math.log10((high - low) / MAX_VALUES))
+    unit = 10.0 ** math.floor(math.log10((high - low) / MAX_VALUES))
     sizes = (unit * it for it in (1, 2, 3, 4, 5, 10, 20))
     grids = (np.arange(math.ceil(low / it), math.floor(high / it) + 1) * it for it in sizes)
     return [float(f"{it:.15g}") for it in next((it for it in grids if len(it) <= MAX_VALUES), ())]
