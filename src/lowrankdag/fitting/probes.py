@@ -39,7 +39,7 @@ class Probes:
         from lowrankdag.running.kernels import compile_notice
 
         objective = ScreenedObjective(pilot.adjusted.moments, pilot.rules)
-        self.columns = np.arange(0, objective.size, objective.size // PROBED_COLUMNS + 1)
+        self.columns = np.arange(0, objective.size, -(-objective.size // PROBED_COLUMNS))
         steps = max(int(objective.rows / (EASE * 2 * math.log(objective.sources + 1))), 1)
         with compile_notice("hub search"):
             key = np.argsort(objective.order_by(objective.depths(pilot.budget))).astype(float)

@@ -50,6 +50,7 @@ class Plan(NamedTuple):
     perturbations: int  # For each node, in one attempt.
     perturb_work: float
     descent_work: float
+    barrier: float = 300.0  # How far costs may rise before a node stops looking along the order.
     real_gain: float = 1.0  # A round that gains less has found nothing.
     tangle: int = 4  # Fewer parents in common are usual among hubs.
     most_restarted: float = math.inf  # Nodes. If more are in doubt, refining must do.

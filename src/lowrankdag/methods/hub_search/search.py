@@ -19,8 +19,7 @@ from lowrankdag.running.budget import Budget
 from lowrankdag.running.kernels import compile_notice
 from lowrankdag.running.parallel import in_threads
 
-# How far costs may rise before a node stops looking further along the order.
-WIDE_BARRIER, NARROW_BARRIER = 300.0, 60.0
+NARROW_BARRIER = 60.0  # For repairs; see ``Plan.barrier``.
 BONUS = 6.0  # Parents are tried at this much below their penalty, as some only help together.
 
 
@@ -93,7 +92,7 @@ class Search:
             order = random_order(start, self.rng)
             start = start.only(objective.constraints.allows(start.tails, start.heads))
         self.walker.load(objective.score(Prices()), order, start, self.everywhere, 0.0)
-        self.walker.descend(WIDE_BARRIER, self.plan.descent_work)
+        self.walker.descend(self.plan.barrier, self.plan.descent_work)
 
     def _rounds(self, best: Candidate, effort: float) -> Candidate:
         objective, plan, budget = self.objective, self.plan, self.budget
@@ -132,7 +131,7 @@ class Search:
         rng = np.random.default_rng([self.seed, *key])
         walker = self.objective.walker(rng, self.budget)
         walker.load(score, random_order(best.edges, rng), best.edges, self.everywhere, BONUS)
-        walker.descend(WIDE_BARRIER, self.plan.descent_work)
+        walker.descend(self.plan.barrier, self.plan.descent_work)
         # Each family gets about as many tries, however many parents it has.
         pairs = np.c_[np.r_[tried.tails, tried.heads], np.r_[tried.heads, tried.tails]]
         turn = rng.exponential(np.tile(tried.parents[tried.heads], 2))
@@ -151,7 +150,7 @@ class Search:
         order = objective.order_by(np.where(active, shaken, place))
         kept = Edges.union([best.edges.only(~active[best.edges.heads]), objective.required], size)
         walker.load(objective.score(Prices(best, blurred=True)), order, kept, active, 0.0)
-        walker.descend(WIDE_BARRIER, self.plan.descent_work)
+        walker.descend(self.plan.barrier, self.plan.descent_work)
         found = self._judged(walker)
         self._settle(walker, found, rng, active | best.edges.difference(found.edges).ends, BONUS)
         return self._judged(walker)
@@ -167,7 +166,7 @@ class Search:
         """Descend at the prices around a graph; False if the work or the time ran out first."""
         score = self.objective.score(Prices(near))
         walker.load(score, random_order(near.edges, rng), near.edges, active, bonus)
-        return walker.descend(WIDE_BARRIER, self.plan.descent_work)
+        return walker.descend(self.plan.barrier, self.plan.descent_work)
 
     def _doubt(self, best: Candidate) -> Doubt:
         return doubt_of(best, self.objective.bic + self.objective.opening_odds, self.plan.tangle)

@@ -12,7 +12,7 @@ from lowrankdag.fitting.probes import Fitted, Probes
 from lowrankdag.stats.descriptive import standardised
 from lowrankdag.steps.context.cause_search import ALL_BUT
 
-REFITS = 3
+MAX_REFITS = 12
 ABOVE_CHANCE = 2.0  # Times the largest eigenvalue that chance gives.
 BROAD = 0.25  # Of the columns, with a loading beyond two standard errors.
 
@@ -20,7 +20,7 @@ BROAD = 0.25  # Of the columns, with a loading beyond two standard errors.
 def wide_causes(probes: Probes, fewest: int, most: int) -> Floats | None:
     """[row, cause]."""
     fit = probes.fitted(None)  # Parents would stand in for a cause that is not known yet.
-    for again in range(REFITS):
+    for again in range(MAX_REFITS):
         z = fit.residuals
         size, rows = z.shape
         variances, axes = eigh(z @ z.T / rows, subset_by_index=(size - most, size - 1))
@@ -34,9 +34,11 @@ def wide_causes(probes: Probes, fewest: int, most: int) -> Floats | None:
         weights, causes = fit.slopes / np.where(fit.std > 0, fit.std, np.inf) @ axes, z.T @ axes
         # Loadings are paid for as weights are, and values as what chance would gain by them.
         penalty = size * np.log(rows) + ABOVE_CHANCE * chance * rows
-        fit, count = _cheapest(probes, causes, fewest, penalty)
+        before, (fit, count) = fit, _cheapest(probes, causes, fewest, penalty)
         if again and not fewest and fit.cost > probes.plain.cost:
             return None
+        if again and fit.cost > before.cost - size:
+            break
     if not fewest and probes.explained(causes[:, :count]).max() > ALL_BUT:
         return None  # It is a measured hub.
     return standardised(probes.everywhere(weights[:, :count]))

@@ -14,13 +14,14 @@ from lowrankdag.methods.hub_search.mixed.imputation import Imputation
 from lowrankdag.methods.hub_search.mixed.regression import solved
 from lowrankdag.methods.hub_search.mixed.walker import MixedWalker
 from lowrankdag.methods.hub_search.objective import Objective, Plan, Walker
-from lowrankdag.methods.hub_search.search import Outcome, search
+from lowrankdag.methods.hub_search.search import NARROW_BARRIER, Outcome, search
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.mixed import Mixed
+from lowrankdag.stats.mixed import MIN_ROWS, Mixed
 from lowrankdag.stats.moments import Moments
 
 LINEAR_START_FROM = 20  # Continuous variables.
 REDRAWS = 2
+SMALL_TABLES = 6  # Levels.
 WORK_PER_VARIABLE, WORK_IN_ALL = 10_000, (100_000, 2_000_000)  # As ``Families.work`` counts it.
 
 
@@ -38,8 +39,19 @@ class MixedObjective(Objective):
         self.families, self._efficiency = Families(columns), efficiency
 
     def plan(self) -> Plan:
-        size = max(self.size, 20)
-        return Plan(1, 2, 10, 4, 6 * min(size, 100) ** 2, max(3000 * size, 200_000), tangle=1)
+        size, columns = max(self.size, 20), self.families.columns
+        descent = max(3000 * size, 200_000)
+        # Among small tables, minima are shallow. Logits of many rows are too dear to look far.
+        if (
+            columns.levels.max() <= SMALL_TABLES
+            if columns.discrete.all()
+            else columns.rows >= MIN_ROWS
+        ):
+            quick = 1, 2 + (size > 30), 10, 4, 6 * min(size, 100) ** 2
+            return Plan(*quick, descent, barrier=NARROW_BARRIER, tangle=1)
+        return Plan(
+            2, 3, 10, 4, min(600 * max(size, 40), 120_000), descent, barrier=120.0, tangle=1
+        )
 
     def has_work_left(self, effort: float) -> bool:
         """Where families are dear to score, there are fewer rounds."""

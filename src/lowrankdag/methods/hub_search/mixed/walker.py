@@ -14,7 +14,6 @@ from lowrankdag.methods.hub_search.mixed.families import Families
 from lowrankdag.methods.hub_search.search import BONUS
 from lowrankdag.running.budget import Budget
 
-WIDEST_BARRIER = 60.0  # Further on, families are large, slow to score and seldom of use.
 REPAIR_WORK = 4000  # After one perturbation.
 
 
@@ -149,7 +148,7 @@ class MixedWalker:
 
     def descend(self, barrier: float, work: float, pairs: Ints = NO_PAIRS) -> bool:
         queue, until = self._rng.permutation(self._size).tolist(), self._families.work + work
-        if not self._descend(queue, barrier := min(barrier, WIDEST_BARRIER), until):
+        if not self._descend(queue, barrier, until):
             return False
         for mover, other in pairs.tolist():
             if self._families.work >= until or self._budget.expired:
