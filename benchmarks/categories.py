@@ -6,9 +6,9 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from benchmarks.experiments import EMPTY, HUB, Block, Experiment
+from benchmarks.experiments import EMPTY, FLOP, HUB, Block, Experiment, low_rank, unit_free, with_f1
 from benchmarks.fits import Contender
-from benchmarks.problems import public_data
+from benchmarks.problems import Flawed, Measured, public_data
 from lowrankdag.graph.core import Graph
 from lowrankdag.simulate.bif import read_network
 
@@ -59,7 +59,6 @@ class MixedTable:
 
 
 MIIC = Contender("MIIC, pyAgrum", peer="miic")
-HILL_CLIMBING = Contender("hill climbing, pgmpy", {"score": "bic-d"}, "pgmpy_hill_climbing")
 
 
 def _told(columns: list[int] | range) -> Contender:
@@ -80,25 +79,37 @@ def _mixed_peers(columns: list[int]) -> list[Contender]:
     ]
 
 
-def _networks(sizes: dict[str, int], seeds: int, climbs: bool) -> tuple[Block, ...]:
-    blocks = []
-    for name, size in sizes.items():
-        problems = (Discrete(name),)
-        blocks.append(Block(problems, (_told(range(size)), MIIC, EMPTY), seeds, size < 50))
-        blocks += [Block(problems, (HILL_CLIMBING,), 1, size < 25)] * climbs  # It is slow.
-    return tuple(blocks)
+def _networks(sizes: dict[str, int], seeds: int) -> tuple[Block, ...]:
+    return tuple(
+        Block(
+            (Discrete(name),),
+            (_told(range(size)), MIIC, EMPTY),
+            seeds if size < 100 else 2,
+            size < 50,
+        )
+        for name, size in sizes.items()
+    )
 
 
 EXPERIMENTS = {
-    "categories": Experiment(
-        "Discrete networks", "shd_cpdag", _networks(NETWORKS, 5, True), "with times"
+    "speed": Experiment(
+        "Time against the strongest peer",
+        "shd_cpdag",
+        (
+            Block((unit_free(low_rank()), unit_free(low_rank(300))), (HUB, FLOP), 3, False),
+            Block((unit_free(low_rank(800)),), (HUB, FLOP), 1, False),
+            *_networks({name: NETWORKS[name] for name in ("alarm", "insurance")}, 5),
+            Block((Flawed(), Measured("light tunnel")), (HUB, FLOP), 1),
+        ),
+        layout="as ratios",
     ),
-    "other-categories": Experiment(
+    "categories": with_f1("Discrete networks", "shd_cpdag", _networks(NETWORKS, 5)),
+    "other-categories": with_f1(
         "Discrete networks that no constant was chosen on",
         "shd_cpdag",
-        _networks(OTHER_NETWORKS, 2, False),
+        _networks(OTHER_NETWORKS, 2),
     ),
-    "mixed": Experiment(
+    "mixed": with_f1(
         "Categories beside continuous columns",
         "shd_cpdag",
         tuple(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 from benchmarks.fits import TRUE_RANK, Contender, Job
 from benchmarks.problems import FIRST_SEED, Measured, Problem, Simulated
@@ -25,6 +26,7 @@ class Experiment:
     score: str
     blocks: tuple[Block, ...]
     layout: str = "side by side"  # A name in tables.py.
+    with_f1: bool = False  # The paper's experiments report SHD alone, as it does.
 
     def jobs(self, quick: bool, most_seeds: int | None, time_limit: float) -> Iterator[Job]:
         for block in self.blocks:
@@ -34,6 +36,9 @@ class Experiment:
                 for contender in block.contenders:
                     for seed in range(FIRST_SEED, FIRST_SEED + seeds):
                         yield Job(problem, contender, seed, time_limit)
+
+
+with_f1 = partial(Experiment, with_f1=True)
 
 
 def low_rank(nodes: int = 100, degree: int = 8, rank: int | None = None, **more) -> Simulated:
@@ -124,7 +129,7 @@ NONLINEAR_WITHOUT_HUBS = tuple(
 NONLINEAR_METHODS = HUB_ADDITIVE, CAM, GRANDAG, GRANDAG_LOW, MLP, GNN, HUB, EMPTY
 
 EXPERIMENTS = {
-    "hub-search": Experiment(
+    "hub-search": with_f1(
         "Hub search against FLOP: standardised data, unequal noise",
         "shd_cpdag",
         (
@@ -132,14 +137,13 @@ EXPERIMENTS = {
             Block(
                 (unit_free(low_rank(300)), unit_free(low_rank(800))), (HUB, FLOP, EMPTY), 3, False
             ),
-            Block((*map(unit_free, WITHOUT_HUBS), LIGHT), (HUB, FLOP, EMPTY)),
+            Block(tuple(map(unit_free, WITHOUT_HUBS)), (HUB, FLOP, EMPTY)),
             Block(
                 (unit_free(Simulated("scale-free, out-hubs", 100, 8, rows=1000)),),
                 (HUB, FLOP, EMPTY),
                 5,
             ),
         ),
-        layout="with times",
     ),
     "gradient": Experiment(
         "The paper's linear methods against their peers",
@@ -265,7 +269,7 @@ EXPERIMENTS = {
             ),
         ),
     ),
-    "standardised": Experiment(
+    "standardised": with_f1(
         "The paper's problems, standardised",
         "shd_cpdag",
         (
@@ -276,7 +280,7 @@ EXPERIMENTS = {
             Block(tuple(map(unit_free, by_degree(100))), (BOSS, DAGMA), quick=False),
         ),
     ),
-    "measured": Experiment(
+    "measured": with_f1(
         "Measured and gene-network data: linear methods",
         "shd_cpdag",
         (
@@ -290,7 +294,7 @@ EXPERIMENTS = {
             ),
         ),
     ),
-    "dream4": Experiment(
+    "dream4": with_f1(
         "DREAM4, whose true graphs have cycles",
         "shd",
         (Block((Measured("DREAM4"),), (HUB, HUB_ADDITIVE, FLOP, BOSS, BY_VARIANCE, EMPTY), 2),),

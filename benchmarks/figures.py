@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import pandas as pd
+
 from benchmarks.tables import Rows, markdown
 
 
@@ -19,6 +21,18 @@ class Listing(NamedTuple):
             if self.chosen(row)
         ]
         return markdown(list(self.columns), lines)
+
+
+class Summary(Listing):
+    """A line for each problem, with the means of its rows."""
+
+    def table(self, rows: Rows) -> str:
+        groups = pd.DataFrame(filter(self.chosen, rows.values())).groupby("problem", sort=False)
+        means = groups.mean(numeric_only=True).assign(
+            seeds=groups.size(), worst=groups.shd_cpdag.max()
+        )
+        lines = dict(enumerate(means.reset_index().to_dict("records")))
+        return Listing(bool, self.columns).table(lines)
 
 
 def _filled(form: str, row: dict) -> str:
@@ -42,10 +56,16 @@ LISTINGS = {
     "commands": Listing(_of("limits, startup", "limits, graphs"), CASE | COST),
     "screen": Listing(
         _of("limits, screen"),
-        CASE | {"SHD": "{shd}"} | EMPTY | {"targets missed or invented": "{wrong_targets}"} | COST,
+        CASE
+        | {"SHD": "{shd}", "F1": "{f1:.2f}"}
+        | EMPTY
+        | {"targets missed or invented": "{wrong_targets}"}
+        | COST,
     ),
-    "missing": Listing(
-        _of("limits, missing"), {"seed": "{seed}", "SHD between CPDAGs": "{shd_cpdag}"} | EMPTY
+    "missing": Summary(
+        _of("limits, missing"),
+        {"seeds": "{seeds}", "SHD between CPDAGs": "{shd_cpdag:.1f}", "F1": "{f1:.2f}"}
+        | {"empty graph": "{true_edges:.0f}"},
     ),
     "calibration": Listing(
         _of("limits, calibration"),
@@ -59,12 +79,10 @@ LISTINGS = {
         | {"AUPR": "{aupr:.3f}", "known share of the top links": "{known_share:.0%} of {links:,}"}
         | {"CPU s": "{cpu_seconds:.2f}"},
     ),
-    "wide": Listing(
+    "wide": Summary(
         lambda row: "passes" in row,
-        BOTH
-        | {"SHD between CPDAGs": "{shd_cpdag:,}"}
-        | EMPTY
-        | {"F1": "{f1:.4f}", "CPU s": "{cpu_seconds:.3g}", "passes": "{passes:.0f}"}
-        | {"MB": "{megabytes:,.0f}"},
+        {"": "{problem}", "seeds": "{seeds}", "SHD between CPDAGs": "{shd_cpdag:,.1f}"}
+        | {"worst": "{worst:,}", "F1": "{f1:.3f}", "empty graph": "{true_edges:,.0f}"}
+        | {"CPU s": "{cpu_seconds:.3g}", "passes": "{passes:.0f}", "MB": "{megabytes:,.0f}"},
     ),
 }

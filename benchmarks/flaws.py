@@ -3,7 +3,6 @@
 from itertools import combinations
 
 from benchmarks.experiments import (
-    BOSS,
     EMPTY,
     FLOP,
     HUB,
@@ -13,7 +12,6 @@ from benchmarks.experiments import (
     Simulated,
     low_rank,
     ours,
-    unit_free,
 )
 from benchmarks.fits import Contender
 from benchmarks.problems import Experimental, Flawed
@@ -47,23 +45,14 @@ EXPERIMENTS = {
     "flaws": Experiment(
         "One flaw at a time",
         "shd_cpdag",
-        (Block(SINGLE, (HUB,)), Block(SINGLE, (HUB_PLAIN, FLOP, BOSS), 6), Block(SINGLE, (EMPTY,))),
+        (Block(SINGLE, (HUB, HUB_PLAIN, FLOP, EMPTY), 6),),
         layout="by remedy",
     ),
     "two-flaws": Experiment(
         "Two flaws together",
         "shd_cpdag",
-        (Block(tuple(map(Flawed, combinations(FLAWS, 2))), (HUB,), 6),),
+        (Block(tuple(map(Flawed, combinations(FLAWS, 2))), (HUB,), 3),),
         layout="by pair",
-    ),
-    "clean": Experiment(
-        "What looking for flaws costs where there are none",
-        "shd_cpdag",
-        (
-            Block(tuple(map(unit_free, HEADLINE)), (HUB, HUB_PLAIN, EMPTY)),
-            Block((unit_free(low_rank(800)),), (HUB, HUB_PLAIN, EMPTY), 3, False),
-        ),
-        layout="by remedy",
     ),
     "experiments": Experiment(
         "Experiments whose targets are not given",
@@ -73,7 +62,7 @@ EXPERIMENTS = {
             Block(
                 (Flawed(nodes=20, knockouts=10),), (WITH_CONDITIONS, POOLED, GIES, EMPTY), 10, False
             ),
-            Block(PUBLIC, (WITH_CONDITIONS, POOLED, EMPTY), 5),
+            Block(PUBLIC, (WITH_CONDITIONS, POOLED, EMPTY), 1),
         ),
         layout="with targets",
     ),

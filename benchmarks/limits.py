@@ -66,7 +66,12 @@ def screen(folder: Path) -> Iterator[dict]:
         found = set(zip(result.targets.condition, result.targets.target, strict=True))
         scores = lrd.compare(truth, result)
         wrong = len(found ^ Flawed().targets(data))
-        yield row | {"shd": scores.shd, "true_edges": scores.true_edges, "wrong_targets": wrong}
+        yield row | {
+            "shd": scores.shd,
+            "f1": scores.f1,
+            "true_edges": scores.true_edges,
+            "wrong_targets": wrong,
+        }
 
 
 def missing(folder: Path) -> Iterator[dict]:
@@ -78,6 +83,7 @@ def missing(folder: Path) -> Iterator[dict]:
             "contender": "hub search",
             "seed": seed,
             "shd_cpdag": scores.shd_cpdag,
+            "f1": scores.f1,
             "true_edges": scores.true_edges,
         }
 

@@ -77,18 +77,6 @@ def miic():
     return fit, "pyagrum"
 
 
-def pgmpy_hill_climbing(score):
-    from pgmpy.causal_discovery import HillClimbSearch
-
-    def fit(data):
-        frame = _labelled(data)
-        search = HillClimbSearch(scoring_method=score, show_progress=False).fit(frame)
-        names = list(frame)
-        return search.adjacency_matrix_.reindex(index=names, columns=names, fill_value=0)
-
-    return fit, "pgmpy"
-
-
 def _labelled(data):
     import pandas as pd
 
@@ -96,7 +84,7 @@ def _labelled(data):
 
 
 PEERS = {peer.__name__: peer for peer in (flop, dagma, andrey, gies, gcastle_notears_low_rank)}
-PEERS |= {peer.__name__: peer for peer in (miic, pgmpy_hill_climbing)}
+PEERS |= {peer.__name__: peer for peer in (miic,)}
 
 if __name__ == "__main__":
     name, options, data_path, out_path = sys.argv[1:]

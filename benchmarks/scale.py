@@ -1,4 +1,4 @@
-"""Time, memory and errors on wide tables, and the worst seeds: `python -m benchmarks.scale`.
+"""Time, memory and errors on wide tables: `python -m benchmarks.scale`.
 
 Each wide fit runs in a process of its own, on one thread, beside one pass over the same rows for
 the covariances that it needs.
@@ -6,7 +6,6 @@ the covariances that it needs.
 
 import argparse
 import json
-import logging
 import os
 import subprocess
 import sys
@@ -23,7 +22,6 @@ from benchmarks.experiments import low_rank, unit_free
 from benchmarks.problems import FIRST_SEED
 from lowrankdag.graph.metrics import Comparison
 
-# It uses only the public interface, so that another checkout can run it.
 FIT = """
 import json, logging, sys, time
 import numpy as np, scipy.sparse, lowrankdag as lrd
@@ -50,32 +48,29 @@ print(json.dumps({"cpu_seconds": seconds, "megabytes": megabytes, "passes": seco
 """
 
 
-def fitted(
-    problem: str, data: np.ndarray, truth: lrd.Graph, sources: int, checkouts: dict[str, str]
-) -> Iterator[dict]:
+def fitted(problem: str, seed: int, data: np.ndarray, truth: lrd.Graph, sources: int) -> dict:
     """The truth's nodes are named by their places among the columns."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "data.npz" if sparse.issparse(data) else "data.npy")
         (sparse.save_npz if sparse.issparse(data) else np.save)(path, data)
-        for contender, source in checkouts.items():
-            threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-            command = [sys.executable, "-c", FIT, path, str(sources), Path(scratch, "edges.csv")]
-            cost = subprocess.check_output(
-                command, env=os.environ | threads | {"PYTHONPATH": source}
-            )
-            scores = lrd.compare(truth, Path(scratch, "edges.csv"))
-            yield _row(problem, contender, FIRST_SEED, scores) | json.loads(cost)
+        threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+        command = [sys.executable, "-c", FIT, path, str(sources), Path(scratch, "edges.csv")]
+        cost = json.loads(subprocess.check_output(command, env=os.environ | threads))
+        return _row(problem, seed, lrd.compare(truth, Path(scratch, "edges.csv"))) | cost
 
 
-def simulated(nodes: int, checkouts: dict[str, str]) -> Iterator[dict]:
+def simulated(nodes: int) -> Iterator[dict]:
     problem = unit_free(low_rank(nodes, 4, rows=2000))
-    data, truth = problem.draw(FIRST_SEED)
-    places = data.columns.get_indexer(truth.names)
-    truth = lrd.Graph(list(map(str, places)), truth.tails, truth.heads, truth.directed)
-    yield from fitted(problem.label, np.ascontiguousarray(data), truth, nodes, checkouts)
+    for seed in range(
+        FIRST_SEED, FIRST_SEED + (10 if nodes < 3000 else 3 if nodes < 10_000 else 1)
+    ):
+        data, truth = problem.draw(seed)
+        places = data.columns.get_indexer(truth.names)
+        truth = lrd.Graph(list(map(str, places)), truth.tails, truth.heads, truth.directed)
+        yield fitted(problem.label, seed, np.ascontiguousarray(data), truth, nodes)
 
 
-def counts(checkouts: dict[str, str]) -> Iterator[dict]:
+def counts() -> Iterator[dict]:
     """Sparse Poisson counts. The log rate of each other gene follows two regulators'."""
     rng, (rows, size, sources) = np.random.default_rng(FIRST_SEED), (10_000, 20_000, 1500)
     tails = np.concatenate([rng.choice(sources, 2, replace=False) for _ in range(size - sources)])
@@ -89,39 +84,26 @@ def counts(checkouts: dict[str, str]) -> Iterator[dict]:
     ]
     truth = lrd.Graph(list(map(str, range(size))), tails, heads, np.ones(len(tails), bool))
     label = f"sparse counts, d {size}, {sources} regulators, n {rows}"
-    yield from fitted(label, sparse.vstack(blocks).astype(np.int32), truth, sources, checkouts)
+    yield fitted(label, FIRST_SEED, sparse.vstack(blocks).astype(np.int32), truth, sources)
 
 
-def tail() -> Iterator[dict]:
-    problem = unit_free(low_rank())
-    for seed in range(FIRST_SEED + 100, FIRST_SEED + 140):
-        data, truth = problem.draw(seed)
-        scores = lrd.compare(truth, lrd.learn(data, seed=seed, n_jobs=1))
-        yield _row(f"{problem.label}, 40 more seeds", "hub search", seed, scores)
-
-
-def _row(problem: str, contender: str, seed: int, scores: Comparison) -> dict:
+def _row(problem: str, seed: int, scores: Comparison) -> dict:
     kept = {key: getattr(scores, key) for key in ("shd_cpdag", "f1", "fdr", "true_edges")}
-    return {"problem": problem, "contender": contender, "seed": seed, "status": "done", **kept}
+    return {"problem": problem, "contender": "hub search", "seed": seed, "status": "done", **kept}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.scale", description=__doc__)
-    parser.add_argument("parts", nargs="+", help="numbers of variables, counts, or tail")
-    parser.add_argument("--against", help="the src folder of another checkout, to run as well")
+    parser.add_argument("parts", nargs="+", help="numbers of variables, or counts")
     parser.add_argument("--out", type=Path, help="a file for the rows, as JSON lines")
     arguments = parser.parse_args()
-    if not all(part.isdecimal() or part in ("counts", "tail") for part in arguments.parts):
-        parser.error("the parts are numbers of variables, counts and tail")
-    logging.getLogger("lowrankdag").setLevel(logging.ERROR)
-    checkouts = {"hub search": str(Path(lrd.__file__).parent.parent)}
-    checkouts |= {"hub search, other checkout": arguments.against} if arguments.against else {}
-    rows: list[dict] = []
-    for part in arguments.parts:
-        if part == "tail":
-            rows += tail()
-        else:
-            rows += counts(checkouts) if part == "counts" else simulated(int(part), checkouts)
+    if not all(part.isdecimal() or part == "counts" for part in arguments.parts):
+        parser.error("the parts are numbers of variables, and counts")
+    rows = [
+        row
+        for it in arguments.parts
+        for row in (counts() if it == "counts" else simulated(int(it)))
+    ]
     if arguments.out:
         arguments.out.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
     print(pd.DataFrame(rows).drop(columns="status").round(4).to_string(index=False))

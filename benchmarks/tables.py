@@ -73,7 +73,11 @@ def _side_by_side(experiment: Experiment, cells: Cells) -> str:
         if not fits:
             return ""
         seeds = f" ({len(fits)})" * (len(fits) != usual)
-        return _errors(fits, experiment.score) + seeds + f" [{paper}]" * bool(paper)
+        return (
+            _errors(fits, experiment.score, experiment.with_f1)
+            + seeds
+            + f" [{paper}]" * bool(paper)
+        )
 
     parts = [problem.split(", ") for problem in cells]
     common = [part for part in parts[0] if all(part in other for other in parts)]
@@ -84,39 +88,55 @@ def _side_by_side(experiment: Experiment, cells: Cells) -> str:
     if len(problems) > len(contenders):
         down, across, grid = problems, contenders, grid.T
     seeds = counted(usual, "seed") + ", or as in round brackets" * (len(counts) > 1)
-    caption = "; ".join(filter(None, [SCORE_NAMES[experiment.score], ", ".join(common), seeds]))
+    caption = "; ".join(
+        filter(
+            None,
+            [
+                SCORE_NAMES[experiment.score] + " / F1" * experiment.with_f1,
+                ", ".join(common),
+                seeds,
+            ],
+        )
+    )
     lines = [[label, *row] for label, row in zip(down, grid, strict=True)]
     return f"{caption}.\n\n" + markdown(["", *across], lines)
 
 
 def _by_remedy(experiment: Experiment, cells: Cells) -> str:
-    """Beside the errors, how often the first contender adjusted, and its time over the second's."""
+    """Beside the errors, how often the first contender adjusted."""
     contenders, lines = list(next(iter(cells.values()))), []
     for problem, fits in cells.items():
-        first, second = (fits.get(name, []) for name in contenders[:2])
-        timed = [
-            pair for pair in zip(first, second, strict=False) if all(fit["timed"] for fit in pair)
-        ]
-        own, plain = (sum(pair[k]["cpu_seconds"] for pair in timed) for k in (0, 1))
-        lines.append(
-            [
-                _shortened(problem),
-                *(_errors(fits.get(name, []), experiment.score) for name in contenders),
-                f"{sum('remedies' in fit for fit in first)} of {len(first)}",
-                f"{own / plain:.2f} ({len(timed)})" if timed else "",
-            ]
-        )
-    return markdown(["", *contenders, "tables adjusted", "time ÷ adjust none (seeds)"], lines)
+        errors = (_errors(fits.get(name, []), experiment.score, True) for name in contenders)
+        adjusted = sum("remedies" in fit for fit in fits[contenders[0]])
+        lines.append([_shortened(problem), *errors, str(adjusted)])
+    return markdown(["", *contenders, "tables adjusted"], lines)
+
+
+def _as_ratios(experiment: Experiment, cells: Cells) -> str:
+    """Over the seeds on which both were timed."""
+    lines = []
+    for problem, fits in cells.items():
+        (_, ours), (peer, theirs) = list(fits.items())[:2]
+        timed = [it for it in zip(ours, theirs, strict=False) if it[0]["timed"] and it[1]["timed"]]
+        if timed := [pair for pair in timed if all(fit["status"] == "done" for fit in pair)]:
+            own, other = np.mean([[fit["cpu_seconds"] for fit in pair] for pair in timed], axis=0)
+            figures = f"{own:.2g}", f"{other:.3g}", f"{own / other:.2f}", str(len(timed))
+            lines.append([_shortened(problem), peer, *figures])
+    return markdown(["", "peer", "our CPU s", "its", "ratio", "seeds"], lines)
 
 
 def _by_pair(experiment: Experiment, cells: Cells) -> str:
     means = {
-        tuple(_shortened(problem).split(" + ")): np.mean(_scores(*fits.values(), experiment.score))
+        tuple(_shortened(problem).split(" + ")): _brief(*fits.values(), experiment.score)
         for problem, fits in cells.items()
     }
     across, down = (list(dict.fromkeys(pair[k] for pair in means)) for k in (0, 1))
-    lines = [[b, *(f"{means[a, b]:.0f}" if (a, b) in means else "" for a in across)] for b in down]
+    lines = [[b, *(means.get((a, b), "") for a in across)] for b in down]
     return markdown(["", *across], lines)
+
+
+def _brief(fits: list[dict], score: str) -> str:
+    return f"{np.mean(_scores(fits, score)):.0f} / {np.mean([fit['f1'] for fit in fits]):.2f}"
 
 
 def _with_targets(experiment: Experiment, cells: Cells) -> str:
@@ -124,15 +144,19 @@ def _with_targets(experiment: Experiment, cells: Cells) -> str:
     for problem, by_contender in cells.items():
         for k, (contender, fits) in enumerate(by_contender.items()):
             wrong = [fit["wrong_targets"] for fit in fits if "wrong_targets" in fit]
-            figures = [_errors(fits, experiment.score), f"{np.mean(wrong):.1f}" if wrong else ""]
-            lines.append([problem * (k == 0), contender, *figures, str(len(fits)), _time(fits)])
-    header = ["problem", "method", "SHD", "targets missed or invented", "seeds", "CPU s (seeds)"]
+            figures = [
+                _errors(fits, experiment.score, True),
+                f"{np.mean(wrong):.1f}" if wrong else "",
+            ]
+            lines.append([problem * (k == 0), contender, *figures, str(len(fits))])
+    header = ["problem", "method", "SHD / F1", "targets missed or invented", "seeds"]
     return markdown(header, lines)
 
 
 LAYOUTS = {
     "side by side": _side_by_side,
     "with times": _with_times,
+    "as ratios": _as_ratios,
     "by remedy": _by_remedy,
     "by pair": _by_pair,
     "with targets": _with_targets,
@@ -149,11 +173,12 @@ def _scores(fits: list[dict], score: str) -> list[float]:
     return [fit["shd"] if fit[score] is None else fit[score] for fit in done]
 
 
-def _errors(fits: list[dict], score: str) -> str:
+def _errors(fits: list[dict], score: str, with_f1: bool = False) -> str:
     scores, parts = _scores(fits, score), []
     if scores:
         spread = f" ± {np.std(scores, ddof=1):.1f}" if len(scores) > 1 else ""
-        parts.append(f"{np.mean(scores):.1f}{spread}")
+        f1 = np.mean([fit["f1"] for fit in fits if fit["status"] == "done"])
+        parts.append(f"{np.mean(scores):.1f}{spread}" + f" / {f1:.2f}" * bool(with_f1 and f1))
     if late := [fit for fit in fits if fit["status"] == "timed out"]:
         parts.append(f"{len(late)} timed out at {min(fit['time_limit'] for fit in late):.0f} s")
     if failed := sum(fit["status"].startswith("failed") for fit in fits):

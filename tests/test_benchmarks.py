@@ -6,9 +6,10 @@ from pathlib import Path
 import distributed
 import pytest
 
-from benchmarks import tables
+from benchmarks import grades, tables
 from benchmarks.catalogue import EXPERIMENTS
 from benchmarks.figures import LISTINGS
+from lowrankdag.findings.links import REAL
 
 ROOT = Path(__file__).parent.parent
 ROWS = tables.read_rows(ROOT / "benchmarks/published.jsonl")
@@ -24,6 +25,13 @@ def test_the_manual_shows_the_published_rows(name):
 def test_the_manual_lists_the_other_published_figures(name):
     assert any(map(LISTINGS[name].chosen, ROWS.values()))
     assert LISTINGS[name].table(ROWS) in MANUAL
+
+
+def test_the_summary_and_the_manual_give_the_measured_rates_of_the_grades():
+    real, seen = grades.by_grade(grades.counts_of(ROWS)[grades.PUBLIC_TABLES]).T
+    assert list(REAL.values()) == (real / seen).round(2).tolist()
+    assert grades.grades_table(ROWS) in MANUAL
+    assert grades.knowledge_table(ROWS) in MANUAL
 
 
 def test_the_runner_records_a_timeout_resumes_and_runs_on_a_cluster(tmp_path):

@@ -21,15 +21,17 @@ from lowrankdag.tables.table import Labels, Table
 from lowrankdag.tables.transforms import transformed
 
 STRETCHES = 20  # A long table is judged by so many, and a limit needs as many of its length.
+CELLS, MIN_ROWS = 400_000, 1000
 QUOTED = r"""'.*?'|".*?\""""  # The columns that a reason names.
 MAX_CALIBRATED = 2000  # Columns. Among more, the residuals are taken to be Gaussian.
 
 
 def with_baseline(tables: ResultTables, dataset: Dataset, columns: Columns) -> ResultTables:
-    """``columns`` are the nodes in a subsample, whose size is that of the one taken here."""
+    """``columns`` are the nodes in a subsample, and the one taken here is no larger."""
     read = dataset.table.as_read or dataset.measured
     first = next(iter(columns.values()))
-    most = min(len(first.codes if isinstance(first, Labels) else first), CHECKED_ROWS[1])
+    affordable = int(np.clip(CELLS // len(columns), MIN_ROWS, CHECKED_ROWS[1]))
+    most = min(len(first.codes if isinstance(first, Labels) else first), affordable)
     chosen = _stretches(read.rows, most)
     sample, roots = read.only_rows(chosen).stored(), []
     span = 0

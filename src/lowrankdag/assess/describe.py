@@ -16,6 +16,7 @@ from lowrankdag.model.mechanisms import Columns, Mechanism
 from lowrankdag.tables.table import Labels
 
 STRAIGHT = 0.98  # A term is a line if its slope is this much of its weight.
+PROFILE_CELLS = 500_000  # Edges times rows.
 MAX_PROFILES, MAX_BINS, MIN_IN_BIN = 2000, 10, 5
 # Of a longer table, a subsample is described.
 CELLS, ROWS, MAX_DESCRIBED_CELLS = 150_000, 5000, 4_000_000
@@ -35,7 +36,9 @@ def described(dataset: Dataset, structure: Structure, rows: float) -> ResultTabl
     mechanisms = {each.variable: each for each in structure.model.mechanisms}
     edges = [link for link in links if link.kind == "instant" and dataset.table.real_rows]
     strongest = np.argsort([-round(it.strength or 0, 9) for it in edges], kind="stable")
-    profiler = _Profiler(dataset.table.only_rows(chosen).labels, columns, variables, mechanisms)
+    some = dataset.subsample(int(np.clip(PROFILE_CELLS // max(len(edges), 1), 1000, None)))
+    chosen, own = (some, dataset.columns(some)) if some.sum() < chosen.sum() else (chosen, columns)
+    profiler = _Profiler(dataset.table.only_rows(chosen).labels, own, variables, mechanisms)
     profiles = (
         profiler.of(edges[k], keys.get(edges[k].source, Key(edges[k].source)))
         for k in np.sort(strongest[:MAX_PROFILES])

@@ -119,7 +119,7 @@ class Objective:
 
     def plan(self) -> Plan:
         nodes = max(self.size, 20)
-        rounds = (2, 1, 3) if nodes <= 30 else (2, 6, 20) if nodes <= 150 else (2, 2, 8)
+        rounds = (2, 1, 3) if nodes <= 30 else (2, 6, 20) if nodes <= 150 else (1, 4, 12)
         return Plan(*rounds, 3, min(1e4 * nodes**2, 2e6 * nodes), max(1e5 * nodes**2, 1e9))
 
     def has_work_left(self, effort: float) -> bool:
