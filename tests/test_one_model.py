@@ -312,13 +312,10 @@ def test_slopes_after_a_transform_are_those_at_the_medians(transform):
 
 
 @pytest.mark.parametrize("kind", [Log, Scores])
-def test_a_transform_has_its_inverse_and_its_derivative(kind):
+def test_a_transform_has_its_inverse_and_keeps_the_median(kind):
     ordered = np.sort(np.random.default_rng(0).gamma(2, size=2001))
     transform, at = kind.of(ordered), np.array([0.41, 1.03, 2.52, 5.07])
     assert transform.inverse(transform(at)) == pytest.approx(at)
-    assert transform.derivative(at) == pytest.approx(
-        (transform(at + 1e-7) - transform(at)) / 1e-7, rel=1e-4
-    )
     assert transform(ordered[1000:1001]) == pytest.approx(ordered[1000])
 
 

@@ -20,7 +20,7 @@ MIN_INFLATION = 1.5  # Less is within the error of its estimate.
 MAX_SQUARES = 300  # Columns, whose pairs are tested.
 
 
-class Fitted(NamedTuple):
+class ProbeFit(NamedTuple):
     slopes: Floats  # [column that is used, probe]: what makes each residual.
     residuals: Floats  # [probe, row], standardised. The causes' effects are still in them.
     std: Floats
@@ -55,7 +55,7 @@ class Probes:
         z = self._standard(self._table.only_rows(chosen).values())
         self._z = np.ascontiguousarray((z - z.mean(axis=0)).T)
 
-    def fitted(self, causes: Floats | None) -> Fitted:
+    def fitted(self, causes: Floats | None) -> ProbeFit:
         """With the parents that are worth their penalty given the causes; or with none."""
         own, rows = [it[-1] for it in self._families], self._z.shape[1]
         slopes, cost = np.zeros((len(self._z), len(own))), 0.0
@@ -70,12 +70,8 @@ class Probes:
             last = np.linalg.inv(gram[np.ix_(kept, kept)])[-1]
             slopes[family[kept], k] = last / last[-1]
             cost += self._penalty * kept.sum() - rows * np.log(abs(last[-1]))
-        return Fitted(
-            slopes,
-            standardised_rows(left := sparse.csr_array(slopes.T) @ self._z),
-            left.std(axis=1),
-            cost,
-        )
+        left = sparse.csr_array(slopes.T) @ self._z
+        return ProbeFit(slopes, standardised_rows(left), left.std(axis=1), cost)
 
     def explained(self, causes: Floats) -> Floats:
         """The share of each column that is used."""
@@ -89,7 +85,7 @@ class Probes:
         return np.nan_to_num((block - self._mean) / self._std)
 
     @cached_property
-    def plain(self) -> Fitted:
+    def plain(self) -> ProbeFit:
         return self.fitted(np.zeros((self._z.shape[1], 0)))
 
     @cached_property

@@ -1,8 +1,8 @@
 """Pairs whose noises are correlated, since a hidden cause acts on both.
 
 The search may join such a pair, so that it need not route their correlation through other edges.
-The edge is then taken out. Least squares without it is consistent for the other weights, since
-neither end descends from the other by it (Brito and Pearl 2002).
+The edge is then taken out. Least squares without it is consistent for the other weights, so long as
+no parent of one end descends from the other.
 """
 
 from collections.abc import Collection
@@ -46,17 +46,14 @@ def _refitted(roots: Roots, dag: Graph, pairs: Collection[Pair]) -> Graph:
     sure -= {*pairs}
     fixed = {*map(frozenset, learner.knowledge.required), *learner.shared}
     for child in sorted({b for _, b in pairs}):
-        family, partners = (
-            [i for i, j in weights if j == child],
-            {a for a, b in pairs if b == child},
-        )
-        behind = {i for i, j in sure if j in partners} | {
-            i for i, j in unsure if j in partners and i in family
-        }
-        behind = {i for i in behind - partners if frozenset((names[i], names[child])) not in fixed}
+        family = [i for i, j in weights if j == child]
+        partners = {a for a, b in pairs if b == child}
+        either = {i for i, j in unsure if j in partners and i in family}
+        behind = ({i for i, j in sure if j in partners} | either) - partners
+        behind = {i for i in behind if frozenset((names[i], names[child])) not in fixed}
         kept = _reconsidered(roots, child, tuple(sorted(family)), behind)
         # Only a parent of the partner would have needed an edge to make up for it.
-        sure |= {(i, j) for i, j in unsure if j in partners and i in family and i not in kept}
+        sure |= {(i, j) for i, j in unsure if j in partners and i in either and i not in kept}
         weights = {(i, j): it for (i, j), it in weights.items() if j != child or i in kept}
         weights = {(i, child): 1.0 for i in kept} | weights
     edges = sorted(weights)

@@ -34,9 +34,6 @@ class Log(NamedTuple):
     def inverse(self, values: Floats) -> Floats:
         return self._unit * np.exp((values - self.median) / self._unit) - self.shift
 
-    def derivative(self, values: Floats) -> Floats:
-        return self._unit / (values + self.shift)
-
     @property
     def _unit(self) -> float:
         return self.median + self.shift
@@ -64,10 +61,6 @@ class Scores(NamedTuple):
 
     def inverse(self, values: Floats) -> Floats:
         return np.interp(values, self.scores, self.knots)
-
-    def derivative(self, values: Floats) -> Floats:
-        slopes = np.r_[0, np.diff(self.scores) / np.diff(self.knots), 0]
-        return slopes[np.searchsorted(self.knots, values)]
 
 
 Transform: TypeAlias = Log | Scores

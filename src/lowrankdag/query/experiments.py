@@ -62,7 +62,7 @@ def next_experiments(found: Findings, count: int, focus: str | None = None) -> A
         )
     sentence += (
         f" An experiment directs every edge at its variable, and low rank means a small cover: "
-        f"{counted(len(found.hubs), 'hub')} of the {len(names):,} variables touch every edge."
+        f"every edge touches one of {len(found.hubs):,} of the {len(names):,} variables."
     ) * bool(edges)
     return Answer(sentence, distrust(found), chosen, Experiment, Experiment._fields, {})
 

@@ -32,7 +32,7 @@ def describe_bounds(bounds: RankBounds) -> list[str]:
             f"  skeleton, moral (Theorem 4)    {bounds.skeleton_bound}, {bounds.moral_bound}",
         ]
     if bounds.hubs:
-        lines += ["", "Hubs: every edge leaves a tail or enters a head in this list."]
+        lines += ["", "A smallest cover: every edge leaves a tail or enters a head in this list."]
         shown = bounds.hubs[:SHOWN]
         width = max(len(hub.name) for hub in shown)
         lines += [f"  {hub.name:<{width}}  {hub.role}  {_describe_hub(hub)}" for hub in shown]

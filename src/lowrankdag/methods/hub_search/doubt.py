@@ -24,14 +24,10 @@ def doubt_of(candidate: Candidate, penalty: float, tangle: int) -> Doubt:
     edges, weak = candidate.edges, candidate.lr_statistics < SURE * penalty
     matrix = edges.matrix.astype(np.int32)
     counts = (matrix.T @ matrix).multiply(matrix).tocoo()
-    common = np.zeros(len(weak))
-    common[np.searchsorted(edges.cells, counts.col.astype(np.int64) * edges.size + counts.row)] = (
-        counts.data
-    )
-    tangled = edges.only(
-        (common >= tangle) & (common >= MOST_PARENTS * (edges.parents[edges.heads] - 1))
-    ).ends
+    common, cells = np.zeros(len(weak)), counts.col.astype(np.int64) * edges.size + counts.row
+    common[np.searchsorted(edges.cells, cells)] = counts.data
+    others = edges.parents[edges.heads] - 1
+    tangled = edges.only(common >= np.maximum(tangle, MOST_PARENTS * others)).ends
     nodes = edges.only(weak | tangled[edges.tails] | tangled[edges.heads]).ends
-    return Doubt(
-        weak | (common > 0), nodes, 1.0 if tangled.any() else min(nodes.mean() / WIDESPREAD, 1)
-    )
+    degree = 1.0 if tangled.any() else min(nodes.mean() / WIDESPREAD, 1)
+    return Doubt(weak | (common > 0), nodes, degree)

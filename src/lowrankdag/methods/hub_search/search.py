@@ -26,7 +26,7 @@ BONUS = 6.0  # Parents are tried at this much below their penalty, as some only 
 class Outcome(NamedTuple):
     edges: Edges
     lr_statistics: Floats
-    settled: bool  # No single node could be moved for a gain.
+    settled: bool  # No node in doubt could be moved for a gain.
 
 
 def search(
@@ -144,9 +144,8 @@ class Search:
         objective, rng = self.objective, np.random.default_rng([self.seed, *key])
         size, walker = objective.size, objective.walker(rng, self.budget)
         place = np.argsort(random_order(best.edges, rng)) / size
-        shaken = (self.depths if key[0] % 2 else place) + rng.normal(
-            0, min(0.2, 40 / active.sum()), size
-        )
+        noise = rng.normal(0, min(0.2, 40 / active.sum()), size)
+        shaken = (self.depths if key[0] % 2 else place) + noise
         order = objective.order_by(np.where(active, shaken, place))
         kept = Edges.union([best.edges.only(~active[best.edges.heads]), objective.required], size)
         walker.load(objective.score(Prices(best, blurred=True)), order, kept, active, 0.0)

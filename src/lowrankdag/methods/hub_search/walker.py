@@ -29,10 +29,8 @@ class DenseWalker:
 
     def found(self) -> tuple[Edges, Floats, Floats]:
         families, score = self._families, self._score
-        sizes, left = (
-            families.size[: self._size],
-            families.covariance[: self._size].diagonal().copy(),
-        )
+        sizes = families.size[: self._size]
+        left = families.covariance[: self._size].diagonal().copy()
         heads, slots = np.nonzero(np.arange(sizes.max()) < sizes[:, None])
         at = heads, slots[np.lexsort((families.parents[heads, slots], heads))]
         fit = families.slope[at], families.inflation[at], left[heads], score.scale[heads]
@@ -40,16 +38,11 @@ class DenseWalker:
 
     def load(self, score: Score, order: Ints, edges: Edges, active: Bools, bonus: float) -> None:
         self._score, walk = score, self._walk
-        walk.order[:], walk.position[order], walk.passing_version[:] = (
-            order,
-            np.arange(self._size),
-            0,
-        )
-        walk.given[:], walk.bonus[:], walk.loaded[0] = edges.mask.T, bonus * active, 0
-        state, clock = (
-            (score, self._families, walk, order[:0].copy(), NO_PAIRS, 0.0),
-            self._families.work,
-        )
+        walk.order[:], walk.position[order] = order, np.arange(self._size)
+        walk.given[:], walk.bonus[:] = edges.mask.T, bonus * active
+        walk.loaded[0] = walk.passing_version[:] = 0
+        nobody, clock = np.zeros(0, np.int64), self._families.work
+        state = score, self._families, walk, nobody, NO_PAIRS, 0.0
         while moves.improve(*state, int(clock[0] + SLICE)) < 0:
             if self._budget.expired:  # The rest are only taken over.
                 given = np.where(walk.given, score.edge_cost, np.inf)

@@ -66,9 +66,8 @@ def joint_codes(dataset: Dataset, names: Sequence[str]) -> Ints:
     """From 0, for each combination of these labels."""
     codes = np.zeros(dataset.rows, np.int64)
     for labels in map(dataset.table.labels.__getitem__, names):
-        codes = np.unique(codes * (len(labels.levels) + 1) + codes_of(labels), return_inverse=True)[
-            1
-        ]
+        pairs = codes * (len(labels.levels) + 1) + codes_of(labels)
+        codes = np.unique(pairs, return_inverse=True)[1]
     return codes
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from lowrankdag.arrays import Floats
-from lowrankdag.fitting.probes import Fitted, Probes
+from lowrankdag.fitting.probes import ProbeFit, Probes
 from lowrankdag.stats.descriptive import standardised
 from lowrankdag.steps.context.cause_search import ALL_BUT
 
@@ -44,9 +44,9 @@ def wide_causes(probes: Probes, fewest: int, most: int) -> Floats | None:
     return standardised(probes.everywhere(weights[:, :count]))
 
 
-def _cheapest(probes: Probes, causes: Floats, fewest: int, penalty: float) -> tuple[Fitted, int]:
+def _cheapest(probes: Probes, causes: Floats, fewest: int, penalty: float) -> tuple[ProbeFit, int]:
     """With the first so many causes. One more is tried after one that does not help."""
-    fits: dict[int, Fitted] = {}
+    fits: dict[int, ProbeFit] = {}
     for count in range(max(fewest, 1), len(causes.T) + 1):
         fit = probes.fitted(causes[:, :count])
         fits[count] = fit._replace(cost=fit.cost + count * penalty)
