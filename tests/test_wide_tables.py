@@ -33,7 +33,7 @@ def test_edges_weights_and_ranking_whatever_the_order_and_units_of_the_columns()
     assert len(arrows(result) ^ truth) <= 15
     assert result.edges.weight.median() == pytest.approx(1, abs=0.03)
     assert set(zip(*result.ranking.head(500).to_numpy().T[:2], strict=True)) <= truth
-    assert mentions(result, "too wide for the remedies", "outliers")
+    assert mentions(result, "too wide for the remedies", "curves")
     assert result.adjustments.empty
     assert arrows(learn((data * np.geomspace(1e-3, 1e3, 600)).iloc[:, ::-1])) == arrows(result)
 
@@ -67,6 +67,42 @@ def test_hidden_causes_are_found_and_the_weights_are_those_given_them(rows):
     assert result.hidden.shape == (600, 3)
     assert len(arrows(result) ^ truth) <= 20 < len(arrows(learn(data, hidden=0)) ^ truth)
     assert (result.edges.weight - 1).abs().median() < 0.06
+
+
+def test_wild_cells_and_rows_are_found_and_true_extremes_are_kept():
+    data, truth = genes(rows=600)
+    rng = np.random.default_rng(1)
+    wild = data.mask(rng.random(data.shape) < 0.005, 30 * rng.normal(size=data.shape))
+    wild.iloc[7] = 10 * rng.normal(size=600)
+    result = learn(wild)
+    assert "1 wild row (data row 8)" in result.adjustments.reason[0]
+    plain = learn(wild, adjust="no-outliers")
+    assert len(arrows(result) ^ truth) <= 15 < 100 < len(arrows(plain) ^ truth)
+    for row in range(20):  # A regulator leaps, and its genes with it.
+        data.iloc[row, row::20] += 30
+    assert "outliers" not in set(learn(data).adjustments.kind)
+
+
+def test_the_noise_of_counting_is_taken_out_and_depth_is_a_hidden_cause():
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=(3000, 600))
+    levels[:, 1:20:2] = 0.8 * levels[:, 0:20:2] + 0.6 * levels[:, 1:20:2]
+    levels[:, 20:] = 0.8 * levels[:, np.arange(20, 600) % 20] + 0.6 * levels[:, 20:]
+    depth = 0.4 * rng.normal(size=(3000, 1))
+    data = pd.DataFrame(rng.poisson(np.exp(2.5 + 0.7 * levels + depth))).add_prefix("g")
+
+    def errors(result):
+        return len({it for it in arrows(result) if it[1] not in REGULATORS} ^ genes()[1])
+
+    result = learn(data)
+    assert list(result.adjustments.kind) == ["margins", "counts", "hidden"]
+    assert errors(result) <= 30 < 100 < errors(learn(data, adjust="no-counts"))
+
+
+def test_a_hub_is_not_taken_for_a_hidden_cause():
+    graph = lrd.simulate_graph(1001, 4, regulators=100, seed=0)
+    data, _ = lrd.simulate_data(graph, 3000, balanced=True)
+    assert lrd.learn(data, n_jobs=1).adjustments.empty
 
 
 def test_the_number_of_jobs_changes_nothing():

@@ -15,6 +15,7 @@ from lowrankdag.stats.subsample import standardised_rows
 
 PROBED_COLUMNS, PROBED_CELLS = 600, 20_000_000
 EASE = 4  # Times the fewest rows that could single out a parent.
+HUB = 0.02  # The share of the probes that it is among the best predictors of.
 CHANCE_EXCESS = 0.1
 MIN_INFLATION = 1.5  # Less is within the error of its estimate.
 MAX_SQUARES = 300  # Columns, whose pairs are tested.
@@ -42,7 +43,11 @@ class Probes:
         self.columns = np.arange(0, objective.size, -(-objective.size // PROBED_COLUMNS))
         steps = max(int(objective.rows / (EASE * 2 * math.log(objective.sources + 1))), 1)
         with compile_notice("hub search"):
-            key = np.argsort(objective.order_by(objective.depths(pilot.budget))).astype(float)
+            # A hub that came after its children would pass for their hidden cause.
+            near = objective.predecessors(np.zeros(objective.size), self.columns, pilot.budget, 5)
+            picks = np.bincount(near.tails, minlength=objective.size) / len(self.columns)
+            depths = np.where(picks > HUB, -picks, objective.depths(pilot.budget))
+            key = np.argsort(objective.order_by(depths)).astype(float)
             edges = objective.predecessors(key, self.columns, pilot.budget, steps)
         used = np.union1d(self.columns, edges.tails)
         families, moments = edges.families, pilot.adjusted.moments
@@ -72,10 +77,6 @@ class Probes:
             cost += self._penalty * kept.sum() - rows * np.log(abs(last[-1]))
         left = sparse.csr_array(slopes.T) @ self._z
         return ProbeFit(slopes, standardised_rows(left), left.std(axis=1), cost)
-
-    def explained(self, causes: Floats) -> Floats:
-        """The share of each column that is used."""
-        return ((self._z @ np.linalg.qr(causes)[0]) ** 2).sum(axis=1) / len(causes)
 
     def everywhere(self, weights: Floats) -> Floats:
         """Sums of the columns that are used, in every row."""

@@ -10,7 +10,6 @@ from scipy.linalg import eigh
 from lowrankdag.arrays import Floats
 from lowrankdag.fitting.probes import ProbeFit, Probes
 from lowrankdag.stats.descriptive import standardised
-from lowrankdag.steps.context.cause_search import ALL_BUT
 
 MAX_REFITS = 12
 ABOVE_CHANCE = 2.0  # Times the largest eigenvalue that chance gives.
@@ -39,8 +38,6 @@ def wide_causes(probes: Probes, fewest: int, most: int) -> Floats | None:
             return None
         if again and fit.cost > before.cost - size:
             break
-    if not fewest and probes.explained(causes[:, :count]).max() > ALL_BUT:
-        return None  # It is a measured hub.
     return standardised(probes.everywhere(weights[:, :count]))
 
 

@@ -16,6 +16,8 @@ from lowrankdag.methods.base import Method
 from lowrankdag.model.dataset import Dataset, applying
 from lowrankdag.stats.em import filled, precision_of
 from lowrankdag.stats.measurement_error import removable
+from lowrankdag.stats.moments import Moments
+from lowrankdag.stats.wide import LARGEST_FACTOR, WideMoments
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step, Unsupported
 from lowrankdag.tables.table import Table
 
@@ -25,6 +27,7 @@ MIN_SHARE, MIN_COLUMNS = 0.1, 5
 
 class Counts(Step):
     kind = "counts"
+    needs_covariance = False
 
     @staticmethod
     def suits(method: Method) -> bool:
@@ -42,16 +45,21 @@ class Counts(Step):
         # A few columns of whole numbers are more often rounded measurements.
         if is_count.sum() < max(size / 2, MIN_COLUMNS):
             return NotNeeded()
-        if pilot.innovations.moments.rows < 3 * size:
-            return Unsupported("Fewer than three rows a column are too few")
+        # Only a parent's noise makes false edges.
+        sources = len(pilot.innovations.observed.correlation)
+        if pilot.innovations.moments.rows < 3 * sources:
+            return Unsupported("Fewer than three rows for each possible cause are too few")
+        if sources > LARGEST_FACTOR:
+            return Unsupported("The table is too wide", "Name the regulators.")
         # A Poisson count y varies by √y, and so its rescaled value by half of this range.
         counts, rescaled = np.where(others, np.nan, counts), applying(transforms)
         above, below = (rescaled(np.maximum(counts + way * np.sqrt(counts), 0)) for way in (1, -1))
         squares = ((above - below) / 2) ** 2
         noise = np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
-        precision = precision_of(pilot.innovations.observed)
-        share = noise * precision.diagonal()
-        if np.quantile(share[is_count], 0.9) > NOT_POISSON or share[is_count].max() < MIN_SHARE:
+        noise, is_count = noise[:sources], is_count[:sources]
+        precision = precision_of(_among_sources(pilot.innovations.observed))
+        share = (noise * precision.diagonal())[is_count]
+        if share.max(initial=0) < MIN_SHARE or np.quantile(share, 0.9) > NOT_POISSON:
             return NotNeeded()
         noise, efficiency = removable(np.where(is_count, noise, 0), precision)
         names = [dataset.names[j] for j in np.flatnonzero(noise)]
@@ -66,17 +74,27 @@ class Counts(Step):
 
 def deconvolved(pilot: Learner, noise: Floats) -> Table:
     """The rows, shrunk so that their covariance given the context has that much less variance."""
-    moments, table = pilot.innovations.observed, pilot.dataset.table
-    whole = moments.correlation + 1e-10 * np.eye(len(noise))
+    observed, table, size = pilot.innovations.observed, pilot.dataset.table, len(noise)
+    moments = _among_sources(observed)
+    whole = moments.correlation + 1e-10 * np.eye(size)
     shares, axes = eigh(np.diag(noise / moments.std**2), whole)
-    shrinking = axes * (1 - np.sqrt(1 - np.clip(shares, 0, 1))) @ axes.T @ whole
-    shrinking = np.pad(
-        shrinking * moments.std / moments.std[:, None], ((0, 0), (0, len(table.names) - len(noise)))
-    )
+    kept = np.sqrt(1 - np.clip(shares, 0, 1))
+    # Columns that cannot be parents are stretched, so as to keep their covariances with the rest.
+    others = axes * (1 - 1 / np.maximum(kept, 1e-3)) @ (axes.T @ observed.correlation[:, size:])
+    shrinking = np.hstack([axes * (1 - kept) @ axes.T @ whole, others])
+    shrinking *= observed.std / moments.std[:, None]
+    shrinking = np.pad(shrinking, ((0, 0), (0, len(table.names) - len(observed.std))))
     precision, innovations = precision_of(moments), pilot.innovations.table
 
     def blocks() -> Iterator[Floats]:
         for block, own in zip(table.blocks(), innovations.blocks(), strict=True):
-            yield block - filled(own - moments.mean, precision) @ shrinking
+            yield block - filled(own[:, :size] - moments.mean, precision) @ shrinking
 
     return replace(table, blocks=blocks).stored()
+
+
+def _among_sources(moments: Moments) -> Moments:
+    if not isinstance(moments, WideMoments):
+        return moments
+    size = len(moments.correlation)
+    return Moments(moments.rows, moments.mean[:size], moments.covariance[:, :size])

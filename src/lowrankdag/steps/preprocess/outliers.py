@@ -11,7 +11,7 @@ from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.model.dataset import Dataset
 from lowrankdag.running.budget import Budget
-from lowrankdag.stats.descriptive import ALPHA, Quantiles
+from lowrankdag.stats.descriptive import ALPHA, Quantiles, standardised
 from lowrankdag.stats.em import filled, moments_of_array, precision_of
 from lowrankdag.steps.base import Applied, NotNeeded, Outcome, Step
 
@@ -19,11 +19,13 @@ WILD = 5.0  # Standard deviations from the prediction, once the table is known t
 SUSPECT = 4.0  # From the median; such cells are kept out of the first estimate.
 THROUGHOUT = 1.5  # In a wild row, half of the cells are further than this from their predictions.
 PASSES = 3
+JUDGED_CELLS, MAX_FOLLOWED = 300, 0.2  # In a wide table.
 MAX_CELL_SHARE, MAX_ROW_SHARE = 0.05, 0.15  # Beyond these shares they are part of the distribution.
 
 
 class Outliers(Step):
     kind = "outliers"
+    needs_covariance = False
 
     def run(self, dataset: Dataset, pilot: Learner) -> Outcome:
         if not dataset.numeric or not (found := _wild(dataset, pilot)):
@@ -68,18 +70,21 @@ def _wild(dataset: Dataset, pilot: Learner) -> tuple[Ints, Bools] | None:
     open_to_doubt = measured.continuous & (np.diff(measured.at([0.25, 0.75]), axis=0)[0] > 0)
     if not open_to_doubt.any():
         return None
-    surprise, distance = _Screen.of(z, open_to_doubt, budget).surprise(z)
+    alone = bool(dataset.sources) or len(z) < 3 * len(z.T)
+    surprise, distance = _Screen.of(z, open_to_doubt, alone, budget).surprise(z)
     signs = z[:, open_to_doubt], surprise[:, open_to_doubt], np.sqrt(np.abs(distance))
     if not _beyond_tails(np.column_stack(signs)):
         return None
     suspect = (np.abs(z) > SUSPECT) & open_to_doubt
     for _ in range(PASSES):
         tame = np.where(suspect, np.nan, z)
-        screen = _Screen.of(tame, open_to_doubt, budget).with_reach(tame)
+        screen = _Screen.of(tame, open_to_doubt, alone, budget).with_reach(tame)
         cells, rows = screen.wild(z)
         suspect = cells | rows[:, None]
     if cells.mean() > MAX_CELL_SHARE or rows.mean() > MAX_ROW_SHARE:
         return None
+    if dataset.sources and _followed(z, suspect & (np.abs(z) > WILD)) > MAX_FOLLOWED:
+        return None  # They are true extremes, which a column's mean would stand in for badly.
     found = []
     for place, block in table.placed_blocks():
         cells, rows = screen.wild((block - quantiles.median) / quantiles.std)
@@ -93,15 +98,21 @@ class _Screen:
     """A Gaussian model of the tame cells, with each column's own reach above and below it."""
 
     mean: Floats
-    precision: Floats
+    precision: Floats  # Or its diagonal, if each cell is held to its own column alone.
     reach: Floats
     open_to_doubt: Bools
 
     @classmethod
-    def of(cls, z: Floats, open_to_doubt: Bools, budget: Budget) -> Self:
-        moments = moments_of_array(z, budget)
-        precision = np.diag(moments.std**-2) if _too_few(z) else precision_of(moments)
-        return cls(moments.mean, precision, np.ones((2, len(z.T))), open_to_doubt)
+    def of(cls, z: Floats, open_to_doubt: Bools, alone: bool, budget: Budget) -> Self:
+        if alone:
+            seen = np.maximum((~np.isnan(z)).sum(axis=0), 1)
+            mean: Floats = np.nansum(z, axis=0) / seen
+            variance = np.nansum((z - mean) ** 2, axis=0) / seen
+            precision: Floats = 1 / np.where(variance > 0, variance, 1)
+        else:
+            moments = moments_of_array(z, budget)
+            mean, precision = moments.mean, precision_of(moments)
+        return cls(mean, precision, np.ones((2, len(z.T))), open_to_doubt)
 
     def with_reach(self, z: Floats) -> Self:
         tails = Quantiles(self.surprise(z)[0]).at([0.023, 0.977])
@@ -109,10 +120,12 @@ class _Screen:
 
     def surprise(self, z: Floats) -> tuple[Floats, Floats]:
         """Each cell's distance from its prediction, and each row's mean squared distance."""
-        deviations, seen = filled(z - self.mean, self.precision), ~np.isnan(z)
-        pull = deviations @ self.precision
-        distance = (pull * deviations).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-        return np.where(seen, pull / np.sqrt(self.precision.diagonal()), np.nan), distance
+        deviations, seen, own = z - self.mean, ~np.isnan(z), self.precision.ndim == 1
+        known = np.nan_to_num(deviations) if own else filled(deviations, self.precision)
+        pull = known * self.precision if own else known @ self.precision
+        distance = (pull * known).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+        unit = np.sqrt(self.precision if own else self.precision.diagonal())
+        return np.where(seen, pull / unit, np.nan), distance
 
     def wild(self, z: Floats) -> tuple[Bools, Bools]:
         """One wild cell makes its neighbours look wrong too, so each row gives up one at a time."""
@@ -125,6 +138,9 @@ class _Screen:
             whole[unsettled] = throughout & (distance > _row_limit(size))
             excess = np.nan_to_num(np.abs(surprise)) * self.open_to_doubt
             guilty = excess / np.where(surprise < 0, *self.reach) > WILD
+            if self.precision.ndim == 1:
+                whole |= guilty.sum(axis=1) >= most
+                return guilty & ~whole[:, None], whole
             has_guilty = guilty.any(axis=1)
             unsettled, worst = unsettled[has_guilty], (excess * guilty).argmax(axis=1)[has_guilty]
             if given_up == most - 1 or not len(unsettled):
@@ -132,6 +148,18 @@ class _Screen:
             left[unsettled, worst] = np.nan
         whole[unsettled] = True
         return np.isnan(left) & ~np.isnan(z) & ~whole[:, None], whole
+
+
+def _followed(z: Floats, cells: Bools) -> float:
+    """How far these cells take their closest column along: 0 if not at all, 1 if as usual."""
+    rows, columns = np.argwhere(cells)[:: cells.sum() // JUDGED_CELLS + 1].T
+    tame, each = standardised(np.where(cells, np.nan, z)), np.arange(len(rows))
+    correlations = tame[:, columns].T @ tame / len(z)
+    correlations[each, columns] = 0
+    closest = np.abs(correlations).argmax(axis=1)
+    slopes, sizes = correlations[each, closest], z[rows, columns]
+    moved = np.clip(np.nan_to_num(z[rows, closest] / sizes), -1, 1)
+    return float(slopes @ moved / max(slopes @ slopes, 1e-12))
 
 
 def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bools]:
@@ -161,8 +189,3 @@ def _beyond_tails(values: Floats) -> bool:
 def _row_limit(size: int) -> float:
     """The mean squared distance, which is usually 1, past which a row of this width is wild."""
     return 1 + 20 / np.sqrt(size) + 20 / size
-
-
-def _too_few(z: Floats) -> bool:
-    """Then no cell can be predicted from the others, and each is held to its own column."""
-    return len(z) < 3 * len(z.T)
