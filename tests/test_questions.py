@@ -205,6 +205,16 @@ def test_columns_that_were_set_aside_can_be_the_root():
     assert result.explain(followed).attrs["stands_out"] == ["c"]
 
 
+def test_a_total_follows_all_of_its_parts():
+    parts = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 9))).add_prefix("part ")
+    data = parts.assign(total=parts.sum(axis=1))
+    result = learn(data)
+    assert result.explain(data[:1] + 9 * (data.columns > "part 7")).attrs["stands_out"] == [
+        "part 8"
+    ]
+    assert result.explain(data[:1] + (data.columns == "total")).attrs["stands_out"] == ["total"]
+
+
 def timed_log():
     log = known_model("delayed", 1500, 4)
     log["u"] += 6 * np.sin(np.arange(1500) * 2 * np.pi / 24)

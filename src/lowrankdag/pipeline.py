@@ -56,7 +56,7 @@ def run(table: Table, method: Method, options: Options) -> tuple[Result, Learner
             converged=bool(fit.converged and fit.finished),
             finished=bool(fit.finished),
             rows=dataset.rows,
-            set_aside=dict(dataset.table.set_aside),
+            set_aside={name: str(why) for name, why in dataset.table.set_aside.items()},
             notices=[
                 *dataset.table.notices,
                 *unused_categories(dataset.table, method.refusal_of_categories),

@@ -1,6 +1,5 @@
 """What is normal for each input column, so that new rows can be judged without the old ones."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -17,12 +16,11 @@ from lowrankdag.query.fitted import Fitted
 from lowrankdag.query.residuals import NO_MEASUREMENT, Residuals, root_mean_square
 from lowrankdag.query.rows import Rows
 from lowrankdag.stats.mixed import MAX_LEVELS
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.tables.table import Derived, Labels, Table
 from lowrankdag.tables.transforms import transformed
 
 STRETCHES = 20  # A long table is judged by so many, and a limit needs as many of its length.
 CELLS, MIN_ROWS = 400_000, 1000
-QUOTED = r"""'.*?'|".*?\""""  # The columns that a reason names.
 MAX_CALIBRATED = 2000  # Columns. Among more, the residuals are taken to be Gaussian.
 
 
@@ -63,7 +61,8 @@ def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -
     sites = dataset.timeline.sites if dataset.timeline else ()
     named = {*dataset.names, *(it.column for it in roots if it.role == "condition")}
     nominal = {*named, *sites, *(it.column for it in roots)} - {*dataset.numeric}
-    quoted, rescalings = {repr(it): it for it in dataset.numeric}, _rescalings(dataset, sample)
+    numeric, rescalings = set(dataset.numeric), _rescalings(dataset, sample)
+    derived = {it: why.sources for it, why in table.set_aside.items() if isinstance(why, Derived)}
     measures = []
     for name in table.input_names:
         reason = table.set_aside.get(name, "")
@@ -78,10 +77,10 @@ def _measures(dataset: Dataset, read: Table, sample: Table, roots: list[Root]) -
             "rescaling": rescalings.get(name, []),
         }
         if name in nominal:
-            joined = f"one-hot levels of {name!r}"
-            fields["sources"] = sorted(it for it, why in table.set_aside.items() if why == joined)
+            hot = (it for it in derived if table.set_aside[it].startswith("one-hot"))
+            fields["sources"] = sorted(it for it in hot if name in derived[it])
         elif name in facts and facts[name][0] > 1 and not reason.startswith(NO_MEASUREMENT):
-            sources = [quoted[it] for it in re.findall(QUOTED, reason) if it in quoted]
+            sources = [it for it in derived.get(name, ()) if it in numeric]
             slopes = _slopes([values[it] for it in sources], values[name]) if sources else []
             fields |= _spread(values[name], *facts[name])
             fields |= {"sources": sources[: len(slopes)], "slopes": slopes}

@@ -6,7 +6,6 @@ from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.fitting.diagnostics import BOUND, bends_of, residuals
 from lowrankdag.fitting.learner import Learner
-from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.stats.descriptive import chi2_critical, standardised
 from lowrankdag.tables.table import Table
 
@@ -20,7 +19,7 @@ def departures(learner: Learner) -> list[str]:
         len(learner.dataset.numeric),
         learner.dataset.subsample(),
     )
-    dag, names = cpdag(learner.dag), dataset.names
+    dag, names = learner.cpdag, dataset.names
     numeric = (learner.dag.tails < size) & (learner.dag.heads < size)
     if not numeric.any() or learner.discrete.all():
         return []

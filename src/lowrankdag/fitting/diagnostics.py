@@ -65,10 +65,12 @@ class ResidualDependence:
             if usual_group_size(codes) >= ROWS_FOR_A_VARIANCE:
                 left = standardised_within(left, codes)
         apart, joined = _pairs(dag, len(dataset.names), tested)
-        seen = 1.0 - np.isnan(left)
-        shared = np.maximum(seen.T @ seen, 1)
+        missing = np.isnan(left)
+        seen = (~missing).astype(np.float32)
+        shared = np.maximum(seen.T @ seen, 1, dtype=float)
         # Bounded, so that a few extreme rows do not pass for dependence.
-        scores = np.where(seen, np.clip(standardised(left), -BOUND, BOUND), np.nan)
+        scores = np.clip(standardised(left), -BOUND, BOUND)
+        scores[missing] = np.nan
         levels, squares = standardised(scores), standardised(scores**2)
         unseen = shared <= 1  # Such pairs, as those of levels are, count as chance would have it.
         # Where rows already count for less, their correlations are expected to be larger.
@@ -132,7 +134,7 @@ class Curvature(NamedTuple):
 
 def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
     """If enough of the variables bend."""
-    dataset, dag, size = learner.dataset, cpdag(learner.dag), len(learner.dataset.numeric)
+    dataset, dag, size = learner.dataset, learner.cpdag, len(learner.dataset.numeric)
     numeric = (dag.tails < size) & (dag.heads < size)
     tails, heads = dag.tails[numeric], dag.heads[numeric]
     if learner.discrete[heads].all():

@@ -12,6 +12,7 @@ from lowrankdag.fitting import samples
 from lowrankdag.fitting.terms import Conditional, Terms
 from lowrankdag.fitting.thinning import thinned
 from lowrankdag.graph.core import Graph, among
+from lowrankdag.graph.cpdag import cpdag
 from lowrankdag.knowledge import Constraints, Knowledge, Rules
 from lowrankdag.methods.base import Fit, Method
 from lowrankdag.methods.hub_search.method import HubSearch
@@ -216,6 +217,10 @@ class Learner:
     def dag(self) -> Graph:
         """Among the variables alone."""
         return among(self.joint_dag, self.dataset.names)
+
+    @cached_property
+    def cpdag(self) -> Graph:
+        return cpdag(self.dag)
 
     @property
     def rank_cap(self) -> int | None:

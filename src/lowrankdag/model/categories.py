@@ -5,7 +5,7 @@ import numpy as np
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
 from lowrankdag.stats.mixed import MAX_LEVELS, nominal_names
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.tables.table import Derived, Labels, Table
 
 MAX_NUMERIC, MAX_VARIABLES = 500, 2000  # Past these, the search over mixed families is too slow.
 MIN_VALUES = 5
@@ -60,13 +60,13 @@ def _unusable(table: Table, offered: list[str]) -> dict[str, str]:
         elif (codes >= 0).sum() < min(MIN_VALUES, table.rows):
             reasons[name] = "too few values"
         elif copied := _copied(table, codes, alike):
-            reasons[name] = f"determined exactly by {copied!r}"
+            reasons[name] = Derived(f"determined exactly by {copied!r}", [copied])
         else:
             alike.append(name)
     for name, start in zip(table.names, table.first_rows(COMPARED_FIRST).T, strict=True):
         alike = kept.get(_pattern(start), [])
         if alike and (copied := _copied(table, table.columns([name])[:, 0], alike)):
-            reasons[name] = f"determined exactly by {copied!r}"
+            reasons[name] = Derived(f"determined exactly by {copied!r}", [copied])
     return reasons
 
 

@@ -14,7 +14,15 @@ from lowrankdag.tables.table import ON_REQUEST, Labels
 
 SLOPE_ERROR = 0.1  # The share by which an effect is off, which counts when a cause is far out.
 RESOLUTION = 1e-4  # Of a column's size: the least noise, even for a constant or an exact copy.
-NO_MEASUREMENT = (ON_REQUEST, "identifiers", "dates", "row names", "labels", "one-hot")
+NO_MEASUREMENT = (
+    ON_REQUEST,
+    "identifiers",
+    "dates",
+    "row names",
+    "labels",
+    "one-hot",
+    "the running total",
+)
 
 
 def mechanisms_of(model: Fitted) -> dict[str, Mechanism]:

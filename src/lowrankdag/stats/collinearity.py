@@ -10,7 +10,7 @@ from lowrankdag.errors import listing
 from lowrankdag.stats.descriptive import chi2_critical
 from lowrankdag.stats.moments import Moments
 from lowrankdag.stats.rounding import Rounded, which_is_given
-from lowrankdag.tables.table import Table
+from lowrankdag.tables.table import Derived, Table
 
 DEPENDENT = 1e-13  # A column with less of its variance left is rounding error.
 CLOSE = 0.05  # With less left, a pair's rounding is looked at.
@@ -38,11 +38,10 @@ def redundant_columns(
                 np.argmax(_sizes(moments, [j, *others])[1:]) if others[1:] and moments else 0
             ]
             sources[k] = sorted({j, *others} - {k})
-    reasons = {
-        j: f"determined exactly by {listing((names[k] for k in others), 6)}"
-        for j, others in sources.items()
-    }
-    reasons |= {j: f"given by {names[k]!r} to within rounding" for j, k in rounded.items()}
+    parts = {j: [names[k] for k in others] for j, others in sources.items()}
+    reasons = {j: Derived(f"determined exactly by {listing(it, 6)}", it) for j, it in parts.items()}
+    for j, k in rounded.items():
+        reasons[j] = Derived(f"given by {names[k]!r} to within rounding", [names[k]])
     return {names[j]: reasons[j] for j in sorted(reasons)}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats
 from lowrankdag.errors import listing
-from lowrankdag.tables.table import Labels, Table
+from lowrankdag.tables.table import Derived, Labels, Table
 
 MOST_COLUMNS = 2000
 SAMPLE_ROWS = 2000
@@ -31,7 +31,9 @@ def with_indicators_joined(table: Table, named: Collection[str] = ()) -> Table:
         names = list(table.input_names)
         names.insert(min(map(names.index, members)), name)
         table = table.changed(labels=labels, input_names=tuple(names))
-        table = table.without(dict.fromkeys(members, f"one-hot levels of {name!r}"))
+        table = table.without(
+            dict.fromkeys(members, Derived(f"one-hot levels of {name!r}", [name]))
+        )
         table = table.knowing({name: "categories"}).noting(
             f"Joined the one-hot columns {listing(members, 6)} into the category {name!r}. "
             "To keep them apart, name them in columns."

@@ -1,6 +1,6 @@
 """A table of numbers, read in blocks of rows so that a long one need not fit in memory."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from itertools import starmap
@@ -18,6 +18,17 @@ ON_REQUEST = "left out on request"  # The one reason that needs no notice.
 JOINT, UNLABELLED = " / ", "(no label)"  # Between the parts of a label; and a part that is missing.
 
 Kind = Literal["nominal", "ordinal", "identifier", "time"]
+
+
+class Derived(str):
+    """A reason to set a column aside: these other columns give it."""
+
+    sources: tuple[str, ...]
+
+    def __new__(cls, text: str, sources: Iterable[str] = ()) -> Self:
+        reason = super().__new__(cls, text)
+        reason.sources = tuple(sources)
+        return reason
 
 
 class Summary(NamedTuple):

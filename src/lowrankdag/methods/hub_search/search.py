@@ -57,7 +57,9 @@ class Search:
     def run(self, effort: float, start: Edges | None) -> Outcome:
         self.budget.report("Searching", 0)
         self._open(start)
-        best = self._rounds(self._judged(self.walker), effort)
+        best = self._judged(self.walker)
+        self.walker = self.objective.walker(self.rng, self.budget)  # To free the first's memory.
+        best = self._rounds(best, effort)
         doubt = self._doubt(best)
         settled = self._settle(self.walker, best, self.rng, doubt.nodes)
         # Pruning keeps the order: at the higher penalty, moves would trade true weak edges for

@@ -22,6 +22,7 @@ CELLS, JUDGED_ROWS = 10**7, 5000
 SPAN = 10  # Differences over so many rows are blind to batches and to smooth trends.
 ONE_WAY = 0.3  # A sorted column has fewer of its steps against the run.
 MIN_CORRELATION = 0.2  # However many rows there are, less does no harm.
+ENOUGH_ROWS, ENOUGH_CELLS = 1500, 200_000  # To tell that from chance among any pairs.
 
 
 def steps_back(previous: Ints, rows: Ints, steps: int) -> Ints:
@@ -143,6 +144,9 @@ def _persistent_categories(learner: Learner, previous: Ints, most: int, is_sorte
     # Sorting by one column drags the others along.
     if is_sorted or ordered.any() or chosen.sum() < MIN_ROWS:
         return Drift(np.zeros_like(ordered), 0.0, ordered)
+    by_chance = np.array([1 - ((np.bincount(it + 1) / len(it)) ** 2).sum() for it in codes])
+    if (changed.mean(axis=1) >= (1 - MIN_CORRELATION / 2) * by_chance).all():  # The quick case.
+        return Drift(np.zeros_like(ordered), 0.0, ordered)
     pairs = np.nan_to_num(_stacked(terms.table, previous, [1], chosen))
     raw = _stacked(terms.raw, previous, [1], chosen)
     moved = np.abs(np.subtract(*np.hsplit(raw, 2))) > 0
@@ -164,6 +168,7 @@ def drift_of(table: Table, previous: Ints, most: int) -> Drift:
     chosen = steps_back(previous, np.arange(table.rows), span + 1) >= 0
     if not size:
         return Drift(nothing, 0.0, nothing)
+    most = min(most, max(ENOUGH_ROWS, ENOUGH_CELLS // size))
     chosen[chosen] = subsample_rows(int(chosen.sum()), most)
     values = _stacked(table, previous, [span, 1, span + 1], chosen).reshape(-1, 4, size)
     # A row that is only written twice has not followed the one before.

@@ -47,7 +47,7 @@ class MixedObjective(Objective):
             if columns.discrete.all()
             else columns.rows >= MIN_ROWS
         ):
-            quick = 1, 2 + (size > 30), 10, 4, 6 * min(size, 100) ** 2
+            quick = 1, 2 if size <= 30 else 5, 12, 4, 6 * min(size, 100) ** 2
             return Plan(*quick, descent, barrier=NARROW_BARRIER, tangle=1)
         return Plan(
             2, 3, 10, 4, min(600 * max(size, 40), 120_000), descent, barrier=120.0, tangle=1
