@@ -98,4 +98,4 @@ def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> list[Candidate]
     rounded = np.round(scores.data[order] * unit) / unit
     labels = np.array(names, object)
     ends = labels[scores.row[order]], labels[scores.col[order]]
-    return list(map(Candidate._make, zip(*ends, rounded.tolist(), strict=True)))
+    return list(map(Candidate, *ends, rounded.tolist()))

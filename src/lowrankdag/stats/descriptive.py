@@ -30,7 +30,8 @@ class Quantiles:
     """Each column's order statistics."""
 
     def __init__(self, values: Floats) -> None:
-        self.ordered = np.sort(np.ascontiguousarray(values.T))
+        self.ordered = np.array(values.T, order="C")
+        self.ordered.sort()
         self.observed = (~np.isnan(self.ordered)).sum(axis=1)
 
     def at(self, shares: Floats | list[float]) -> Floats:

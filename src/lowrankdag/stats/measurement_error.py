@@ -77,7 +77,7 @@ def trace_of(correlation: Floats, rows: float, edges: Bools, noise: Floats) -> t
     families = []
     for child in np.flatnonzero(noise @ edges):
         parents, others = np.flatnonzero(edges[:, child]), apart[child]
-        inverse = np.linalg.pinv(correlation[np.ix_(parents, parents)], hermitian=True)
+        inverse = np.linalg.inv(correlation[parents][:, parents] + 1e-10 * np.eye(len(parents)))
         slopes = inverse @ correlation[parents]
         left = np.maximum(1 - (slopes * correlation[parents]).sum(axis=0), 1e-9)
         unit = np.sqrt(rows / left[child] / left[others])
