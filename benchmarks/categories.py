@@ -97,7 +97,7 @@ EXPERIMENTS = {
         "shd_cpdag",
         (
             Block((unit_free(low_rank()), unit_free(low_rank(300))), (HUB, FLOP), 10, False),
-            Block((unit_free(low_rank(800)),), (HUB, FLOP), 1, False),
+            Block((unit_free(low_rank(800)),), (HUB, FLOP), 3, False),
             *_networks({name: NETWORKS[name] for name in ("alarm", "insurance")}, 5),
             Block((Flawed(), Measured("light tunnel")), (HUB, FLOP), 1),
         ),

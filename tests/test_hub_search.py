@@ -9,6 +9,7 @@ from support import arrows, low_rank_problem, marked
 import lowrankdag as lrd
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.objective import Objective, Prices
+from lowrankdag.methods.hub_search.search import search, sketch
 from lowrankdag.methods.hub_search.sizes import SizePrior, Sizes
 from lowrankdag.running.budget import Budget
 from lowrankdag.stats.moments import Moments
@@ -104,6 +105,17 @@ def test_jobs_units_and_column_order_change_nothing():
     one, two = (lrd.learn(data, n_jobs=jobs) for jobs in (1, 2))
     assert np.array_equal(one.weights, two.weights)
     assert marked(lrd.learn((data * np.geomspace(1e-6, 1e6, 60) + 5).iloc[:, ::-1])) == marked(one)
+
+
+@pytest.mark.parametrize("knowledge", [lrd.Knowledge(), lrd.Knowledge(leaves=["x0", "x1", "x2"])])
+def test_a_search_is_the_same_after_a_sketch_of_the_same_table(knowledge):
+    data, _ = lrd.simulate_data(lrd.simulate_graph(30, 8, seed=0), 100, seed=0)
+    data.columns = [f"x{j}" for j in range(30)]
+    sketched, fresh = (Moments.of([data.to_numpy()]) for _ in range(2))
+    sketch(Objective(sketched, Constraints.of(lrd.Knowledge(), list(data))), Budget())
+    known = Constraints.of(knowledge, list(data))
+    after, alone = (search(Objective(it, known), 0, 7, Budget()) for it in (sketched, fresh))
+    assert np.array_equal(after.edges.mask, alone.edges.mask)
 
 
 def test_a_condition_number_of_a_billion():

@@ -79,6 +79,9 @@ class Constraints:
     def size(self) -> int:
         return len(self.allowed)
 
+    def is_same(self, other: "Constraints") -> bool:
+        return not ((self.allowed ^ other.allowed) | (self.required ^ other.required)).any()
+
     def allows(self, tails: Ints, heads: Ints) -> Bools:
         """``allowed[tails, heads]``, which a wide table can answer without the mask."""
         return self.allowed[tails, heads]

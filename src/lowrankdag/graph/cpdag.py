@@ -33,7 +33,8 @@ class Pattern:
     def keep_colliders(self) -> None:
         """A parent is in a collider unless it is adjacent to all the other parents."""
         self.parents = [
-            {i for i in given if len(given - self.adjacent[i]) > 1} for given in self.parents
+            {i for i in given if len(given & self.adjacent[i]) < len(given) - 1}
+            for given in self.parents
         ]
 
     def follow(self, candidates: list[Arrow]) -> None:

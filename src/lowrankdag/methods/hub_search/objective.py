@@ -113,9 +113,14 @@ class Objective:
         self.size_cost = (bic_penalty(self.rows) + 2 * np.log(self.sources)) * (self.rows / dof - 1)
 
     @property
-    def compares_sizes(self) -> bool:
-        """Whether the prior on sizes applies: to plain slopes, where the noises are free."""
+    def is_plain(self) -> bool:
+        """Slopes among all candidates, with free noises and the prior on hubs."""
         return type(self) is Objective and not (self.equal_noise or self.uniform_prior)
+
+    @property
+    def compares_sizes(self) -> bool:
+        """Whether the prior on sizes applies."""
+        return self.is_plain
 
     def plan(self) -> Plan:
         nodes = max(self.size, 20)

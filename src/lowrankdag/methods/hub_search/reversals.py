@@ -24,7 +24,6 @@ CLEAR = 20.0  # The worth from which an edge's size is known well enough to judg
 DETOUR = 50.0  # How far costs may rise on the way.
 MAX_STEPS, MAX_SWEEPS = 16, 4
 ROWS_KEPT = 1000
-ROWS_KEPT = 1000
 NEAR_TIE, CLEAR_GAIN = 5.0, 2.0
 
 

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.graph.core import causal_order
+from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.doubt import Doubt, doubt_of
 from lowrankdag.methods.hub_search.edges import Edges
 from lowrankdag.methods.hub_search.merging import merged
@@ -18,9 +20,13 @@ from lowrankdag.methods.hub_search.reversals import with_reversals
 from lowrankdag.running.budget import Budget
 from lowrankdag.running.kernels import compile_notice
 from lowrankdag.running.parallel import in_threads
+from lowrankdag.stats.moments import Moments
 
 NARROW_BARRIER = 60.0  # For repairs; see ``Plan.barrier``.
 BONUS = 6.0  # Parents are tried at this much below their penalty, as some only help together.
+
+# The steps' sketch of a clean table and its search begin with the same descent, which is made once.
+_OPENINGS = WeakKeyDictionary[Moments, tuple[Constraints, Candidate]]()
 
 
 class Outcome(NamedTuple):
@@ -56,10 +62,7 @@ class Search:
 
     def run(self, effort: float, start: Edges | None) -> Outcome:
         self.budget.report("Searching", 0)
-        self._open(start)
-        best = self._judged(self.walker)
-        self.walker = self.objective.walker(self.rng, self.budget)  # To free the first's memory.
-        best = self._rounds(best, effort)
+        best = self._rounds(self._opening() if start is None else self._from_graph(start), effort)
         doubt = self._doubt(best)
         settled = self._settle(self.walker, best, self.rng, doubt.nodes)
         # Pruning keeps the order: at the higher penalty, moves would trade true weak edges for
@@ -76,8 +79,7 @@ class Search:
 
     def sketch(self, start: Edges | None) -> Edges:
         if start is None or start.parents.max() > len(self.objective.size_cost):
-            self._open(None)
-            start = self.walker.found()[0]
+            start = self._opening().edges
         near = self.objective.judge(start, np.ones(self.objective.size))
         self._settle(self.walker, near, self.rng, self.everywhere, BONUS)
         return self.walker.found()[0]
@@ -86,15 +88,27 @@ class Search:
     def depths(self) -> Floats:
         return self.objective.depths(self.budget)
 
-    def _open(self, start: Edges | None) -> None:
-        objective = self.objective
-        if start is None:
-            order, start = objective.order_by(self.depths), objective.required
-        else:
-            order = random_order(start, self.rng)
-            start = start.only(objective.constraints.allows(start.tails, start.heads))
-        self.walker.load(objective.score(Prices()), order, start, self.everywhere, 0.0)
-        self.walker.descend(self.plan.barrier, self.plan.descent_work)
+    def _opening(self) -> Candidate:
+        """A descent from the guessed order. It takes no seed, so that it can be shared."""
+        objective, constraints = self.objective, self.objective.constraints
+        known = _OPENINGS.get(objective.moments) if objective.is_plain else None
+        if known and known[0].is_same(constraints):
+            return known[1]
+        order = objective.order_by(self.depths)
+        found = self._descent(order, objective.required, np.random.default_rng(0))
+        if objective.is_plain and not self.budget.expired:
+            _OPENINGS[objective.moments] = constraints, found
+        return found
+
+    def _from_graph(self, start: Edges) -> Candidate:
+        allowed = start.only(self.objective.constraints.allows(start.tails, start.heads))
+        return self._descent(random_order(start, self.rng), allowed, self.rng)
+
+    def _descent(self, order: Ints, edges: Edges, rng: np.random.Generator) -> Candidate:
+        walker = self.objective.walker(rng, self.budget)
+        walker.load(self.objective.score(Prices()), order, edges, self.everywhere, 0.0)
+        walker.descend(self.plan.barrier, self.plan.descent_work)
+        return self._judged(walker)
 
     def _rounds(self, best: Candidate, effort: float) -> Candidate:
         objective, plan, budget = self.objective, self.plan, self.budget

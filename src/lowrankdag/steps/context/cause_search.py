@@ -49,7 +49,9 @@ class CauseSearch:
     @cached_property
     def plain(self) -> State:
         """With no causes."""
-        return self.judged(self.sketch(0.0, 1.0, None))
+        from lowrankdag.methods.hub_search.search import sketch
+
+        return self.judged(sketch(self._objective, self.budget).mask)
 
     def can_beat(self, cost: float) -> bool:
         """Whether adding causes one by one, while they help, gets below this cost."""
@@ -205,7 +207,7 @@ class CauseSearch:
     def _edges(self, effects: Floats, penalty: float, start: Bools | None) -> Bools:
         return self.sketch(effects.T @ effects, penalty, start)
 
-    def sketch(self, removed: Floats | float, penalty: float, start: Bools | None) -> Bools:
+    def sketch(self, removed: Floats, penalty: float, start: Bools | None) -> Bools:
         """A quick graph of the correlations less ``removed``, at a multiple of the penalty."""
         from lowrankdag.methods.hub_search.objective import Objective
         from lowrankdag.methods.hub_search.search import sketch

@@ -23,7 +23,7 @@ SLACK = 10.0  # Parents are listed at this much below their penalty, as many onl
 FEW_RELATIVES, MAX_RELATIVES = 24, 400  # Of one kind, in one list.
 FEW_ACTIVE = 200
 MAX_COMPARED = 5000  # Columns, for the prior on sizes, which is dear to judge by.
-MEAN_SQUARE = 5500  # Of their numbers; memory goes with it.
+MEAN_SQUARE = 5000  # Of their numbers; memory goes with it.
 
 _DEPTHS = WeakKeyDictionary[Moments, Floats]()  # The steps need them too.
 
