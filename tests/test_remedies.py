@@ -9,6 +9,7 @@ from scipy import stats
 from support import CHAIN, COLLIDER, draw, is_dag, low_rank_problem, marked, mentions, run
 
 import lowrankdag as lrd
+from benchmarks.experiments import low_rank, unit_free
 from lowrankdag.exchange import saved
 from lowrankdag.model.timeline import Timeline
 from lowrankdag.running.budget import Budget
@@ -97,6 +98,14 @@ def test_hidden_causes_have_the_true_loadings_up_to_a_rotation():
     assert found.shape == (40, 3)
     assert np.corrcoef((found @ found.T)[apart], noise[apart])[0, 1] > 0.9
     assert learn(data, hidden=1, adjust="none").hidden.shape == (40, 1)
+
+
+def test_a_cause_that_only_mends_a_poor_first_sketch_is_not_kept():
+    """On this clean table, the first descent misses a hub that a cause can stand in for."""
+    data, truth = unit_free(low_rank(300)).draw(147)
+    result = learn(data)
+    assert not kinds(result)
+    assert lrd.compare(truth, result).shd_cpdag <= 2
 
 
 def test_the_factor_models_likelihood_is_that_of_its_covariance():

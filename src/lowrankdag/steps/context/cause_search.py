@@ -98,16 +98,18 @@ class CauseSearch:
         if best is plain:
             return plain
         best = self._improved(best, max(fewest, 1), most)
-        if fewest or self.size > MANY_COLUMNS:
+        if fewest:
             return best
-        # Among a few variables, some graph with a cause often ties with the true one.
-        rival = min(self._searched_in_full(), plain, key=lambda state: state.cost)
+        rival = min(self._rival_of(best), plain, key=lambda state: state.cost)
         return best if best.cost < rival.cost - chi2_critical(1) else rival
 
-    def _searched_in_full(self) -> State:
-        """A cause must beat the best graph that has none, and not just a quick one."""
-        from lowrankdag.methods.hub_search.search import search
+    def _rival_of(self, state: State) -> State:
+        """A graph with no cause, sought harder: a cause may only have mended a poor sketch."""
+        from lowrankdag.methods.hub_search.search import search, sketch
 
+        if self.size > MANY_COLUMNS:
+            return self.judged(sketch(self._objective, self.budget, Edges.of(state.edges)).mask)
+        # Among a few variables, some graph with a cause often ties with the true one.
         seed = int(self.rng.integers(2**32))
         return self.judged(search(self._objective, 1.0, seed, self.budget).edges.mask)
 
