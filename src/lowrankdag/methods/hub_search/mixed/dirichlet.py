@@ -9,7 +9,7 @@ this prior knows. So *evidence* here is mostly the likelihood of each row given 
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ from lowrankdag.methods.hub_search.mixed.columns import Cells, Columns, Lookup
 ABOUT_EVEN = np.geomspace(0.03, 30, kernels.PRIORS // 2)  # Concentrations.
 ABOUT_SHARES = np.geomspace(0.1, 1000, kernels.PRIORS // 2)
 MARGINAL = 0.2  # The marginal likelihood's share in the evidence.
+NEGLIGIBLE = -50.0  # A log ratio. The exponential is slow where it underflows.
 CACHE_BYTES = 2**29
 
 
 class Tables:
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
-        self._rising = lru_cache(CACHE_BYTES // (16 * kernels.PRIORS * columns.rows) + 2)(
+        self._rising = lru_cache(CACHE_BYTES // (8 * kernels.PRIORS * columns.rows) + 2)(
             self._rising_factorials
         )
 
@@ -42,12 +43,14 @@ class Tables:
     def deviances_with_one_more(self, child: int, parents: tuple[int, ...]) -> Floats:
         """The same for each variable as a further parent, in one pass over the rows."""
         (evidence, table), columns = self._counted(child, parents), self._columns
-        evidence, order = np.tile(evidence, (columns.size, 1)), np.empty(columns.rows, np.uint32)
+        evidence, order = evidence[None].repeat(columns.size, 0), np.empty(columns.rows, np.uint32)
         sums = np.zeros(columns.unusual.present.shape[1], np.uint64)
         spare, words = np.zeros((3, 8 * len(sums)), np.uint32), (sums, sums.view(np.uint8))
         kernels.evidence_changes(*table, columns.unusual, order, spare, words, evidence)
-        highest = evidence.max(axis=1)
-        return -2 * (highest + np.log(np.exp(evidence - highest[:, None]).mean(axis=1)))
+        by_prior = evidence.T.copy()  # Reductions are faster along the long axis.
+        by_prior -= (highest := by_prior.max(axis=0))
+        total = np.exp(np.maximum(by_prior, NEGLIGIBLE)).sum(axis=0)
+        return -2 * (highest + np.log(total / kernels.PRIORS))
 
     def fitted(self, child: int, parents: tuple[int, ...]) -> "Table":
         prior = self._priors(child)[:, self._counted(child, parents)[0].argmax()]
@@ -59,7 +62,7 @@ class Tables:
         counts = np.zeros((bound, self._columns.levels[child]), np.int32)
         level = self._columns.cells.codes[child].view(np.uint16)
         rising, first, fees = self._rising(child)
-        table, evidence = (combination, level, rising, first, counts), -fees
+        table, evidence = (combination, level, rising, self._rising_of_all, first, counts), -fees
         kernels.table_evidence(*table, evidence)
         return evidence, table
 
@@ -67,23 +70,30 @@ class Tables:
         """Pseudo-counts, by level and prior."""
         counts = self._columns.counts[child] + 0.5
         even = np.outer(np.ones(len(counts)) / len(counts), ABOUT_EVEN)
-        return np.c_[even, np.outer(counts / counts.sum(), ABOUT_SHARES)]
+        return np.hstack([even, np.outer(counts / counts.sum(), ABOUT_SHARES)])
 
     def _rising_factorials(self, child: int) -> tuple[Floats, Ints, Floats]:
-        """Logs of a (a + 1) ... (a + c − 1) for each count c of each level, and then of all.
+        """Logs of a (a + 1) ... (a + c − 1) for each count c of each level.
 
         With them go the place where each level starts, and what each prior costs.
         """
-        counts, priors = np.r_[self._columns.counts[child], self._columns.rows], self._priors(child)
-        first = np.r_[0, (counts + 1).cumsum()]
-        rising = np.zeros((first[-1], kernels.PRIORS))
-        for start, count, prior in zip(first, counts, [*priors, priors.sum(axis=0)], strict=False):
-            before = np.arange(count)[:, None]
-            logs = np.log(before + prior)
-            blend = MARGINAL * logs.cumsum(axis=0) + (1 - MARGINAL) * (before + 1) * logs
-            rising[start + 1 : start + count + 1] = blend
-        fees = np.repeat([0, multinomial_penalty(counts[:-1]) / 2], kernels.PRIORS // 2)
-        return rising, first[:-1].copy(), fees
+        counts = self._columns.counts[child]
+        rising = np.vstack(list(map(_blended_rising, counts, self._priors(child))))
+        fees = np.repeat([0, multinomial_penalty(counts) / 2], kernels.PRIORS // 2)
+        return rising, (counts + 1).cumsum() - counts - 1, fees
+
+    @cached_property
+    def _rising_of_all(self) -> Floats:
+        """Every child's pseudo-counts add up to the concentrations."""
+        return _blended_rising(self._columns.rows, np.r_[ABOUT_EVEN, ABOUT_SHARES])
+
+
+def _blended_rising(most: int, prior: Floats) -> Floats:
+    """[count, prior], for counts from 0 to ``most``."""
+    counts, logs = np.arange(most + 1.0), np.zeros((len(prior), most + 1))
+    np.log(counts[:-1] + prior[:, None], out=logs[:, 1:])
+    blend = MARGINAL * logs.cumsum(axis=1) + (1 - MARGINAL) * counts * logs
+    return blend.T.copy()
 
 
 def multinomial_penalty(counts: Ints) -> float:

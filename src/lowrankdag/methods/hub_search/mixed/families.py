@@ -26,8 +26,10 @@ class Families:
     def __init__(self, columns: Columns) -> None:
         self.columns, self._tables = columns, Tables(columns)
         self._weight_penalty = blended(np.log(columns.rows), 1)  # Evidence has paid this already.
+        self._continuous = set(np.flatnonzero(~columns.discrete).tolist())
         self.work = 0.0  # A clock that gives the same time on every run; 1 is about 20 µs.
         self._pass = 1 + columns.rows / 5000
+        self._scan = 5 + self._pass * (3 + int(columns.levels.sum()) / 50)
         self.deviance = lru_cache(2**20)(self._deviance)
         self.gains = lru_cache(CACHE_BYTES // (8 * columns.size + 300))(self._gains)
         self._regression = lru_cache(2**12)(self._fit_regression)
@@ -54,24 +56,24 @@ class Families:
     def _gains(self, child: int, parents: tuple[int, ...]) -> Floats:
         """About how far the deviance falls with each variable as one more parent."""
         columns = self.columns
-        self.work += 5 + self._pass * (3 + columns.levels.sum() / 50)
+        self.work += self._scan
         if not columns.discrete[child]:
             gains = self._regression(child, parents).gains()
         else:
             deviances = self._tables.deviances_with_one_more(child, parents)
-            adds = ~columns.discrete | (not columns.discrete[list(parents)].all())
-            if adds.any() and is_affordable(columns, child, parents):
+            if self._continuous and is_affordable(columns, child, parents):
+                adds = ~columns.discrete | (not self._continuous.isdisjoint(parents))
                 slopes = columns.dof[child] * columns.dof
                 hoped = self._logit(child, parents).deviance + 0.7 * slopes * self._weight_penalty
                 hoped -= 1.3 * linear_gains(columns, child, columns.terms(parents))
                 deviances = np.where(adds, np.minimum(deviances, hoped), deviances)
             deviances -= self._weight_penalty * (len(parents) + 1)
             gains = self.deviance(child, parents) - deviances
-        gains[[child, *parents]] = gains[columns.constant] = -np.inf
-        return np.where(columns.constant[child], -np.inf, gains)
+        gains[[child, *parents]] = gains[columns.constant | columns.constant[child]] = -np.inf
+        return gains
 
     def _may_add(self, child: int, parents: tuple[int, ...]) -> bool:
-        all_discrete = self.columns.discrete[list(parents)].all()
+        all_discrete = self._continuous.isdisjoint(parents)
         return not all_discrete and is_affordable(self.columns, child, parents)
 
     def _fit_logit(self, child: int, parents: tuple[int, ...]) -> Logit:

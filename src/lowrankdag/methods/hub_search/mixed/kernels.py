@@ -38,12 +38,18 @@ def refine(numbers: Ints, codes: Ints, levels: int, renumbered: Ints) -> int:
 
 @entry
 def table_evidence(
-    combination: Ints, level: Ints, rising: Floats, first: Ints, counts: Ints, evidence: Floats
+    combination: Ints,
+    level: Ints,
+    rising: Floats,
+    of_all: Floats,
+    first: Ints,
+    counts: Ints,
+    evidence: Floats,
 ) -> None:
     """Fill ``counts``, by combination and level, and add up their log evidence.
 
     ``rising[first[k] + c]`` holds, for each prior, the log rising factorial of c rows at
-    level k. ``first[-1]`` is for all the rows of a combination.
+    level k. ``of_all[c]`` is for all the rows of a combination.
     """
     for row in range(len(level)):
         counts[combination[row], level[row]] += 1
@@ -56,7 +62,7 @@ def table_evidence(
                     evidence[a] += rising[first[k] + count, a]
         if total:
             for a in range(PRIORS):
-                evidence[a] -= rising[first[-1] + total, a]
+                evidence[a] -= of_all[total, a]
 
 
 @entry
@@ -64,6 +70,7 @@ def evidence_changes(
     combination: Ints,
     level: Ints,
     rising: Floats,
+    of_all: Floats,
     first: Ints,
     counts: Ints,
     unusual: Unusual,
@@ -97,7 +104,7 @@ def evidence_changes(
                         in_all[slot] += in_cell[slot]
                     _split(rising[first[k] :], end - start, in_cell, unusual, spare, 1.0, changes)
                 start = end
-            _split(rising[first[-1] :], start - opening, in_all, unusual, spare, -1.0, changes)
+            _split(of_all, start - opening, in_all, unusual, spare, -1.0, changes)
         start = ends[-1]
 
 

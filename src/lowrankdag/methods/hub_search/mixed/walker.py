@@ -35,6 +35,8 @@ class Chooser:
         self._families, self._score, self._efficiency = families, score, efficiency
         self._known: list[dict[int, Family]] = [{} for _ in score.edge_cost]
         self._size_cost = np.r_[0, np.cumsum(score.size_cost)].tolist()
+        self._edge_cost = score.edge_cost.tolist()
+        self._is_root = (score.edge_cost == np.inf).all(axis=1).tolist()
 
     def family(self, child: int, members: int) -> Family:
         if (known := self._known[child].get(members)) is not None:
@@ -44,7 +46,7 @@ class Chooser:
             self._efficiency * self._families.deviance(child, parents)
             + self._size_cost[len(parents)]
         )
-        cost += sum(self._score.edge_cost[child, j] for j in parents)
+        cost += sum(map(self._edge_cost[child].__getitem__, parents))
         family = self._known[child][members] = Family(child, parents, members, float(cost))
         return family
 
@@ -91,14 +93,13 @@ class Chooser:
     def _hopes(self, family: Family) -> list[tuple[float, int]]:
         """The further parents that may be worth their penalty, with the cost hoped for."""
         child, size = family.child, len(family.parents)
-        if size == len(self._score.size_cost) or self._score.edge_cost[child].min() == np.inf:
+        if size == len(self._score.size_cost) or self._is_root[child]:
             return []
         change = self._score.edge_cost[child] + self._score.size_cost[size]
         change -= self._efficiency * self._families.gains(child, family.parents)
-        hopeful = np.flatnonzero(change < BONUS)
-        hopeful = hopeful[np.argsort(change[hopeful].round(6), kind="stable")]
-        costs = (family.cost + change[hopeful]).tolist()
-        return [(cost, 1 << j) for cost, j in zip(costs, hopeful.tolist(), strict=True)]
+        changes, cost = change.tolist(), family.cost
+        hopeful = change.round(6).argsort(kind="stable")[: np.count_nonzero(change < BONUS)]
+        return [(cost + changes[j], 1 << j) for j in hopeful.tolist()]
 
 
 class MixedWalker:
