@@ -51,6 +51,8 @@ class ListWalker:
         key = np.argsort(order).astype(float)
         key[self._sources :] = np.inf
         if order is not self.order:
+            for name in "_lists", "_state", "_listed", "_slots":  # They are most of the memory.
+                vars(self).pop(name, None)
             edges = edges.only(key[edges.tails] < key[edges.heads])
             if prices.near is None or prices.blurred:  # Relatives are known only from a graph.
                 new = np.flatnonzero(active & (edges.parents <= self._objective.required.parents))
@@ -80,7 +82,6 @@ class ListWalker:
         start, gram_start = _offsets(width), _offsets(width**2)
         member = np.repeat(np.arange(self._size), width)
         member[self._slots] = listed.tails
-        vars(self).pop("_lists", None)  # Two at once would double the memory.
         self._lists: moves.Lists = moves.Lists(
             objective.rows,
             objective.size_cost[: width.max()],
