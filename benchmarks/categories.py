@@ -96,8 +96,7 @@ EXPERIMENTS = {
         "Time against the strongest peer",
         "shd_cpdag",
         (
-            Block((unit_free(low_rank()), unit_free(low_rank(300))), (HUB, FLOP), 10, False),
-            Block((unit_free(low_rank(800)),), (HUB, FLOP), 3, False),
+            Block(tuple(unit_free(low_rank(d)) for d in (100, 300, 800)), (HUB, FLOP), 10, False),
             *_networks({name: NETWORKS[name] for name in ("alarm", "insurance")}, 5),
             Block((Flawed(), Measured("light tunnel")), (HUB, FLOP), 1),
         ),

@@ -116,6 +116,8 @@ def _as_ratios(experiment: Experiment, cells: Cells) -> str:
     """Over the seeds on which both were timed."""
     lines = []
     for problem, fits in cells.items():
+        if len(fits) < 2:  # The peer was not run.
+            continue
         (_, ours), (peer, theirs) = list(fits.items())[:2]
         timed = [it for it in zip(ours, theirs, strict=False) if it[0]["timed"] and it[1]["timed"]]
         if timed := [pair for pair in timed if all(fit["status"] == "done" for fit in pair)]:

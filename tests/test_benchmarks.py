@@ -27,6 +27,11 @@ def test_the_manual_lists_the_other_published_figures(name):
     assert LISTINGS[name].table(ROWS) in MANUAL
 
 
+def test_speed_has_no_ratios_without_the_peers_rows():
+    speed, ours = EXPERIMENTS["speed"], {key: ROWS[key] for key in ROWS if key[1] == "hub search"}
+    assert len(tables.table(speed, tables.cells_of(speed, ours)).splitlines()) == 2
+
+
 def test_the_summary_and_the_manual_give_the_measured_rates_of_the_grades():
     real, seen = grades.by_grade(grades.counts_of(ROWS)[grades.PUBLIC_TABLES]).T
     assert list(REAL.values()) == (real / seen).round(2).tolist()
