@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import arrows, low_rank_problem, marked
 
 import lowrankdag as lrd
+from benchmarks.experiments import low_rank, unit_free
 from lowrankdag.knowledge import Constraints
 from lowrankdag.methods.hub_search.objective import Objective, Prices
 from lowrankdag.methods.hub_search.search import search, sketch
@@ -134,6 +135,12 @@ def test_pure_noise_gives_at_most_a_handful_of_edges(rows):
 def test_fewer_rows_than_columns():
     data, truth = low_rank_problem(80, 8, 3, rows=70)
     assert lrd.compare(truth, lrd.learn(data)).f1 > 0.7
+
+
+def test_a_hub_in_doubt_may_take_a_parent_that_a_random_order_puts_after_it():
+    """With this seed, the rounds leave 31 stand-ins in the place of one such parent."""
+    data, truth = unit_free(low_rank(300)).draw(1004)
+    assert lrd.compare(truth, lrd.learn(data, seed=1004)).shd_cpdag <= 2
 
 
 def test_an_edge_that_paths_nearly_cancel_is_not_saved_by_turning_a_hub():

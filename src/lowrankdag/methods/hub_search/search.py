@@ -64,7 +64,10 @@ class Search:
         self.budget.report("Searching", 0)
         best = self._rounds(self._opening() if start is None else self._from_graph(start), effort)
         doubt = self._doubt(best)
-        settled = self._settle(self.walker, best, self.rng, doubt.nodes)
+        # Large families in doubt go last, where any node that is no descendant may join them.
+        lateness = doubt.nodes * best.edges.parents + self.rng.random(self.objective.size)
+        order = causal_order(best.edges.tails, best.edges.heads, lateness)
+        settled = self._settle(self.walker, best, order, doubt.nodes)
         # Pruning keeps the order: at the higher penalty, moves would trade true weak edges for
         # wrong directions.
         for _ in range(2):
@@ -81,7 +84,7 @@ class Search:
         if start is None or start.parents.max() > len(self.objective.size_cost):
             start = self._opening().edges
         near = self.objective.judge(start, np.ones(self.objective.size))
-        self._settle(self.walker, near, self.rng, self.everywhere, BONUS)
+        self._settle(self.walker, near, random_order(start, self.rng), self.everywhere, BONUS)
         return self.walker.found()[0]
 
     @cached_property
@@ -167,20 +170,16 @@ class Search:
         walker.load(objective.score(Prices(best, blurred=True)), order, kept, active, 0.0)
         walker.descend(self.plan.barrier, self.plan.descent_work)
         found = self._judged(walker)
-        self._settle(walker, found, rng, active | best.edges.difference(found.edges).ends, BONUS)
+        changed = active | best.edges.difference(found.edges).ends
+        self._settle(walker, found, random_order(found.edges, rng), changed, BONUS)
         return self._judged(walker)
 
     def _settle(
-        self,
-        walker: Walker,
-        near: Candidate,
-        rng: np.random.Generator,
-        active: Bools,
-        bonus: float = 0.0,
+        self, walker: Walker, near: Candidate, order: Ints, active: Bools, bonus: float = 0.0
     ) -> bool:
         """Descend at the prices around a graph; False if the work or the time ran out first."""
         score = self.objective.score(Prices(near))
-        walker.load(score, random_order(near.edges, rng), near.edges, active, bonus)
+        walker.load(score, order, near.edges, active, bonus)
         return walker.descend(self.plan.barrier, self.plan.descent_work)
 
     def _doubt(self, best: Candidate) -> Doubt:
