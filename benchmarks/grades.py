@@ -36,6 +36,10 @@ FAMILIES = {  # Each problem with its number of tables.
     "SynTReN": [(Measured("SynTReN", False), 5)],
     "DREAM4": [(Measured("DREAM4", False), 2)],
 }
+TOTALS = {
+    "**the four measured**": ["Sachs", "light tunnel", "Danube", "PetShop"],
+    PUBLIC_TABLES: [family for family in FAMILIES if family != CLEAN],
+}
 INFORMED = [
     *((problem, 10) for problem in (Flawed(), Flawed(("sensor-noise",)), Flawed(("hidden",)))),
     *(
@@ -113,7 +117,11 @@ def counts_of(rows: Rows) -> dict[str, np.ndarray]:
     counts = {family: np.zeros((len(CUTS), 2), int) for family in FAMILIES}
     for row in (row for row in rows.values() if row["problem"].startswith("grades, ")):
         counts[row["family"]] += row["above"]
-    return counts | {PUBLIC_TABLES: sum(it for family, it in counts.items() if family != CLEAN)}
+    return _with_totals(counts)
+
+
+def _with_totals(counts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return counts | {name: sum(counts[it] for it in parts) for name, parts in TOTALS.items()}
 
 
 def by_grade(above: np.ndarray, strong: float = GRADES["strong"]) -> np.ndarray:
@@ -128,12 +136,12 @@ def grades_table(rows: Rows) -> str:
         return [f"{real / seen:.0%} of {seen:,}" if seen else "none" for real, seen in counts]
 
     counts, unseen = counts_of(rows), {}
-    for family in (it for it in FAMILIES if it != CLEAN):
+    for family in TOTALS[PUBLIC_TABLES]:
         real, seen = (counts[PUBLIC_TABLES] - counts[family]).T
         unseen[family] = by_grade(
             counts[family], CUTS[2:][np.argmax(real[2:] >= WANTED * seen[2:])]
         )
-    unseen[PUBLIC_TABLES], lines = sum(unseen.values()), []
+    unseen, lines = _with_totals(unseen), []
     for family, above in counts.items():
         own, other = by_grade(above), "; ".join(cells(unseen.get(family, ())))
         lines.append([family, *cells(own), f"{own[0, 0] / max(above[0, 0], 1):.0%}", other])
