@@ -37,7 +37,7 @@ names, values = list(data), ((data - data.mean()) / data.std()).to_numpy()
 FITS = {
     "lowrankdag": """
 import lowrankdag as lrd
-lrd.learn(data.iloc[:300, :4], n_jobs=1)  # Loading is not timed.
+lrd.learn(np.random.default_rng(0).normal(size=(300, 4)).cumsum(0), n_jobs=1)  # Loading is untimed.
 start = time.process_time()
 links = lrd.learn(data, n_jobs=1).links.query("kind in ['instant', 'lagged'] and drawn")
 links = links[["source", "target", "lag"]].to_numpy().tolist()
