@@ -22,7 +22,7 @@ KINDS: dict[Role, Kind] = {  # By the role of the source.
 GRADES: dict[Grade, float] = {"strong": 0.3, "fair": 0.05, "weak": 0.0}  # The least partial R².
 
 # How often a link of each grade joined a true pair on public tables: `python -m benchmarks.grades`.
-REAL: dict[Grade, float] = {"strong": 0.75, "fair": 0.54, "weak": 0.17}
+REAL: dict[Grade, float] = {"strong": 0.73, "fair": 0.55, "weak": 0.17}
 
 
 class Link(NamedTuple):
