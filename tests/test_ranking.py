@@ -94,6 +94,13 @@ def test_single_knock_outs_rank_links_better_than_their_z_scores(public_data):
     assert area(links, truth, names, names) > 0.494
 
 
+def test_what_a_condition_does_in_its_only_row_is_not_blanked_as_wild(public_data):
+    result = lrd.learn(public_data / "real/dream4/knockouts.csv", condition="condition", n_jobs=1)
+    truth = pd.read_csv(public_data / "real/dream4/truth_knockouts.csv")
+    assert "outliers" not in set(result.adjustments.kind)
+    assert area(result.ranking.to_numpy(), truth, result.names, result.names) > 0.55
+
+
 @pytest.mark.parametrize(
     "text", ["a\r\nb c\r\nx\r\n", "a,b c,x", '# list\n"a"\tzinc finger\nb c\tbZIP\nx\tnone\n']
 )

@@ -163,8 +163,10 @@ def _followed(z: Floats, cells: Bools) -> float:
 
 
 def _not_effects(cells: Ints, rows: Bools, conditions: Ints) -> tuple[Ints, Bools]:
-    """What happens again and again under one condition is that condition's doing."""
-    sizes, own = np.bincount(conditions), conditions[cells[:, 0]]
+    """What happens again and again under one condition, or in its only row, is its doing."""
+    sizes = np.bincount(conditions)
+    cells, rows = cells[sizes[conditions[cells[:, 0]]] > 1], rows & (sizes[conditions] > 1)
+    own = conditions[cells[:, 0]]
     often = np.maximum(MAX_CELL_SHARE * sizes, 1)
     _, pair, times = np.unique([own, cells[:, 1]], axis=1, return_inverse=True, return_counts=True)
     # A long tail gives every condition its share of a column's wild cells.
