@@ -83,14 +83,17 @@ def _as_graph(matrix: np.ndarray, names: list[str]) -> Graph:
     return Graph(names, tails, heads, ~both[tails, heads])
 
 
+def _threads(job: Job) -> dict[str, str]:
+    pools = ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA")
+    return {f"{pool}_NUM_THREADS": str(job.contender.cores) for pool in pools}
+
+
 def _run_peer(job: Job, options: dict, source: Path, target: Path, python: str) -> str:
     script = Path(__file__).with_name("peers.py")
     command = [python, script, job.contender.peer, json.dumps(options), source, target]
-    pools = ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA")
-    threads = {f"{pool}_NUM_THREADS": str(job.contender.cores) for pool in pools}
     try:
         finished = subprocess.run(
-            command, env=os.environ | threads, timeout=job.time_limit, capture_output=True
+            command, env=os.environ | _threads(job), timeout=job.time_limit, capture_output=True
         )
     except subprocess.TimeoutExpired:
         return "timed out"
@@ -99,6 +102,7 @@ def _run_peer(job: Job, options: dict, source: Path, target: Path, python: str) 
 
 
 def _run_ours(job: Job, options: dict, data: pd.DataFrame, target: Path) -> str:
+    os.environ.update(_threads(job))  # As for a peer: idle BLAS threads spin, on the fit's clock.
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["benchmarks.warm"])
     options = {"seed": job.seed, "n_jobs": job.contender.cores, **options}
