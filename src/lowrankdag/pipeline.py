@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from lowrankdag.assess import doubts
@@ -97,7 +97,7 @@ def _tables(
     return tables if how.given is None else with_needless(tables, needed(found, rows))
 
 
-def _ranking(learner: Learner, structure: Structure) -> list[Candidate]:
+def _ranking(learner: Learner, structure: Structure) -> Sequence[Candidate]:
     dataset, adjusted = learner.dataset, learner.adjusted
     if not dataset.numeric:
         return []

@@ -4,7 +4,7 @@ import numpy as np
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.errors import counted, listing
-from lowrankdag.fitting.diagnostics import BOUND, bends_of, residuals
+from lowrankdag.fitting.diagnostics import BOUND, bends_of, own_residuals
 from lowrankdag.fitting.learner import Learner
 from lowrankdag.stats.descriptive import chi2_critical, standardised
 from lowrankdag.tables.table import Table
@@ -23,11 +23,10 @@ def departures(learner: Learner) -> list[str]:
     numeric = (learner.dag.tails < size) & (learner.dag.heads < size)
     if not numeric.any() or learner.discrete.all():
         return []
-    values = learner.adjusted.table.only_rows(chosen).values()
     # Bounded, so that a few extreme rows decide nothing. A row for each variable.
     z, left = (
         np.ascontiguousarray(np.clip(standardised(it), -BOUND, BOUND).T, np.float32)
-        for it in (values, residuals(learner, learner.joint_dag))
+        for it in (learner.checked, own_residuals(learner))
     )
     found = []
     # Backwards, straight lines with skewed noise show products too, so open edges do not count.

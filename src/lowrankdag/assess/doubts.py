@@ -41,7 +41,7 @@ def distrust(learner: Learner) -> str | None:
         or learner.discrete.all()
     ):
         return None
-    return ResidualDependence.of(learner, learner.joint_dag).distrust
+    return ResidualDependence.own(learner).distrust
 
 
 def _columns(learner: Learner) -> list[str]:

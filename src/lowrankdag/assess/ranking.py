@@ -1,13 +1,13 @@
 """Candidate links, best first: from a ridge regression, the graph, and any experiments."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from lowrankdag.arrays import Floats, Ints
 from lowrankdag.assess.responses import Experiments, responses
-from lowrankdag.findings.tables import Candidate
+from lowrankdag.findings.tables import Candidate, Ranking
 from lowrankdag.graph.core import Graph, among
 from lowrankdag.knowledge import Constraints
 from lowrankdag.stats.moments import Moments
@@ -27,7 +27,7 @@ def ranking(
     graph: Graph,
     experiments: Experiments | None = None,
     measured: Table | None = None,
-) -> list[Candidate]:
+) -> Sequence[Candidate]:
     """The first three share an order of the columns. The graph may have other nodes too.
 
     ``measured`` has the rows before any remedy. What straightens the relations for the search can
@@ -91,11 +91,11 @@ def _edges(
     return edges, sparse.csr_array((sureness, cells), shape=shape)
 
 
-def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> list[Candidate]:
+def _listed(scores: sparse.coo_array, names: tuple[str, ...]) -> Ranking:
     order = np.lexsort((scores.col, scores.row, -scores.data))[:MAX_LINKS]
     order = order[scores.data[order] > 1e-15]
     unit = 10 ** (4 - np.floor(np.log10(scores.data[order])))  # Five digits: the sums had seven.
     rounded = np.round(scores.data[order] * unit) / unit
     labels = np.array(names, object)
-    ends = labels[scores.row[order]], labels[scores.col[order]]
-    return list(map(Candidate, *ends, rounded.tolist()))
+    sources, targets = (labels[it[order]].tolist() for it in (scores.row, scores.col))
+    return Ranking(sources, targets, rounded.tolist())

@@ -1,6 +1,6 @@
 """The tables that a result holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, get_type_hints
 
@@ -117,6 +117,26 @@ class Candidate(NamedTuple):
     score: float
 
 
+class Ranking(Sequence[Candidate]):
+    """Held by column, since few of its many rows are ever read."""
+
+    def __init__(self, sources: list[str], targets: list[str], scores: list[float]) -> None:
+        self._columns = sources, targets, scores
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return map(Candidate, *self._columns)
+
+    def __getitem__(self, place: Any) -> Any:
+        kind: Any = Ranking if isinstance(place, slice) else Candidate
+        return kind(*(column[place] for column in self._columns))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+
 @dataclass(frozen=True)
 class ResultTables:
     """Each field is a list of named tuples of plain values, and is saved under its own name."""
@@ -131,7 +151,7 @@ class ResultTables:
     clocks: list[Clock] = field(default_factory=list)  # One, if the rows are a series.
     waves: list[Wave] = field(default_factory=list)  # The roots whose role is time.
     origins: list[Origin] = field(default_factory=list)
-    ranking: list[Candidate] = field(default_factory=list)
+    ranking: Sequence[Candidate] = field(default_factory=list)
     measures: list[Measure] = field(default_factory=list)
     roots: list[Root] = field(default_factory=list)
     control_limits: list[ControlLimit] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,16 @@ GROSS = 0.06  # The typical correlation at which public tables gave graphs no be
 ROWS_FOR_A_VARIANCE = 20
 MIN_CURVED = 0.1  # Of the variables that have parents.
 
+_RESIDUALS = WeakKeyDictionary[Learner, Floats]()
+
+
+def own_residuals(learner: Learner) -> Floats:
+    """Those of its own graph, which the checks share."""
+    if learner not in _RESIDUALS:
+        _RESIDUALS[learner] = residuals(learner, learner.joint_dag)
+        _RESIDUALS[learner].flags.writeable = False
+    return _RESIDUALS[learner]
+
 
 def residuals(learner: Learner, dag: Graph) -> Floats:
     """Of the numeric variables in the subsample; missing where one or a parent of it is.
@@ -31,7 +42,7 @@ def residuals(learner: Learner, dag: Graph) -> Floats:
     dataset, size = learner.dataset, len(learner.dataset.numeric)
     chosen, among = dataset.subsample(), (dag.tails < size) & (dag.heads < size)
     tails, heads = dag.tails[among], dag.heads[among]
-    values = learner.adjusted.table.only_rows(chosen).values()
+    values = learner.checked
     if learner.is_mixed or learner.is_curved:
         edges = pattern(len(dag.names), dag.tails, dag.heads).toarray()
         edges = edges[np.ix_(learner.searched, learner.searched)]
@@ -54,6 +65,10 @@ class ResidualDependence:
 
     inflation: float  # The least mean that chance leaves room for.
     rows: int
+
+    @classmethod
+    def own(cls, learner: Learner) -> "ResidualDependence":
+        return cls.of(learner, learner.joint_dag, own_residuals(learner))
 
     @classmethod
     def of(cls, learner: Learner, dag: Graph, left: Floats | None = None) -> "ResidualDependence":
@@ -139,11 +154,13 @@ def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
     tails, heads = dag.tails[numeric], dag.heads[numeric]
     if learner.discrete[heads].all():
         return None
-    before, chosen = residuals(learner, learner.joint_dag), dataset.subsample()
-    left, z = standardised(before), standardised(learner.adjusted.table.only_rows(chosen).values())
+    before, chosen = own_residuals(learner), dataset.subsample()
+    left, z = standardised(before), standardised(learner.checked)
     kinds = _bends_by_form(learner, chosen, z)
+    children, place = np.unique(heads, return_inverse=True)
     shares = {
-        form: ((it.mT @ left)[:, tails, heads] ** 2).sum(axis=0) for form, it in kinds.items()
+        form: ((it.mT @ left[:, children])[:, tails, place] ** 2).sum(axis=0)
+        for form, it in kinds.items()
     }
     form = max(shares, key=lambda each: shares[each].sum())
     bends, explained = kinds[form], shares[form] / len(z) ** 2
@@ -156,7 +173,7 @@ def curvature(learner: Learner, min_partial_r2: float) -> Curvature | None:
         both = bends[:, :, heads[k]] @ standardised(tail - head * np.mean(head * tail)) / len(z)
         explained[k] = min(explained[k], both @ both)
     curved = np.unique(heads[explained > least])
-    if len(curved) < MIN_CURVED * len(np.unique(heads)):
+    if len(curved) < MIN_CURVED * len(children):
         return None
     for child in curved:
         terms = np.hstack(list(bends[:, :, tails[heads == child]]))

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from lowrankdag.arrays import Bools, Ints
+from lowrankdag.arrays import Bools, Floats, Ints
 from lowrankdag.errors import listing
 from lowrankdag.fitting import samples
 from lowrankdag.fitting.terms import Conditional, Terms
@@ -67,6 +67,13 @@ class Learner:
         """The numeric variables, given all of their context."""
         numeric = list(range(len(self.dataset.numeric)))
         return Conditional(self.terms, self.dataset, numeric, list(self.dataset.roots))
+
+    @cached_property
+    def checked(self) -> Floats:
+        """Its values in the subsample, which the checks of the fit share."""
+        values = self.adjusted.table.only_rows(self.dataset.subsample()).values()
+        values.flags.writeable = False
+        return values
 
     @property
     def n_effective(self) -> float:

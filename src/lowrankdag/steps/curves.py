@@ -42,10 +42,7 @@ class Curves(Step):
         ):
             return Unsupported("Too much misfit has other causes", advice, seen=True)
         halved = after - 1 <= (before - 1) / 2
-        if (
-            not halved
-            and ResidualDependence.of(additive, additive.joint_dag).inflation > before + TIE
-        ):
+        if not halved and ResidualDependence.own(additive).inflation > before + TIE:
             return Unsupported(
                 "Curves left more misfit than lines, so there is no use", advice, True
             )

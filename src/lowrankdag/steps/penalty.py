@@ -33,7 +33,7 @@ class Penalty(Step):
             dependence = ResidualDependence(probes_of(pilot).inflation, dataset.rows)
             factor = dependence.inflation
         else:
-            dependence = ResidualDependence.of(pilot, pilot.joint_dag)
+            dependence = ResidualDependence.own(pilot)
             factor = min(dependence.inflation**2, MAX_FACTOR)
         why = (
             f"the residuals depend on each other {dependence.inflation:,.1f} times as much as "
