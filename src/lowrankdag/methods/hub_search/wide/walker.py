@@ -109,7 +109,8 @@ class ListWalker:
         listed, slots = self._listed.only(among), self._slots[among]
         mirrored = Edges(listed.heads, listed.tails, self._size)
         both = Edges.union([listed, mirrored], self._size)
-        near = np.c_[both.tails, np.full((len(both.tails), 2), -1)]
+        near: Ints = np.full((len(both.tails), 3), -1, np.int32)  # It is large, so of half width.
+        near[:, 0] = both.tails
         near[listed.among(both)[1][0], 1] = slots - start[listed.heads]
         near[mirrored.among(both)[1][0], 2] = slots
         return _offsets(both.parents[: self._sources]), near
